@@ -1,0 +1,61 @@
+"""Functions on [2**-53, 1] as one cubic per cell, indexed by the bits of the argument.
+
+The exponent and the top mantissa bits pick the cell, so the mesh is graded towards 0 and a
+look-up needs no logarithm and no search.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._jit import device, kernel
+from .._types import Floats
+
+SMALLEST_GAP = 2.0**-53
+_CELL_BITS = 6
+_SHIFT = np.uint64(52 - _CELL_BITS)
+_MASK = np.uint64(2 ** (52 - _CELL_BITS) - 1)
+_FIRST_CELL = np.uint64((1023 - 53) << _CELL_BITS)
+_N_CELLS = 53 << _CELL_BITS
+TABLE_SHAPE = (_N_CELLS + 1, 4)
+
+
+def cell_points(fractions: Floats) -> Floats:
+    """Return the arguments that lie the given fractions of the way through each cell."""
+    edges = ((_FIRST_CELL + np.arange(_N_CELLS + 1, dtype=np.uint64)) << _SHIFT).view(np.float64)
+    return edges[:-1, None] + np.diff(edges)[:, None] * fractions
+
+
+def tabulate(function: Callable[[Floats], Floats]) -> Floats:
+    nodes = np.array([0.0, 0.28, 0.72, 1.0])  # ends included, so the table is continuous
+    values = function(cell_points(nodes))
+    table = np.zeros(TABLE_SHAPE)
+    table[:-1] = (values - values[:, :1]) @ np.linalg.inv(np.vander(nodes, increasing=True)).T
+    table[:, 0] = np.r_[values[:, 0], values[-1, -1]]
+    table /= (float(_MASK) + 1) ** np.arange(4)
+    table.flags.writeable = False
+    return table
+
+
+@device
+def look_up(table: Floats, gap: float) -> float:
+    """Evaluate at `gap`, which must lie in [2**-53, 1]: nothing checks the index."""
+    bits = np.float64(gap).view(np.uint64)
+    cell = np.uint64(4) * ((bits >> _SHIFT) - _FIRST_CELL)
+    s = np.float64(np.int64(bits & _MASK))
+    flat = table.flat
+    low = flat[cell] + s * flat[cell + np.uint64(1)]
+    return low + s * s * (flat[cell + np.uint64(2)] + s * flat[cell + np.uint64(3)])
+
+
+@kernel
+def _look_up_all(table: Floats, gap: Floats, out: Floats) -> None:
+    for i in range(gap.size):
+        out[i] = look_up(table, min(gap[i], 1.0) if gap[i] > SMALLEST_GAP else SMALLEST_GAP)
+
+
+def evaluate(table: Floats, gap: Floats) -> Floats:
+    """Look up an array of any shape, clipping it to the table's range."""
+    out = np.empty(np.shape(gap))
+    _look_up_all(table, np.ravel(gap), out.reshape(-1))
+    return out

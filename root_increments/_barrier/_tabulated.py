@@ -1,0 +1,107 @@
+"""The barrier of a general law on the line, linear between knots."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from .._types import Floats
+from ._base import Barrier
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class TabulatedBarrier(Barrier):
+    """Knots `_x` with their times `_r` and the target's distribution function `_cdf`.
+
+    A knot with an infinite time stands for a gap. `_start` is NaN for a random start.
+    """
+
+    _kind = "tabulated"
+    _x: Floats
+    _r: Floats
+    _cdf: Floats
+    _start: float
+    _has_atoms: bool
+    support: tuple[float, float]
+    max_time: float
+    mean_time: float
+    error: float
+    dim = 1
+
+    def _evaluate(self, x: Floats) -> Floats:
+        knots, r = self._x, self._r
+        inside = np.clip(x, knots[0], knots[-1])
+        cell = np.clip(np.searchsorted(knots, inside, "right") - 1, 0, len(knots) - 2)
+        share = (inside - knots[cell]) / (knots[cell + 1] - knots[cell])
+        times = _between(r[cell], r[cell + 1], share) * self._tail_growth(x, inside)
+        return np.where((x < self.support[0]) | (x > self.support[1]) | np.isinf(x), 0.0, times)
+
+    def _tail_growth(self, x: Floats, inside: Floats) -> Floats:
+        """Continue an unbounded barrier past its last knots as a power of the distance."""
+        growth = np.ones(x.shape)
+        if np.isfinite(self.max_time):
+            return growth
+        middle = np.interp(0.5, self._cdf, self._x)
+        for beyond, ends in ((x < inside, [0, 1]), (x > inside, [-1, -2])):
+            r, distance = self._r[ends], self._x[ends] - middle
+            if beyond.any() and np.all(np.isfinite(r) & (r > 0)):
+                power = np.log(r[0] / r[1]) / np.log(distance[0] / distance[1])
+                with np.errstate(over="ignore"):
+                    growth[beyond] = ((x[beyond] - middle) / distance[0]) ** power
+        return growth
+
+    def _require_sampling(self) -> None:
+        if np.isnan(self._start):
+            raise ValueError(
+                "this barrier starts from a law (initial=), so its stopping time is no function "
+                "of the increment and it cannot be sampled; solve it from a point"
+            )
+        if self._has_atoms:
+            raise ValueError(
+                "this barrier's target has atoms, where the stopping time is not a function of "
+                "the position, so it cannot be sampled; use a target with a density"
+            )
+
+    def _inner_radius(self) -> float:
+        return min(self._start - self.support[0], self.support[1] - self._start)
+
+    def _quantile(self, u: Floats) -> tuple[Floats, Floats]:
+        cell = np.searchsorted(self._cdf, u, "right") - 1
+        share = (u - self._cdf[cell]) / (self._cdf[cell + 1] - self._cdf[cell])
+        dt = _between(self._r[cell], self._r[cell + 1], share)
+        position = _between(self._x[cell], self._x[cell + 1], share)
+        return np.maximum(dt, 1e-6 * self._r[self._r > 0].min()), position - self._start
+
+    def _plot_points(self) -> Floats:
+        low = 0.0 if np.isfinite(self.support[0]) else 1e-3
+        high = 1.0 if np.isfinite(self.support[1]) else 1 - 1e-3
+        shown = np.flatnonzero((self._cdf >= low) & (self._cdf <= high))
+        return self._x[shown[0] : shown[-1] + 1]
+
+    def _fields(self) -> dict[str, Any]:
+        return {name.lstrip("_"): value for name, value in vars(self).items()}
+
+    @classmethod
+    def _from_fields(cls, fields: dict[str, Any]) -> "TabulatedBarrier":
+        x, r, cdf, support = (
+            _checks.real_array(name, fields[name], finite=False)
+            for name in ("x", "r", "cdf", "support")
+        )
+        if not (x.ndim == 1 and len(x) > 1 and x.shape == r.shape == cdf.shape):
+            raise ValueError("x, r and cdf differ in shape")
+        if np.any(np.diff(x) <= 0) or np.any(np.diff(cdf) < 0) or (cdf[0], cdf[-1]) != (0, 1):
+            raise ValueError("x or cdf is out of order")
+        low, high = map(float, support)
+        times = [float(fields[name]) for name in ("max_time", "mean_time", "error")]
+        start, has_atoms = float(fields["start"]), bool(fields["has_atoms"])
+        return cls(x, r, cdf, start, has_atoms, (low, high), *times)
+
+
+def _between(left: Floats, right: Floats, share: Floats) -> Floats:
+    """Interpolate without overshooting, and give a knot its own value beside an infinite one."""
+    with np.errstate(invalid="ignore"):
+        blend = np.clip(
+            left * (1 - share) + right * share, np.minimum(left, right), np.maximum(left, right)
+        )
+    return np.where(share == 0, left, np.where(share == 1, right, blend))

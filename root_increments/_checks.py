@@ -1,0 +1,92 @@
+"""Argument checks whose errors name the argument."""
+
+import operator
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ._types import Floats
+
+
+def real_array(name: str, value: Any, *, finite: bool = True) -> Floats:
+    """Return `value` as a float64 array without NaN."""
+    try:
+        array = np.asarray(value)
+    except ValueError as error:
+        raise ValueError(f"{name} must be a number or a rectangular array of numbers") from error
+    if array.dtype.kind not in "iuf":
+        raise TypeError(f"{name} must be a real number or an array of them, got {value!r:.60}")
+    array = array.astype(np.float64, copy=False)
+    if not (np.isfinite(array) if finite else array == array).all():
+        raise ValueError(f"{name} must be finite" if finite else f"{name} must not be NaN")
+    return array
+
+
+def real(name: str, value: Any, *, finite: bool = True) -> float:
+    array = real_array(name, value, finite=finite)
+    if array.ndim:
+        raise TypeError(f"{name} must be a single number, got shape {array.shape}")
+    return float(array)
+
+
+def positive_array(name: str, value: Any, *, finite: bool = True) -> Floats:
+    array = real_array(name, value, finite=finite)
+    if array.size and array.min() <= 0:
+        raise ValueError(f"{name} must be positive, got {array.min()}")
+    return array
+
+
+def positive(name: str, value: Any, *, finite: bool = True) -> float:
+    return float(positive_array(name, real(name, value, finite=finite), finite=finite))
+
+
+def non_negative(name: str, value: Any) -> float:
+    number = real(name, value)
+    if number < 0:
+        raise ValueError(f"{name} must not be negative, got {number}")
+    return number
+
+
+def count(name: str, value: Any) -> int:
+    """Return a whole number of at least 1. A float such as 1e6 will do."""
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    if isinstance(value, bool) or not hasattr(value, "__index__") or np.ndim(value):
+        raise TypeError(f"{name} must be a whole number, got {value!r:.60}")
+    if value < 1:
+        raise ValueError(f"{name} must be at least 1, got {value}")
+    return operator.index(value)
+
+
+def one_of(name: str, value: Any, choices: tuple[str, ...]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}")
+    return value
+
+
+def function(name: str, value: Any, form: str) -> Any:
+    if not callable(value):
+        raise TypeError(f"{name} must be a function {form}, got {value!r:.60}")
+    return value
+
+
+def fits_in_memory(n_bytes: float, advice: str) -> None:
+    """Refuse a result that the machine cannot hold, before any work is done."""
+    if n_bytes > 1e8 and n_bytes > (limit := _memory_limit()):
+        raise MemoryError(
+            f"the result would take {n_bytes / 1e9:,.1f} GB, and there are {limit / 1e9:.1f} GB "
+            f"of memory; {advice}"
+        )
+
+
+def _memory_limit() -> float:
+    try:
+        limit = float(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    except (AttributeError, ValueError):  # Windows does not overcommit, so NumPy refuses for us
+        return np.inf
+    try:
+        return min(limit, float(Path("/sys/fs/cgroup/memory.max").read_text()))
+    except (OSError, ValueError):
+        return limit
