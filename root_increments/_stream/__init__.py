@@ -1,0 +1,1 @@
+"""Root increments drawn from a NumPy generator."""

@@ -1,0 +1,84 @@
+"""Kernels that fill arrays with Root steps.
+
+An `eps` or `max_dt` of length 1 serves every step. `shrink` makes room for rounding to float32.
+"""
+
+import numpy as np
+from numpy.random import Generator
+
+from .._barrier._radial import ball_barrier
+from .._barrier._table import look_up
+from .._jit import device, kernel
+from .._types import Floats, Ints
+from ._pcg64 import next_double
+from ._steps import scalar_step, to_signed, vector_step
+
+
+@device
+def _scaled_step(table: Floats, uniform: float, eps: float, shrink: float) -> tuple[float, float]:
+    u = to_signed(uniform)
+    return shrink * eps * eps * look_up(table, 1 - abs(u)), shrink * eps * u
+
+
+@kernel
+def step_from_uniform(table: Floats, uniform: float, eps: float) -> tuple[float, float]:
+    return _scaled_step(table, uniform, eps, 1.0)
+
+
+@kernel
+def fill_from_uniforms(
+    uniforms: Floats, table: Floats, eps: Floats, shrink: float, dt: Floats, dw: Floats
+) -> None:
+    stride = np.uint64(eps.size > 1)
+    for i in range(dt.size):
+        dt[i], dw[i] = _scaled_step(table, uniforms[i], eps[np.uint64(i) * stride], shrink)
+
+
+@kernel
+def fill_from_pcg64(
+    state: Ints, table: Floats, eps: Floats, shrink: float, dt: Floats, dw: Floats
+) -> None:
+    high, low, add_high, add_low = state[0], state[1], state[2], state[3]
+    if eps.size == 1:
+        size = eps[0]
+        for i in range(dt.size):
+            high, low, uniform = next_double(high, low, add_high, add_low)
+            dt[i], dw[i] = _scaled_step(table, uniform, size, shrink)
+    else:
+        for i in range(dt.size):
+            high, low, uniform = next_double(high, low, add_high, add_low)
+            dt[i], dw[i] = _scaled_step(table, uniform, eps[i], shrink)
+    state[0], state[1] = high, low
+
+
+@kernel
+def fill_steps(
+    rng: Generator,
+    table: Floats,
+    max_time: float,
+    eps: Floats,
+    max_dt: Floats,
+    dt: Floats,
+    dw: Floats,
+) -> None:
+    """Fill `dt` (k,) and `dw` (k, dim). The caller holds the generator's lock."""
+    eps_stride, limit_stride = int(eps.size > 1), int(max_dt.size > 1)
+    if dw.shape[1] == 1:
+        for i in range(dt.size):
+            size, limit = eps[i * eps_stride], max_dt[i * limit_stride]
+            dt[i], dw[i, 0] = scalar_step(rng, table, max_time, size, limit)
+        return
+    w, scratch = np.empty(dw.shape[1]), np.empty(dw.shape[1])
+    for i in range(dt.size):
+        size, limit = eps[i * eps_stride], max_dt[i * limit_stride]
+        dt[i] = vector_step(rng, table, max_time, size, limit, w, scratch)
+        for j in range(w.size):
+            dw[i, j] = w[j]
+
+
+def draw_steps(rng: Generator, eps: Floats, max_dt: Floats, dim: int) -> tuple[Floats, Floats]:
+    """Draw a step for each `max_dt` from a private generator, with dw as (dim, k). No checks."""
+    barrier = ball_barrier(dim)
+    dt, dw = np.empty(len(max_dt)), np.empty((len(max_dt), dim))
+    fill_steps(rng, barrier._table, barrier.max_time, eps, max_dt, dt, dw)
+    return dt, dw.T

@@ -1,0 +1,121 @@
+"""One Root step, compiled. Everything that draws a step goes through these functions."""
+
+from math import sqrt
+
+import numpy as np
+from numpy.random import Generator
+
+from .._barrier._table import SMALLEST_GAP, look_up
+from .._jit import device
+from .._types import Floats
+
+# Keeps the norm of a vector below its bound however the sum of squares is rounded.
+_INSIDE = 1 - 2.0**-42
+
+
+@device
+def to_signed(u: float) -> float:
+    """Map the doubles k / 2**53 in [0, 1) onto a symmetric set strictly inside (-1, 1)."""
+    return 2 * u - (1 - SMALLEST_GAP)
+
+
+@device
+def gaussian_ratio(dim: int) -> float:
+    """Once time * this < room**2, a path leaves its room with probability below 1e-17."""
+    # Beyond one dimension: Levy's inequality with the chi-square bound of Laurent and Massart.
+    return 75.0 if dim == 1 else dim + 2 * sqrt(40.0 * dim) + 80
+
+
+@device
+def scalar_step(
+    rng: Generator, table: Floats, max_time: float, eps: float, max_dt: float
+) -> tuple[float, float]:
+    """Take one step that ends by `max_dt`: on it, or sooner after using half of `eps`."""
+    if eps * eps * max_time <= max_dt:
+        u = to_signed(rng.random())
+        return eps * eps * look_up(table, 1 - abs(u)), eps * u
+    elapsed, w = 0.0, 0.0
+    while True:
+        room, left = eps - abs(w), max_dt - elapsed
+        if left * gaussian_ratio(1) < room * room:
+            return max_dt, max(-eps, min(eps, w + sqrt(left) * rng.standard_normal()))
+        size = min(room, sqrt(left / max_time))
+        u = to_signed(rng.random())
+        elapsed = min(elapsed + size * size * look_up(table, 1 - abs(u)), max_dt)
+        w += size * u
+        if 2 * abs(w) >= eps:
+            return elapsed, max(-eps, min(eps, w))
+
+
+@device
+def _add_ball_point(rng: Generator, size: float, w: Floats, scratch: Floats) -> float:
+    """Add `size` times a uniform point of the unit ball to `w`; return its gap to the sphere."""
+    dim = w.size
+    # Rejection is the cheapest way in few dimensions. The cap only matters for a stuck generator.
+    for _ in range(200 if dim <= 3 else 0):
+        x, y = to_signed(rng.random()), to_signed(rng.random())
+        square = x * x + y * y
+        if square >= 1:
+            continue
+        if dim == 3:
+            z = to_signed(rng.random())
+            square += z * z
+            if square >= 1:
+                continue
+            w[2] += size * _INSIDE * z
+        w[0] += size * _INSIDE * x
+        w[1] += size * _INSIDE * y
+        return max(1 - sqrt(square), SMALLEST_GAP)
+    square = 1e-300
+    for j in range(dim):
+        scratch[j] = rng.standard_normal()
+        square += scratch[j] ** 2
+    radius = rng.random() ** (1 / dim)
+    factor = radius * _INSIDE / sqrt(square)
+    for j in range(dim):
+        w[j] += size * (factor * scratch[j])
+    return max(1 - radius, SMALLEST_GAP)
+
+
+@device
+def _relative_norm(w: Floats, eps: float) -> float:
+    square = 0.0
+    for j in range(w.size):
+        square += (w[j] / eps) ** 2
+    return sqrt(square)
+
+
+@device
+def vector_step(
+    rng: Generator,
+    table: Floats,
+    max_time: float,
+    eps: float,
+    max_dt: float,
+    w: Floats,
+    scratch: Floats,
+) -> float:
+    """As `scalar_step`, in any dimension: write the increment to `w` and return dt."""
+    if w.size == 1:
+        dt, w[0] = scalar_step(rng, table, max_time, eps, max_dt)
+        return dt
+    for j in range(w.size):
+        w[j] = 0.0
+    if eps * eps * max_time <= max_dt:
+        return eps * eps * look_up(table, _add_ball_point(rng, eps, w, scratch))
+    elapsed, used = 0.0, 0.0
+    while used < 0.5 and elapsed < max_dt:
+        room, left = eps * (1 - used), max_dt - elapsed
+        if left * gaussian_ratio(w.size) < room * room:
+            for j in range(w.size):
+                w[j] += sqrt(left) * rng.standard_normal()
+            elapsed = max_dt
+        else:
+            size = min(room, sqrt(left / max_time))
+            gap = _add_ball_point(rng, size, w, scratch)
+            elapsed = min(elapsed + size * size * look_up(table, gap), max_dt)
+        used = _relative_norm(w, eps)
+    if used > _INSIDE:
+        for j in range(w.size):
+            w[j] *= _INSIDE / used
+    return np.float64(elapsed)
