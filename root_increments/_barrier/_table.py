@@ -5,6 +5,7 @@ look-up needs no logarithm and no search.
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -38,14 +39,23 @@ def tabulate(function: Callable[[Floats], Floats]) -> Floats:
 
 
 @device
-def look_up(table: Floats, gap: float) -> float:
-    """Evaluate at `gap`, which must lie in [2**-53, 1]: nothing checks the index."""
+def locate(gap: float) -> tuple[Any, float]:
+    """Return the cell and the place in it. Nothing checks that `gap` lies in [2**-53, 1]."""
     bits = np.float64(gap).view(np.uint64)
-    cell = np.uint64(4) * ((bits >> _SHIFT) - _FIRST_CELL)
-    s = np.float64(np.int64(bits & _MASK))
+    return (bits >> _SHIFT) - _FIRST_CELL, float(np.int64(bits & _MASK))
+
+
+@device
+def cubic(table: Floats, first: Any, s: float) -> float:
     flat = table.flat
-    low = flat[cell] + s * flat[cell + np.uint64(1)]
-    return low + s * s * (flat[cell + np.uint64(2)] + s * flat[cell + np.uint64(3)])
+    low = flat[first] + s * flat[first + np.uint64(1)]
+    return low + s * s * (flat[first + np.uint64(2)] + s * flat[first + np.uint64(3)])
+
+
+@device
+def look_up(table: Floats, gap: float) -> float:
+    cell, s = locate(gap)
+    return cubic(table, np.uint64(4) * cell, s)
 
 
 @kernel

@@ -82,3 +82,19 @@ def draw_steps(rng: Generator, eps: Floats, max_dt: Floats, dim: int) -> tuple[F
     dt, dw = np.empty(len(max_dt)), np.empty((len(max_dt), dim))
     fill_steps(rng, barrier._table, barrier.max_time, eps, max_dt, dt, dw)
     return dt, dw.T
+
+
+def draw_steps_until(
+    rng: Generator, eps: Floats, t: Floats, limit: Floats, dim: int
+) -> tuple[Floats, Floats, Floats]:
+    """As `draw_steps` from the times `t`, and return the new times too, exactly `limit` on landing."""
+    later = limit - t
+    dt, dw = draw_steps(rng, eps, later, dim)
+    _add_times(t, dt, limit, later)
+    return later, dt, dw
+
+
+@kernel
+def _add_times(t: Floats, dt: Floats, limit: Floats, left: Floats) -> None:
+    for i in range(t.size):
+        left[i] = limit[i] if dt[i] >= left[i] else min(t[i] + dt[i], limit[i])

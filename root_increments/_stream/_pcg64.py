@@ -44,13 +44,19 @@ def _high_product(typing_context: Any, a: Any, b: Any) -> Any:
 
 
 @device
-def next_double(high: Any, low: Any, add_high: Any, add_low: Any) -> tuple[Any, Any, float]:
-    """Return the next state and the value that `Generator.random` would."""
+def next_bits(high: Any, low: Any, add_high: Any, add_low: Any) -> tuple[Any, Any, Any]:
+    """Return the next state and its 64 random bits."""
     product = low * _MULTIPLIER_LOW
     carried = _high_product(low, _MULTIPLIER_LOW)  # type: ignore[call-arg]
     high = high * _MULTIPLIER_LOW + low * _MULTIPLIER_HIGH + carried + add_high
     low = product + add_low
     high += np.uint64(low < product)
     mixed, turn = high ^ low, high >> np.uint64(58)
-    bits = (mixed >> turn) | (mixed << ((np.uint64(64) - turn) & np.uint64(63)))
+    return high, low, (mixed >> turn) | (mixed << ((np.uint64(64) - turn) & np.uint64(63)))
+
+
+@device
+def next_double(high: Any, low: Any, add_high: Any, add_low: Any) -> tuple[Any, Any, float]:
+    """Return the next state and the value that `Generator.random` would."""
+    high, low, bits = next_bits(high, low, add_high, add_low)
     return high, low, float(np.int64(bits >> np.uint64(11)) * 2.0**-53)

@@ -1,0 +1,129 @@
+"""Users' functions on blocks of paths, whether or not they were written for arrays."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NoReturn
+
+import numpy as np
+
+from ._types import Floats
+
+# How NumPy words it when code written for one number is given an array.
+_SCALAR_ONLY_HINTS = ("ambiguous", "scalar", "0-dimensional", "broadcast", "inhomogeneous")
+
+
+class _Untouchable:
+    """An argument that fails on any use, to tell a constant function from a reduction."""
+
+    def _refuse(self, *args: Any, **kwargs: Any) -> NoReturn:
+        raise TypeError("the argument was used")
+
+    __array__ = __bool__ = __eq__ = __ne__ = _refuse
+    __hash__ = None  # type: ignore[assignment]
+
+
+@dataclass(frozen=True)
+class Callback:
+    """A function of arrays with the path axis last, returning `shape` for each path."""
+
+    name: str
+    function: Callable[..., Any]
+    shape: tuple[int, ...] = ()
+
+    def __call__(self, *args: Floats, finite: bool = True) -> Floats:
+        """Return an array of shape (*shape, k) without NaN."""
+        values = self._evaluate(args, lenient=False)
+        good = np.isfinite(values) if finite else values == values
+        if not good.all():
+            path = int(np.argmin(good.reshape(-1, good.shape[-1]).all(axis=0)))
+            place = ", ".join(np.array2string(a[..., path], threshold=6) for a in args)
+            found = "NaN" if np.isnan(values[..., path]).any() else "an infinite value"
+            raise ValueError(f"{self.name}({place}) returned {found}; it must be defined there")
+        return values
+
+    def lenient(self, *args: Floats) -> Floats:
+        """Return NaN where the function is undefined, for places that no path may ever reach."""
+        return self._evaluate(args, lenient=True)
+
+    def _evaluate(self, args: tuple[Floats, ...], lenient: bool) -> Floats:
+        k = args[0].shape[-1]
+        # With as many paths as some axis is long, a wrong broadcast would pass unseen.
+        lengths = {1, *self.shape, *(len(a) for a in args if a.ndim > 1)}
+        padded = k
+        while padded in lengths:
+            padded += 1
+        block = [a.copy() if padded == k else a[..., np.arange(padded) % k] for a in args]
+        with np.errstate(all="ignore"):
+            try:
+                values = self._from_block(self.function(*block), padded, len(args))
+            except (TypeError, ValueError, IndexError, ArithmeticError) as error:
+                try:
+                    return self._one_by_one(args, lenient)
+                except Exception as scalar_error:
+                    if any(hint in str(error) for hint in _SCALAR_ONLY_HINTS):
+                        raise scalar_error from None
+                raise
+            return self._one_by_one(args, lenient) if values is None else values[..., :k]
+
+    def _from_block(self, result: Any, k: int, n_args: int) -> Floats | None:
+        """Return None if `result` is not a value for each path."""
+        values = stack(result, k)
+        if values.dtype.kind not in "biuf":
+            return None
+        if values.shape == (*self.shape, k):
+            return values.astype(np.float64, copy=False)
+        if values.shape in ((), self.shape) and self._ignores_arguments(n_args):
+            return np.array(np.broadcast_to(values[..., None], (*self.shape, k)), np.float64)
+        if values.shape in ((k,), (1, k)) and self.shape in ((), (1,)):
+            return values.astype(np.float64).reshape(*self.shape, k)
+        return None
+
+    def _ignores_arguments(self, n_args: int) -> bool:
+        try:
+            np.asarray(self.function(*[_Untouchable()] * n_args), np.float64)
+        except Exception:
+            return False
+        return True
+
+    def _one_by_one(self, args: tuple[Floats, ...], lenient: bool) -> Floats:
+        results = []
+        for point in zip(*(a.T.copy() for a in args), strict=True):
+            try:
+                results.append(self.function(*point))
+            except (ValueError, ArithmeticError):
+                if not lenient:
+                    raise
+                results.append(np.full(self.shape, np.nan))
+        try:
+            values = np.array(results)
+        except ValueError:
+            values = np.array(None)
+        if values.dtype.kind not in "biuf" or values.size != len(results) * np.prod(self.shape):
+            wanted = f"real numbers of shape {self.shape}" if self.shape else "one real number"
+            raise ValueError(
+                f"{self.name} returned the wrong shape or type: it must give {wanted} for each "
+                f"path, with the path axis last; for one path it gave {results[0]!r:.60}"
+            )
+        return np.moveaxis(values.astype(np.float64).reshape(-1, *self.shape), 0, -1)
+
+
+def stack(result: Any, k: int) -> Floats:
+    """Make an array of nested lists in which some entries are constants and some hold k paths."""
+    if not isinstance(result, list | tuple) or not result or len(result) == k > 8:
+        try:
+            return np.asarray(result)
+        except ValueError:
+            pass
+    parts = [stack(part, k) for part in result]
+    deepest = max(parts, key=np.ndim)
+    return np.stack(
+        [
+            np.broadcast_to(p if p.ndim == deepest.ndim else p[..., None], deepest.shape)
+            for p in parts
+        ]
+    )
+
+
+def state_argument(x: Floats) -> Floats:
+    """Drop the state axis in one dimension, as callbacks expect."""
+    return x[0] if len(x) == 1 else x

@@ -1,0 +1,146 @@
+"""The layout of a curve's table, and compiled look-ups in it.
+
+A row is one cell of time. After the shared columns, each component has a cubic in the fraction
+of the cell, two bounds that hold until the row's STOP, and its integral up to the cell.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._jit import device, kernel
+from .._types import Floats, Ints
+
+LEFT, RIGHT, PER_WIDTH, STOP, FIRST = 0, 1, 2, 3, 4
+FALL, RISE, INTEGRAL, STRIDE = 4, 5, 6, 7
+_BUCKET_SHIFT = 42
+_ONE = 1023 << 52
+
+
+class Table(NamedTuple):
+    """Rows, and a guide to them by the leading bits of 1 + (t - origin) / span."""
+
+    rows: Floats
+    guide: Ints
+    origin: float
+    per_span: float
+
+
+def constant_table(value: float) -> Table:
+    row = [0.0, np.inf, 0.0, np.inf, value, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0]
+    return Table(np.array([row]), np.zeros(2, np.int32), 0.0, 0.0)
+
+
+@device
+def _bucket(t: float, origin: float, per_span: float) -> int:
+    bits = np.float64(1 + (t - origin) * per_span).view(np.int64)
+    return max(bits - _ONE, 0) >> _BUCKET_SHIFT  # type: ignore[return-value]
+
+
+@kernel
+def build_guide(rows: Floats, origin: float, per_span: float) -> Ints:
+    """For each bucket, the first row that reaches into it."""
+    guide = np.empty(_bucket(rows[-1, RIGHT], origin, per_span) + 2, np.int32)
+    filled = 0
+    for i in range(len(rows)):
+        reached = _bucket(rows[i, RIGHT], origin, per_span) + 1
+        guide[filled:reached] = i
+        filled = reached
+    guide[-1] = len(rows) - 1
+    return guide
+
+
+@device
+def find_row(rows: Floats, guide: Ints, origin: float, per_span: float, t: float) -> int:
+    """Return the row that holds t, or the last one."""
+    if len(rows) == 1:
+        return np.uint64(0)  # type: ignore[return-value]
+    bucket = np.uint64(min(_bucket(t, origin, per_span), len(guide) - 2))
+    low = np.uint64(guide[bucket])
+    if t >= rows[low, RIGHT]:
+        high = np.uint64(guide[bucket + np.uint64(1)])
+        while low < high:
+            middle = (low + high) >> np.uint64(1)
+            if t >= rows[middle, RIGHT]:
+                low = middle + np.uint64(1)
+            else:
+                high = middle
+    return low  # type: ignore[return-value]
+
+
+@device
+def value_at(rows: Floats, i: int, at: int, t: float) -> float:
+    """Evaluate the component whose columns start at `at`."""
+    s = (t - rows[i, LEFT]) * rows[i, PER_WIDTH]
+    return rows[i, at] + s * (rows[i, at + 1] + s * (rows[i, at + 2] + s * rows[i, at + 3]))
+
+
+@device
+def integral_at(rows: Floats, i: int, at: int, t: float) -> float:
+    elapsed = t - rows[i, LEFT]
+    s = elapsed * rows[i, PER_WIDTH]
+    mean = rows[i, at] + s * (
+        rows[i, at + 1] / 2 + s * (rows[i, at + 2] / 3 + s * rows[i, at + 3] / 4)
+    )
+    return rows[i, at + INTEGRAL] + elapsed * mean
+
+
+@kernel
+def read(
+    rows: Floats, guide: Ints, origin: float, per_span: float, t: Floats
+) -> tuple[Floats, ...]:
+    """Return values, fall bounds and rise bounds as (m, k), and the stops."""
+    m = (rows.shape[1] - FIRST) // STRIDE
+    values, fall, rise = np.empty((m, t.size)), np.empty((m, t.size)), np.empty((m, t.size))
+    stop = np.empty(t.size)
+    for k in range(t.size):
+        i = find_row(rows, guide, origin, per_span, t[k])
+        stop[k] = rows[i, STOP]
+        for j in range(m):
+            at = FIRST + STRIDE * j
+            values[j, k] = value_at(rows, i, at, t[k])
+            fall[j, k], rise[j, k] = rows[i, at + FALL], rows[i, at + RISE]
+    return values, fall, rise, stop
+
+
+@kernel
+def integrate(rows: Floats, guide: Ints, origin: float, per_span: float, t: Floats) -> Floats:
+    m = (rows.shape[1] - FIRST) // STRIDE
+    out = np.empty((m, t.size))
+    for k in range(t.size):
+        i = find_row(rows, guide, origin, per_span, t[k])
+        for j in range(m):
+            out[j, k] = integral_at(rows, i, FIRST + STRIDE * j, t[k])
+    return out
+
+
+@kernel
+def invert_integral(
+    rows: Floats, guide: Ints, origin: float, per_span: float, t: Floats, gain: Floats, end: Floats
+) -> Floats:
+    """Return the times in [t, end] by which the first component's integral has grown by `gain`."""
+    out = np.empty(t.size)
+    for k in range(t.size):
+        i = np.int64(find_row(rows, guide, origin, per_span, t[k]))
+        goal = integral_at(rows, i, FIRST, t[k]) + gain[k]
+        if rows[i, RIGHT] < end[k]:
+            last = np.int64(find_row(rows, guide, origin, per_span, end[k]))
+            while i < last:
+                middle = (i + last + 1) // 2
+                if rows[middle, LEFT] < end[k] and rows[middle, FIRST + INTEGRAL] < goal:
+                    i = middle
+                else:
+                    last = middle - 1
+        low, high = max(t[k], rows[i, LEFT]), min(end[k], rows[i, RIGHT])
+        guess = low
+        for _ in range(80):
+            excess = integral_at(rows, i, FIRST, guess) - goal
+            if abs(excess) <= 4e-16 * goal:
+                break
+            low, high = (guess, high) if excess < 0 else (low, guess)
+            newton = guess - excess / value_at(rows, i, FIRST, guess)
+            if newton == guess:
+                break
+            guess = newton if low < newton < high else (low + high) / 2
+        out[k] = guess
+    return out

@@ -1,0 +1,167 @@
+"""A function of time, tabulated chunk by chunk as paths get there."""
+
+import threading
+from collections.abc import Callable
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._callbacks import Callback
+from .._types import Floats
+from . import _cells
+from ._cells import FALL, FIRST, INTEGRAL, LEFT, RIGHT, RISE, STRIDE, Table
+from ._fit import bound_slopes, fit_cells
+from ._frame import Frame
+
+FEWEST_SAMPLES = 3 << 10
+_DENSE_CHUNKS = 2.0**10
+_MAX_CELLS = 1_500_000
+_NO_KNOTS = np.zeros(0)
+
+
+class Reading(NamedTuple):
+    """A parameter's value (m, k), and how fast it may fall and rise until `stop`."""
+
+    value: Floats
+    fall: Any
+    rise: Any
+    stop: Any
+
+
+class Curve:
+    """The table of a callback. What it holds for a time never depends on when it was built."""
+
+    def __init__(
+        self,
+        callback: Callback,
+        frame: Frame,
+        tolerance: tuple[float, float, float],
+        knots: Floats = _NO_KNOTS,
+        transform: Callable[[Floats], Floats] | None = None,
+    ) -> None:
+        """`tolerance` is (atol, rtol, centre); the function may jump or kink at `knots`."""
+        self._recipe = (callback, frame, tolerance, knots, transform)
+        self._callback, self._frame, self._tolerance, self._knots, self._transform = self._recipe
+        self._lock = threading.Lock()
+        self._table: Table | None = None
+        self._end = frame.t0
+        self._undefined_at: float | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), self._recipe
+
+    def cover(self, t: float) -> Table:
+        """Return a table that reaches past t, or to the horizon."""
+        with self._lock:
+            while self._table is None or self._end <= t and self._end < self._frame.t_max:  # noqa: RUF021
+                if self._undefined_at is not None:
+                    self._explain(self._undefined_at)
+                self._extend()
+            return self._table
+
+    def at(self, t: Floats) -> Reading:
+        return Reading(*_cells.read(*self.cover(t.max()), t))
+
+    def _explain(self, t: float) -> None:
+        """Let the user's own exception through, if there is one."""
+        self._callback(np.array([t]), finite=False)
+        raise ValueError(f"{self._callback.name} has no usable value at t = {t:.9g}")
+
+    def _extend(self) -> None:
+        frame, start = self._frame, self._end
+        end = frame.chunk_end(start)
+        rows = self._fit(start, end)
+        defined = bound_slopes(rows, *self._tolerance)
+        undefined_at = None
+        if defined < len(rows):
+            end = float(rows[defined, LEFT])
+            undefined_at = float(np.nextafter(end, np.inf))
+        if defined:
+            rows = self._joined(rows[:defined])
+            guide = _cells.build_guide(rows, frame.t0, 1 / frame.span)
+            self._table = Table(rows, guide, frame.t0, 1 / frame.span)
+        self._end, self._undefined_at = end, undefined_at
+
+    def _joined(self, rows: Floats) -> Floats:
+        return rows if self._table is None else np.concatenate([self._table.rows, rows])
+
+    def _fit(self, start: float, end: float) -> Floats:
+        frame = self._frame
+        spans = np.array([[start, end]])
+        if self._knots.size:
+            cuts = np.r_[start, self._knots[(self._knots > start) & (self._knots < end)], end]
+            spans = np.c_[cuts[:-1], cuts[1:]]
+        early = start - frame.t0 < _DENSE_CHUNKS * frame.span
+        samples = frame.samples if early else FEWEST_SAMPLES
+        samples = max(samples >> max(len(spans).bit_length() - 4, 0), 6)
+        parts: list[Floats] = []
+        cells = 0 if self._table is None else len(self._table.rows)
+        while len(spans):
+            if cells + 2 * len(spans) > _MAX_CELLS:
+                raise ValueError(
+                    f"{self._callback.name} varies too fast or too roughly to follow up to "
+                    f"t = {end:.6g}; give a shorter t_max, a larger delta, or for a wall its max_speed"
+                )
+            unresolved = []
+            batch = max((1 << 20) // samples, 1)
+            for first in range(0, len(spans), batch):
+                times, values = self._sample(spans[first : first + batch], samples)
+                rows, rest = fit_cells(times, values, *self._tolerance, frame.span * 2.0**-60)
+                parts.append(rows)
+                unresolved.append(rest)
+                cells += len(rows)
+            spans = np.concatenate(unresolved) if len(unresolved) > 1 else unresolved[0]
+            samples = 192 if len(spans) < 64 else 24
+        if len(parts) == 1:
+            return parts[0]
+        rows = np.concatenate(parts)
+        return rows[np.argsort(rows[:, LEFT])]
+
+    def _sample(self, spans: Floats, samples: int) -> tuple[Floats, Floats]:
+        left, right = spans[:, :1], spans[:, 1:]
+        times = left + (right - left) * _fractions(samples)
+        times[:, -1:] = right
+        # Ends are read from just inside, which gives one-sided limits at jumps and poles.
+        inside = times.copy()
+        inside[:, :1], inside[:, -1:] = np.nextafter(left, right), np.nextafter(right, left)
+        values = self._callback.lenient(inside.ravel())
+        if self._transform is not None:
+            with np.errstate(all="ignore"):
+                values = self._transform(values)
+        return times, np.ascontiguousarray(values).reshape(-1, *times.shape)
+
+
+class Rate(Curve):
+    """A curve that is integrated over time. FALL and RISE bound its values, not its slopes."""
+
+    def integral(self, start: Floats, end: Floats) -> Floats:
+        table = self.cover(start.max())
+        return _cells.integrate(*table, end) - _cells.integrate(*table, start)
+
+    def time_to_gain(self, start: Floats, gain: Floats, end: Floats) -> Floats:
+        return _cells.invert_integral(*self.cover(start.max()), start, gain, end)
+
+    def _joined(self, rows: Floats) -> Floats:
+        width = rows[:, RIGHT] - rows[:, LEFT]
+        before = 0 if self._table is None else _cells.integrate(*self._table, rows[0, :1].copy())
+        for j, at in enumerate(range(FIRST, rows.shape[1], STRIDE)):
+            cubic = rows[:, at : at + 4]
+            if not np.isfinite(cubic).all():
+                time = rows[np.argmin(np.isfinite(cubic[:, 0])), LEFT]
+                raise ValueError(f"{self._callback.name} is infinite at t = {time:.9g}")
+            hull = cubic @ np.array([[3, 3, 3, 3], [0, 1, 2, 3], [0, 0, 1, 3], [0, 0, 0, 3]]) / 3
+            rows[::-1, at + FALL] = np.maximum.accumulate(-hull.min(axis=1)[::-1])
+            rows[::-1, at + RISE] = np.maximum.accumulate(hull.max(axis=1)[::-1])
+            gains = width * hull.mean(axis=1)
+            start = before[j, 0] if isinstance(before, np.ndarray) else 0.0
+            rows[:, at + INTEGRAL] = np.cumsum(np.r_[start, gains[:-1]])
+        return super()._joined(rows)
+
+
+@cache
+def _fractions(samples: int) -> Floats:
+    """Nearly even points in [0, 1], jittered so that no frequency can hide between them."""
+    index = np.arange(samples + 1.0)
+    index[1:-1] += 0.4 * (index[1:-1] ** 2 * 0.6180339887498949 % 1 - 0.5)
+    return index / samples

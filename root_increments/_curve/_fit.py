@@ -1,0 +1,126 @@
+"""Cut samples of a function into cubic cells, and bound the slopes between them."""
+
+import numpy as np
+
+from .._jit import device, kernel
+from .._types import Floats
+from ._cells import FALL, FIRST, LEFT, PER_WIDTH, RIGHT, RISE, STOP, STRIDE
+
+_ROUNDING = 2.0**-50
+
+
+@device
+def _fit_cubic(
+    t: Floats, v: Floats, a: int, b: int, atol: float, rtol: float, centre: float, cubic: Floats
+) -> bool:
+    """Pass a cubic through four of the samples a to b, and say if it matches all the rest."""
+    cubic[0], cubic[1], cubic[2], cubic[3] = v[a], 0.0, 0.0, 0.0
+    if not np.isfinite(v[a]):
+        for k in range(a, b + 1):  # noqa: SIM110
+            if v[k] != v[a] and not (np.isnan(v[k]) and np.isnan(v[a])):
+                return False
+        return True
+    third, per_width = (b - a) // 3, 1 / (t[b] - t[a])
+    p, q = (t[a + third] - t[a]) * per_width, (t[b - third] - t[a]) * per_width
+    by_p, by_q, by_end = (v[a + third] - v[a]) / p, (v[b - third] - v[a]) / q, v[b] - v[a]
+    bend = (by_q - by_p) / (q - p)
+    c3 = ((by_end - by_p) / (1 - p) - bend) / (1 - q)
+    c1, c2 = by_p - bend * p + c3 * p * q, bend - c3 * (p + q)
+    steepest = (abs(c1) + abs(c2) + abs(c3)) * per_width
+    noise = _ROUNDING * (max(abs(v[a]), abs(v[b])) + steepest * max(abs(t[a]), abs(t[b])))
+    if not np.isfinite(noise):
+        return False
+    for k in range(a + 1, b):
+        s = (t[k] - t[a]) * per_width
+        error = abs(v[a] + s * (c1 + s * (c2 + s * c3)) - v[k])
+        if not error < atol + noise + rtol * abs(v[k] - centre):
+            return False
+    cubic[1], cubic[2], cubic[3] = c1, c2, c3
+    return True
+
+
+@kernel
+def fit_cells(
+    times: Floats, values: Floats, atol: float, rtol: float, centre: float, shortest: float
+) -> tuple[Floats, Floats]:
+    """Halve each row of `times` until cubics fit. Return the rows, and the spans left to sample.
+
+    A row of `times` has 3 * 2**k + 1 samples. A span too short to split becomes a constant.
+    """
+    m, n = len(values), times.shape[1] - 1
+    rows = np.empty((len(times) * n // 6, FIRST + STRIDE * m))
+    unresolved = np.empty((len(rows), 2))
+    n_rows = n_unresolved = 0
+    for piece in range(len(times)):
+        t, a, length = times[piece], 0, n
+        while a < n:
+            b, row = a + length, rows[n_rows]
+            fits = True
+            for j in range(m):
+                at = FIRST + STRIDE * j
+                fits &= _fit_cubic(t, values[j, piece], a, b, atol, rtol, centre, row[at : at + 4])
+            if t[b] - t[a] < max(shortest, 512 * _ROUNDING * max(abs(t[a]), abs(t[b]))):
+                fits = True
+                for j in range(m):
+                    row[FIRST + STRIDE * j + 1 : FIRST + STRIDE * j + 4] = 0.0
+            if not fits and length > 6:
+                length //= 2
+                continue
+            if not fits:
+                unresolved[n_unresolved, 0], unresolved[n_unresolved, 1] = t[a], t[b]
+                n_unresolved += 1
+            elif t[b] > t[a]:
+                row[LEFT], row[RIGHT], row[PER_WIDTH] = t[a], t[b], 1 / (t[b] - t[a])
+                n_rows += 1
+            a = b
+            while a % (2 * length) == 0 and length < n:
+                length *= 2
+    return rows[:n_rows].copy(), unresolved[:n_unresolved]
+
+
+@device
+def _joins(rows: Floats, i: int, atol: float, rtol: float, centre: float) -> bool:
+    """Say if every component runs from row i into the next without a jump."""
+    for at in range(FIRST, rows.shape[1], STRIDE):
+        start = rows[i + 1, at]
+        end = rows[i, at] + rows[i, at + 1] + rows[i, at + 2] + rows[i, at + 3]
+        slope = abs(rows[i + 1, at + 1]) * rows[i + 1, PER_WIDTH]
+        noise = _ROUNDING * (abs(start) + slope * abs(rows[i, RIGHT]))
+        if start != end and not abs(start - end) < atol / 4 + noise + rtol * abs(start - centre):
+            return False
+    return True
+
+
+@kernel
+def bound_slopes(rows: Floats, atol: float, rtol: float, centre: float) -> int:
+    """Fill in STOP, FALL and RISE, and return the number of rows before the first NaN.
+
+    FALL and RISE bound the chord from any time in the row to any later time before STOP. A cubic
+    lies in the hull of its Bezier points, so a convex hull swept backwards gives that bound.
+    """
+    n = len(rows)
+    for i in range(n - 1, -1, -1):
+        joined = i + 1 < len(rows) and _joins(rows, i, atol, rtol, centre)
+        rows[i, STOP] = rows[i + 1, STOP] if joined else rows[i, RIGHT]
+        for at in range(FIRST, rows.shape[1], STRIDE):
+            if np.isnan(rows[i, at]):
+                n = i
+    run, drop = np.empty(3 * n), np.empty(3 * n)
+    for at in range(FIRST, rows.shape[1], STRIDE):
+        for column, sign in ((at + FALL, -1.0), (at + RISE, 1.0)):
+            edges = 0
+            for i in range(n - 1, -1, -1):
+                if rows[i, STOP] == rows[i, RIGHT]:
+                    edges = 0
+                c1, c2, c3 = rows[i, at + 1], rows[i, at + 2], rows[i, at + 3]
+                steepest = drop[edges - 1] / run[edges - 1] if edges else -np.inf
+                for change in (c1 + 2 * c2 + 3 * c3, c1 + c2, c1):
+                    time, gain = (rows[i, RIGHT] - rows[i, LEFT]) / 3, sign * change / 3
+                    while edges and drop[edges - 1] / run[edges - 1] >= gain / time:
+                        edges -= 1
+                        time, gain = time + run[edges], gain + drop[edges]
+                    run[edges], drop[edges] = time, gain
+                    edges += 1
+                    steepest = max(steepest, gain / time)
+                rows[i, column] = steepest
+    return n

@@ -1,0 +1,39 @@
+"""The scales of one problem, which decide how its functions of time are sampled."""
+
+from dataclasses import dataclass
+from math import frexp, ldexp
+
+
+@dataclass(frozen=True)
+class Frame:
+    """Time is cut into chunks that double in length, the first lasting `span`.
+
+    Attributes
+    ----------
+    delta
+        How near to a wall a path must come to exit.
+    centre, extent
+        Where the paths start, and how far they typically go.
+    samples
+        Samples for each early chunk, as 3 * 2**k.
+    """
+
+    t0: float
+    t_max: float
+    span: float
+    delta: float
+    centre: float
+    extent: float
+    samples: int
+
+    @property
+    def margin(self) -> float:
+        """The error allowed in a tabulated wall. Steps keep this far from it."""
+        return self.delta / 8
+
+    def chunk_end(self, t: float) -> float:
+        """Return the first chunk boundary after t."""
+        exponent = frexp(1 + (t - self.t0) / self.span)[1] - 1
+        while (end := self.t0 + self.span * (ldexp(1.0, exponent) - 1)) <= t:
+            exponent += 1
+        return self.t_max if end > self.t_max - 1e-3 * self.span else end

@@ -1,0 +1,1 @@
+"""Domains: how much room a path has before the boundary."""

@@ -1,0 +1,123 @@
+"""A domain made ready for one problem: a tree of intersections and unions over faces."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._curve._frame import Frame
+from .._process._motion import HUGE, Motion
+from .._types import Floats, Ints
+
+
+class Room(NamedTuple):
+    """The distance to the boundary, and the largest eps that is safe until `stop`."""
+
+    distance: Floats
+    eps: Floats
+    stop: Any
+
+
+class Nearest(NamedTuple):
+    """The true signed distance to the boundary (positive inside), and the face that sets it."""
+
+    distance: Floats
+    face: Ints
+
+
+class Region(ABC):
+    @abstractmethod
+    def bind(self, frame: Frame) -> "Region":
+        """Return a copy that can tell how fast its faces move."""
+
+    @abstractmethod
+    def room(self, t: Floats, x: Floats, motion: Motion) -> Room: ...
+
+    @abstractmethod
+    def distance(self, t: Floats, x: Floats) -> Floats: ...
+
+    @abstractmethod
+    def nearest(self, t: Floats, x: Floats) -> Nearest: ...
+
+    @abstractmethod
+    def faces(self) -> Iterator[Any]: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Intersection(Region):
+    members: tuple[Region, ...]
+
+    def bind(self, frame: Frame) -> Region:
+        return type(self)(tuple(member.bind(frame) for member in self.members))
+
+    def room(self, t: Floats, x: Floats, motion: Motion) -> Room:
+        if not self.members:
+            return Room(np.full(t.shape, np.inf), np.full(t.shape, HUGE), np.inf)
+        rooms = (member.room(t, x, motion) for member in self.members)
+        return reduce(lambda a, b: Room(*map(np.minimum, a, b)), rooms)
+
+    def distance(self, t: Floats, x: Floats) -> Floats:
+        distances = (member.distance(t, x) for member in self.members)
+        return reduce(np.minimum, distances) if self.members else np.full(x.shape[1], np.inf)
+
+    def nearest(self, t: Floats, x: Floats) -> Nearest:
+        if not self.members:
+            return Nearest(self.distance(t, x), np.full(x.shape[1], -1))
+        return reduce(_nearer, (member.nearest(t, x) for member in self.members))
+
+    def faces(self) -> Iterator[Any]:
+        for member in self.members:
+            yield from member.faces()
+
+
+class Union(Intersection):
+    def room(self, t: Floats, x: Floats, motion: Motion) -> Room:
+        distance, eps, stop = zip(*(m.room(t, x, motion) for m in self.members), strict=True)
+        return Room(reduce(np.maximum, distance), reduce(np.maximum, eps), reduce(np.minimum, stop))
+
+    def distance(self, t: Floats, x: Floats) -> Floats:
+        return reduce(np.maximum, (member.distance(t, x) for member in self.members))
+
+    def nearest(self, t: Floats, x: Floats) -> Nearest:
+        return reduce(_further, (member.nearest(t, x) for member in self.members))
+
+
+def _nearer(a: Nearest, b: Nearest) -> Nearest:
+    return Nearest(
+        np.minimum(a.distance, b.distance), np.where(b.distance < a.distance, b.face, a.face)
+    )
+
+
+def _further(a: Nearest, b: Nearest) -> Nearest:
+    return Nearest(
+        np.maximum(a.distance, b.distance), np.where(b.distance > a.distance, b.face, a.face)
+    )
+
+
+def parts(region: Region) -> tuple[Region, ...]:
+    """Return regions whose intersection is `region`, none of them an intersection itself."""
+    if type(region) is not Intersection:
+        return (region,)
+    return tuple(part for member in region.members for part in parts(member))
+
+
+def outward_normals(region: Region, t: Floats, x: Floats, face: Ints) -> Floats:
+    normals = np.zeros(x.shape)
+    for candidate in region.faces():
+        chosen = np.flatnonzero(face == candidate.index)
+        if chosen.size:
+            normals[:, chosen] = candidate.normal(t[chosen], x[:, chosen])
+    return normals
+
+
+def project(region: Region, t: Floats, x: Floats, face: Ints) -> Floats:
+    """Put each point on its face."""
+    projected = x.copy()
+    for candidate in region.faces():
+        chosen = np.flatnonzero(face == candidate.index)
+        if chosen.size:
+            projected[:, chosen] = candidate.project(t[chosen], x[:, chosen])
+    return projected

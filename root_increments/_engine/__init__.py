@@ -1,0 +1,1 @@
+"""Stepping blocks of paths, and running blocks side by side."""

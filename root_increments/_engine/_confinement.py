@@ -1,0 +1,198 @@
+"""Keeping an SDE's steps and stages inside a domain."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .._curve._frame import Frame
+from .._domain._regions import Intersection, Region, outward_normals, parts, project
+from .._process._motion import Motion, dot
+from .._scheme._system import System
+from .._types import Floats, Ints
+
+# The share of the room that a step may use; the rest is for the scheme's higher terms.
+_SAFETY = 0.8
+# Where the noise dies out at a mirror, drift alone carries a path this many of its steps away.
+_LAYER_STEPS = 3.0
+_ROUNDING = 2.0**-50
+
+
+@dataclass
+class Plan:
+    """How the domain limits the next step. A layer is (lanes, inward normal, drift, distance)."""
+
+    eps: Floats
+    stop: Any
+    exits: Ints
+    layers: list[tuple[Ints, Floats, Floats, Floats]] = field(default_factory=list)
+
+
+class Confined(System):
+    """A system that mirrors any stage back into the domain before f or G sees it."""
+
+    def __init__(self, inner: System, region: Region) -> None:
+        self._inner, self._region, self.noise_dim = inner, region, inner.noise_dim
+
+    def drift(self, y: Floats, t: Any) -> Floats:
+        return self._inner.drift(mirror(self._region, t, y), t)
+
+    def noise(self, y: Floats, t: Any) -> Floats:
+        return self._inner.noise(mirror(self._region, t, y), t)
+
+    def column(self, j: int, y: Floats, t: Any) -> Floats:
+        return self._inner.column(j, mirror(self._region, t, y), t)
+
+    def rule(self, eps: Callable[..., Any], y: Floats, t: Any) -> Floats:
+        return self._inner.rule(eps, y, t)
+
+
+def mirror(region: Region, t: Floats, y: Floats) -> Floats:
+    """Reflect the points that lie outside. One with no inside to go to is left as it is."""
+    outside = (region.distance(t, y) < 0).nonzero()[0]
+    if outside.size:
+        y = y.copy()
+    for attempt in range(200):
+        if not outside.size:
+            break
+        times, points = t[outside], y[:, outside]
+        distance, face = region.nearest(times, points)
+        # Late attempts stop at the wall, and each goes a little further, to get past rounding.
+        nudge = 2.0 ** min(attempt - 53, -30) * np.abs(points).max(axis=0) * (attempt > 0)
+        length = distance * (2 if attempt < 100 else 1) - nudge
+        points = points + np.nan_to_num(length, neginf=0.0) * outward_normals(
+            region, times, points, face
+        )
+        y[:, outside] = points
+        outside = outside[region.distance(times, points) < 0]
+    return y
+
+
+class Confinement:
+    def __init__(
+        self, region: Region, frame: Frame, system: System, reflect_all: bool, ito: bool
+    ) -> None:
+        self.system = Confined(system, region)
+        self._frame, self._ito = frame, ito
+        self._mirrors = Intersection(
+            tuple(p for p in parts(region) if reflect_all or getattr(p, "reflecting", False))
+        )
+        self._absorbing = Intersection(
+            tuple(p for p in parts(region) if p not in self._mirrors.members)
+        )
+
+    def plan(self, t: Floats, y: Floats, motion: Motion, wanted: Floats) -> Plan:
+        wanted = np.broadcast_to(wanted, t.shape)
+        plan = Plan(wanted, np.inf, np.zeros(0, int))
+        if self._absorbing.members:
+            distance, room, plan.stop = self._absorbing.room(t, y, motion)
+            plan.eps = np.minimum(wanted, _SAFETY * room)
+            close = ((distance <= self._frame.delta) & (room < 0.01 * wanted)).nonzero()[0]
+            if close.size:
+                plan.exits = close[
+                    self._arrived(t[close], y[:, close], _lanes(motion, close), room[close])
+                ]
+        for part in self._mirrors.members:
+            _, room, stop = part.room(t, y, motion)
+            room *= _SAFETY
+            near = (room < wanted).nonzero()[0]
+            if near.size:
+                room[near] = self._beside_mirror(
+                    part, plan, near, t, y, motion, room[near], wanted[near]
+                )
+            plan.eps, plan.stop = np.minimum(plan.eps, room), np.minimum(plan.stop, stop)
+        return plan
+
+    def _arrived(self, t: Floats, y: Floats, motion: Motion, room: Floats) -> Any:
+        """Tell a path that is at the wall from one that is near a wall it can never reach."""
+        distance, face = self._absorbing.nearest(t, y)
+        normal = outward_normals(self._absorbing, t, y, face)
+        # Feller's test: the wall repels if the inward drift outweighs the noise.
+        repelled = -2 * motion.drift_along(normal) * distance >= motion.noise_along(normal) ** 2 * (
+            1 - 1e-9
+        )
+        return ~repelled | (room == 0) | (distance <= _ROUNDING * dot(np.abs(normal), np.abs(y)))
+
+    def _beside_mirror(
+        self,
+        part: Region,
+        plan: Plan,
+        near: Ints,
+        t: Floats,
+        y: Floats,
+        motion: Motion,
+        room: Floats,
+        wanted: Floats,
+    ) -> Floats:
+        """Return eps for paths whose wanted step could cross a mirror.
+
+        Where the noise stays alive at the wall, the step is taken and folded back. Where it dies
+        out, folding would add mass: steps shrink instead, down to a layer of one step's drift.
+        """
+        t, y, motion = t[near], y[:, near], _lanes(motion, near)
+        distance, face = part.nearest(t, y)
+        inward = -outward_normals(part, t, y, face)
+        drift = motion.drift_along(inward)
+
+        def variance_at(depth: Floats, lanes: Any) -> Floats:
+            probe = y[:, lanes] + inward[:, lanes] * (depth - distance)[lanes]
+            noise = self.system.noise(probe, t[lanes])
+            return Motion(0.0, motion.scale, noise, probe).noise_along(inward[:, lanes]) ** 2
+
+        depth = np.maximum(
+            distance, 1e-3 * self._frame.delta + 128 * _ROUNDING * dot(np.abs(inward), np.abs(y))
+        )
+        here = np.broadcast_to(motion.noise_along(inward) ** 2, t.shape).copy()
+        if (on_wall := (depth > distance).nonzero()[0]).size:
+            here[on_wall] = variance_at(depth, on_wall)
+        at_wall = variance_at(depth / 100, slice(None))
+        dies_out = at_wall <= here / 2
+        if not self._ito:
+            drift = drift + (here - at_wall) / (4 * 0.99 * depth)
+
+        layer = _LAYER_STEPS * drift * wanted**2 / (self.system.noise_dim + 2)
+        in_layer = dies_out & ((distance < layer) | (room < 1e-3 * wanted))
+        if (lanes := in_layer.nonzero()[0]).size:
+            plan.layers.append((near[lanes], inward[:, lanes], drift[lanes], distance[lanes]))
+        # Folding is accurate while the step is short against the wall's bend and the drift's pull.
+        folded = np.minimum(wanted, 0.3 * np.sqrt(here) / np.abs(drift))
+        for candidate in part.faces():
+            bend = np.broadcast_to(candidate.bend_radius(t), t.shape)
+            if bend[0] < np.inf:
+                folded = np.where(
+                    face == candidate.index,
+                    np.minimum(folded, motion.room(0.15 * bend, None, 0.0)),
+                    folded,
+                )
+        return np.where(in_layer, wanted, np.where(dies_out, room, np.maximum(room, folded)))
+
+    def enforce(
+        self, plan: Plan, y: Floats, later: Floats, dt: Floats, moved: Floats
+    ) -> tuple[Floats, Ints]:
+        """Return the new states, all inside, and the lanes that the step itself carried out."""
+        for lanes, inward, drift, distance in plan.layers:
+            shift = np.maximum(drift * dt[lanes], -distance)
+            change = moved[:, lanes] - y[:, lanes]
+            moved[:, lanes] = y[:, lanes] + (change - inward * dot(inward, change)) + inward * shift
+        if self._mirrors.members:
+            moved = mirror(self._mirrors, later, moved)
+            if (lost := self._mirrors.distance(later, moved) < 0).any():
+                raise ValueError(
+                    f"the domain leaves no room to reflect into at t = {later[lost.argmax()]:.6g}; "
+                    "end tspan before its walls meet"
+                )
+        out = (self._absorbing.distance(later, moved) < 0).nonzero()[0]
+        overshot = out[later[out] < np.broadcast_to(plan.stop, later.shape)[out]]
+        if overshot.size:
+            times, points = later[overshot], moved[:, overshot]
+            face = self._absorbing.nearest(times, points).face
+            moved[:, overshot] = project(self._absorbing, times, points, face)
+        return moved, out
+
+
+def _lanes(motion: Motion, lanes: Ints) -> Motion:
+    def take(array: Any) -> Floats:
+        return array if array.shape[-1] == 1 else array.take(lanes, axis=-1)
+
+    return Motion(motion.time_ratio, motion.scale, take(motion.matrix), take(motion.velocity))

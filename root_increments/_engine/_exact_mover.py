@@ -1,0 +1,145 @@
+"""Steps of an exact process in any domain."""
+
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+
+from .._curve._frame import Frame
+from .._domain._regions import Intersection, Region, parts
+from .._process._dynamics import Dynamics, Parameters, select
+from .._process._motion import Motion
+from .._stream._fill import draw_steps
+from .._types import Floats, Ints
+from ._loop import Paths, never_ending
+
+_ROUNDING = 2.0**-50
+
+
+class ExactMover:
+    patience = 4000
+
+    def __init__(self, dynamics: Dynamics, region: Region, frame: Frame) -> None:
+        self.frame = frame
+        self._dynamics = dynamics
+        self._mirrors = [part for part in parts(region) if getattr(part, "reflecting", False)]
+        self._absorbing = Intersection(tuple(p for p in parts(region) if p not in self._mirrors))
+
+    def step(
+        self, paths: Paths, ids: Ints, t: Floats, x: Floats, goal: Floats, rng: Generator
+    ) -> tuple[Floats, Floats, Ints]:
+        dynamics, p = self._dynamics, select(paths.parameters, ids)
+        motion = dynamics.motion(p, t, x)
+        distance, eps, stop = self._absorbing.room(t, x, motion)
+        reach = self.frame.delta + _ROUNDING * max(x.max(), -x.min())
+        exits = (distance <= reach).nonzero()[0]
+        exits = exits[
+            distance[exits] <= self.frame.delta + _ROUNDING * np.abs(x[:, exits]).max(axis=0)
+        ]
+        eps = np.minimum(eps, motion.largest)
+        limit = np.minimum(goal, np.minimum(stop, motion.stop))
+        if self._mirrors:
+            later, moved = self._step_with_mirrors(p, t, x, motion, eps, limit, rng)
+        else:
+            later, moved = self._step(p, t, x, eps, self._within(t, limit, motion, eps), rng)
+        later[exits], moved[:, exits] = t[exits], x[:, exits]
+        paths.steps[ids[exits]] -= 1
+        if not np.isfinite(moved.sum()):
+            if self.frame.t_max == np.inf:
+                raise never_ending("some paths run off to infinity")
+            raise ValueError(f"the process overflows by t = {later.max():.6g}; lower t_max")
+        return later, moved, exits
+
+    def _within(self, t: Floats, limit: Floats, motion: Motion, eps: Floats) -> Floats:
+        window = self._dynamics.window(motion, eps)
+        return limit if np.ndim(window) == 0 else np.minimum(limit, _after(t, t + window))
+
+    def _step(
+        self, p: Parameters, t: Floats, x: Floats, eps: Floats, limit: Floats, rng: Generator
+    ) -> tuple[Floats, Floats]:
+        available = self._dynamics.clock(p, t, limit)
+        clock, dw = draw_steps(rng, eps, available, self._dynamics.noise_dim)
+        later = self._time_after(p, t, clock, available, limit)
+        return later, self._dynamics.move(p, t, x, later, clock, dw)
+
+    def _time_after(
+        self, p: Parameters, t: Floats, clock: Floats, available: Floats, limit: Floats
+    ) -> Floats:
+        later = np.minimum(_after(t, self._dynamics.time_after(p, t, clock, limit)), limit)
+        return np.where(clock >= available, limit, later)
+
+    def _step_with_mirrors(
+        self,
+        p: Parameters,
+        t: Floats,
+        x: Floats,
+        motion: Motion,
+        eps: Floats,
+        limit: Floats,
+        rng: Generator,
+    ) -> tuple[Floats, Floats]:
+        """Take a Root step short of the mirror or, where it lasts longer, a reflected step."""
+        first: Any = self._mirrors[0]
+        last: Any = self._mirrors[-1]
+        rooms = [mirror.room(t, x, motion).eps for mirror in self._mirrors]
+        nearer, is_first = np.minimum(rooms[0], rooms[-1]), rooms[0] <= rooms[-1]
+        others = np.minimum(eps, np.maximum(*rooms)) if len(rooms) > 1 else eps
+        level = np.where(is_first, first.level.value[0], last.level.value[0])
+        sign = np.where(is_first, first.sign, last.sign)
+
+        eps = np.minimum(eps, nearer)
+        later, moved = self._step(p, t, x, eps, self._within(t, limit, motion, eps), rng)
+
+        # Over this clock time the path's range stays under `others` but for a chance of 1e-17.
+        limit = self._within(t, limit, motion, others)
+        available = self._dynamics.clock(p, t, limit)
+        clock = np.minimum(others**2 / 80, available)
+        allowed = self.frame.delta / np.abs(motion.scale[0])
+        clock = self._straight_enough(p, t, x, level, clock, available, limit, allowed)
+        end = self._time_after(p, t, clock, available, limit)
+        start_gap = sign * self._dynamics.noise_to(p, t, x, t, np.zeros(t.shape), level)
+        dw = np.sqrt(clock) * rng.standard_normal(t.size)
+        end_gap = sign * (self._dynamics.noise_to(p, t, x, end, clock, level) - dw)
+        # Skorokhod's reflection pushes by as much as the Brownian bridge dips through the wall.
+        spread = np.sqrt((end_gap - start_gap) ** 2 + 2 * clock * rng.standard_exponential(t.size))
+        dw -= sign * np.maximum(spread - start_gap - end_gap, 0.0) / 2
+        bounced = self._dynamics.move(p, t, x, end, clock, dw[None])
+        bounced = np.where(sign * (level - bounced) < 0, level, bounced)
+        near = 3 * clock >= nearer**2
+        return np.where(near, end, later), np.where(near, bounced, moved)
+
+    def _straight_enough(
+        self,
+        p: Parameters,
+        t: Floats,
+        x: Floats,
+        level: Floats,
+        clock: Floats,
+        available: Floats,
+        limit: Floats,
+        allowed: Floats,
+    ) -> Floats:
+        """Shorten the step until the mirror, as the Brownian motion sees it, is nearly a line."""
+
+        def mirror(clock: Floats) -> Floats:
+            time = self._time_after(p, t, clock, available, limit)
+            return self._dynamics.noise_to(p, t, x, time, clock, level)
+
+        if self._dynamics.sees_straight_walls:
+            return clock
+        start = self._dynamics.noise_to(p, t, x, t, np.zeros(t.shape), level)
+        for _ in range(30):
+            rise = mirror(clock) - start
+            bulge = np.maximum(
+                *(np.abs(mirror(s * clock) - start - s * rise) for s in (0.38, 0.79))
+            )
+            too_long = (bulge > allowed) & (clock > 0)
+            if not too_long.any():
+                break
+            clock = np.where(too_long, 0.9 * clock * np.sqrt(allowed / bulge), clock)
+        return clock
+
+
+def _after(t: Floats, later: Floats) -> Floats:
+    """Keep time moving where a step is shorter than the spacing of doubles."""
+    return np.maximum(later, t + 2.0**-52 * np.abs(t))

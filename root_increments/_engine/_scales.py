@@ -1,0 +1,111 @@
+"""A problem's own scales of length and time, so that its units do not matter."""
+
+from collections.abc import Callable
+from math import sqrt
+
+import numpy as np
+
+from .. import _checks
+from .._curve._curve import FEWEST_SAMPLES
+from .._curve._frame import Frame
+from .._domain._domains import Domain
+from .._domain._regions import Intersection, Region, parts
+from .._types import Floats
+from ._loop import never_ending
+
+_RELATIVE_DELTA = 1e-6
+# The fewest spacings of doubles that delta must span.
+_RESOLUTION = 8 * 2.0**-52
+_FAR = 1e100
+_MOST_SAMPLES = 3 << 15
+
+# Given a length and the horizon, the typical size of the noise and of the drift.
+Typical = Callable[[float, float], tuple[float, float]]
+
+
+def check_inside(domain: Domain, region: Region, start: tuple[str, Floats, Floats]) -> Floats:
+    """Return the distance of each start from the boundary, forgiving rounding on it."""
+    name, t, x = start
+    distance = region.distance(t, x)
+    if distance.min() < 0:
+        # A wall is read just after t, by when it has moved a little.
+        with np.errstate(invalid="ignore"):
+            moved = np.abs(region.distance(np.nextafter(t, np.inf), x) - distance)
+        rounding = 2 * _RESOLUTION * np.abs(x).max() + 1e-100
+        outside = distance < -(rounding + 4 * np.nan_to_num(moved, posinf=0.0))
+        if outside.any():
+            domain._check_at(t, len(x))
+            raise ValueError(
+                f"{name} = {np.squeeze(x[:, outside.argmax()])} lies outside the domain at "
+                f"t = {t[outside.argmax()]:g}; start inside it or on its boundary"
+            )
+    return distance
+
+
+def frame_for(
+    domain: Domain,
+    region: Region,
+    start: tuple[str, Floats, Floats],
+    t_max: float,
+    typical: Typical,
+    delta: float | None,
+    n_paths: int,
+) -> Frame:
+    """Check that the starts (name, t, x) lie in the domain, and measure the problem from them."""
+    _, t, x = start
+    t0, size = float(t.min()), float(np.abs(x).max())
+    horizon = t_max - t0
+    absorbing = Intersection(tuple(p for p in parts(region) if not getattr(p, "reflecting", False)))
+    if horizon == np.inf and not absorbing.members:
+        raise never_ending("the domain has no wall to exit by")
+    distance = check_inside(domain, region, start)
+    to_exit = distance if len(absorbing.members) == len(parts(region)) else absorbing.distance(t, x)
+    on_wall = max(2 * _RESOLUTION * size, 1e-100)
+    inside = to_exit[(to_exit > on_wall) & (to_exit < _FAR)]
+
+    far = float(inside.max()) if inside.size else np.inf
+    noise, speed = typical(far, horizon)
+    reach = noise * sqrt(horizon) + speed * horizon if 0 < horizon < np.inf else np.inf
+    if not inside.size and reach == np.inf:
+        far = _length_ahead(absorbing, t0, x[:, :1], noise, on_wall)
+    extent = min(far, reach or np.inf)
+    if extent == np.inf:  # nothing moves, so any scale will do
+        extent = size or 1.0
+
+    length = extent
+    if inside.size > 1:
+        length = min(length, float(np.median(inside)), 1e3 * float(inside.min()))
+    centre = float(x[0, 0]) if x.size == 1 else float(np.median(x))
+    delta = _checked_delta(delta, length, extent, size, bool(inside.size))
+    with np.errstate(all="ignore"):
+        crossing = min(np.float64(extent) / speed, (np.float64(extent) / noise) ** 2)
+    span = min(horizon, max(4 * float(crossing), 1e-9 * abs(t0))) or 1.0
+    samples = FEWEST_SAMPLES << max((n_paths // FEWEST_SAMPLES).bit_length() - 1, 0)
+    span = span if span < np.inf else 1.0
+    return Frame(t0, t_max, span, delta, centre, extent, min(samples, _MOST_SAMPLES))
+
+
+def _length_ahead(region: Region, t0: float, x: Floats, noise: float, on_wall: float) -> float:
+    """With no wall in sight at the start, return the length at which noise and wall first meet."""
+    for elapsed in 2.0 ** np.arange(-80, 80, 2):
+        if float(region.distance(np.array([t0 + elapsed]), x)[0]) <= noise * sqrt(elapsed):
+            return np.inf if elapsed == 2.0**-80 else max(noise * sqrt(elapsed), on_wall)
+    raise never_ending("no wall comes within reach")
+
+
+def _checked_delta(
+    delta: float | None, length: float, extent: float, size: float, walks: bool
+) -> float:
+    finest = _RESOLUTION * (size + extent)
+    if delta is None:
+        # A start very near a wall shortens the length without making the problem any harder.
+        if walks and finest > 1e-3 * extent and extent < 1e-3 * _RELATIVE_DELTA * size:
+            length = np.inf
+        if length < np.inf:
+            return max(_RELATIVE_DELTA * length, finest)
+    elif (delta := _checks.positive("delta", delta)) >= finest:
+        return delta
+    raise ValueError(
+        f"delta must be at least {finest:.2g}, which is what floating point resolves at "
+        f"positions near {size + extent:.3g}; give a larger delta or move the origin nearer"
+    )

@@ -1,0 +1,120 @@
+"""A process in a domain, ready to run blocks of paths."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+
+from .. import _checks
+from .._curve._frame import Frame
+from .._domain._domains import Domain, build_region
+from .._domain._faces import LevelSet
+from .._domain._regions import Region
+from .._process._dynamics import Geometric, Parameters
+from .._process._processes import Brownian, Diffusion, GeometricBrownian, OrnsteinUhlenbeck
+from .._scheme._srk import srk_ito
+from .._scheme._system import array_system
+from .._types import Floats
+from ._exact_mover import ExactMover
+from ._line_walker import LineWalker
+from ._loop import INSIDE, Paths
+from ._scales import check_inside, frame_for
+from ._scheme_mover import SchemeMover, typical_sizes
+from ._wave_walker import WaveWalker
+
+_STANDARD = Brownian()
+
+
+class Setting:
+    """A domain and a process, before the starts are known."""
+
+    def __init__(self, domain: Domain, process: Any, t0: float) -> None:
+        self.domain, self.process = domain, _STANDARD if process is None else process
+        self.region, self.dim = build_region(domain, t0)
+        self.parameters: Parameters = {}
+        if isinstance(self.process, Brownian | GeometricBrownian | OrnsteinUhlenbeck):
+            self.dynamics, self.parameters = self.process._dynamics(self.dim)
+        elif not isinstance(process, Diffusion):
+            raise TypeError(
+                "process must be a Brownian, GeometricBrownian, OrnsteinUhlenbeck or Diffusion "
+                f"instance; got {process!r:.60}"
+            )
+
+    def points(self, name: str, x: Any) -> Floats:
+        """Return positions with the components on the last axis."""
+        points = _checks.real_array(name, x)
+        if not points.size:
+            raise ValueError(f"{name} must not be empty")
+        if self.dim == 1:
+            return points[..., None]
+        if points.shape[-1:] != (self.dim,):
+            raise ValueError(
+                f"{name} must have {self.dim} components on its last axis, as the domain has; "
+                f"got shape {points.shape}"
+            )
+        return points
+
+
+class Walk:
+    """`start` is (the name of the argument, t of shape (k,) or (1,), x of shape (d, k) or (d, 1))."""
+
+    def __init__(
+        self,
+        setting: Setting,
+        start: tuple[str, Floats, Floats],
+        t_max: float,
+        delta: float | None,
+        n_paths: int,
+    ) -> None:
+        name, t, x = start
+        if t.max() > t_max:
+            raise ValueError(f"t_max = {t_max} lies before the start at {t.max()}; raise t_max")
+        if len(t) != x.shape[1]:
+            k = max(len(t), x.shape[1])
+            t, x = np.broadcast_to(t, k).copy(), np.broadcast_to(x, (len(x), k))
+        process, region = setting.process, setting.region
+        measure = partial(frame_for, setting.domain, region, (name, t, x), t_max)
+        self._walker: LineWalker | WaveWalker
+        if isinstance(process, Diffusion):
+            # f and G must not see a start that is outside, so it is checked before they are called.
+            check_inside(setting.domain, region, (name, t, x))
+            system = array_system(process.f, process.G, x[:, 0], t[0], scalar=len(x) == 1)
+            self.frame = measure(partial(typical_sizes, system, t, x), delta, n_paths)
+            region = bind_region(region, self.frame, x)
+            mover = SchemeMover(
+                system, srk_ito, process.eps, region, self.frame, self.frame.span / 4
+            )
+            self._walker = WaveWalker(mover, region)
+            return
+        dynamics = setting.dynamics
+        if isinstance(dynamics, Geometric) and x.min() <= 0:
+            raise ValueError(f"{name} must be positive for GeometricBrownian, got {x.min()}")
+        typical = partial(dynamics.typical, setting.parameters, float(t[0]), x[:, :1])
+        self.frame = measure(typical, delta, n_paths)
+        if LineWalker.suits(region, dynamics, setting.dim):
+            self._walker = LineWalker(region, dynamics, self.frame)
+        else:
+            dynamics.bind(self.frame)
+            region = bind_region(region, self.frame, x)
+            self._walker = WaveWalker(ExactMover(dynamics, region, self.frame), region)
+
+    def advance(self, paths: Paths, until: Floats, rng: Generator) -> None:
+        self._walker.advance(paths, until, rng)
+
+    def finish(self, paths: Paths) -> None:
+        self._walker.finish(paths)
+
+
+def bind_region(region: Region, frame: Frame, x: Floats) -> Region:
+    for face in region.faces():
+        if isinstance(face, LevelSet):
+            face.check_still(frame, x)
+    return region.bind(frame)
+
+
+def start_paths(n_paths: int, t: Floats, x: Floats, parameters: Parameters) -> Paths:
+    times, places = np.empty(n_paths), np.empty((len(x), n_paths), x.dtype)
+    times[:], places[:] = t, x
+    face, steps = np.full(n_paths, INSIDE), np.zeros(n_paths, np.int64)
+    return Paths(times, places, face, steps, parameters)

@@ -1,0 +1,1 @@
+"""Processes: how a state moves, given a Brownian increment."""

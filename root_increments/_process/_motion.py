@@ -1,0 +1,102 @@
+"""How far one step can move a state, as seen by a wall."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from math import sqrt
+from typing import Any
+
+import numpy as np
+
+from .._jit import kernel
+from .._types import Floats
+
+# Stands for an unlimited step, with room to square it.
+HUGE = 1e100
+
+
+@dataclass
+class Motion:
+    """A step of size eps lasts at most ``time_ratio * eps**2`` and moves the state by
+
+        scale * (matrix @ w) + (velocity +- wobble) * time + at most slack * eps**2,  |w| <= eps.
+
+    Arrays have the path axis last, of length 1 if all paths agree. No matrix means the identity.
+    The bound holds for eps up to `largest` and for times up to `stop`.
+    """
+
+    time_ratio: Any
+    scale: Floats
+    matrix: Floats | None
+    velocity: Floats
+    wobble: Floats | None = None
+    slack: Any = 0.0
+    largest: Any = HUGE
+    stop: Any = np.inf
+
+    @cached_property
+    def is_round(self) -> bool:
+        """Whether all directions are alike."""
+        still = self.wobble is None and not self.velocity.any()
+        return still and self.matrix is None and len(self.scale) == 1
+
+    def room(self, distance: Floats, normal: Floats | None, speed: Any) -> Floats:
+        """Return the largest eps that cannot cover `distance` along the unit `normal`.
+
+        The wall comes closer at `speed`. Without a normal, every direction counts.
+        """
+        if normal is None or self.is_round:
+            noise, approach = self._noise_norm, self._speed + np.maximum(speed, 0.0)
+        else:
+            noise, approach = self.noise_along(normal), self.drift_along(normal) + speed
+        growth = np.maximum(approach, 0.0) * self.time_ratio + self.slack
+        return _solve_room(distance, np.ravel(noise), np.ravel(growth))
+
+    def noise_along(self, normal: Floats) -> Floats:
+        if self.matrix is None:
+            return self.scale[0] if len(self.scale) == 1 else norm(normal * self.scale)
+        weights = normal * self.scale
+        if self.matrix.shape[-1] == 1:
+            return norm(self.matrix[..., 0].T @ weights)
+        return norm(np.einsum("dmk,dk->mk", self.matrix, weights))
+
+    def drift_along(self, normal: Floats) -> Floats:
+        drift = dot(normal, self.velocity)
+        return drift if self.wobble is None else drift + dot(np.abs(normal), self.wobble)
+
+    @cached_property
+    def _speed(self) -> Floats:
+        return norm(self.velocity if self.wobble is None else np.abs(self.velocity) + self.wobble)
+
+    @cached_property
+    def _noise_norm(self) -> Floats:
+        scale = np.abs(self.scale).max(axis=0)
+        if self.matrix is None:
+            return scale
+        if self.matrix.shape[-1] == 1:
+            return scale * np.linalg.norm(self.matrix[..., 0], 2)
+        size = np.abs(self.matrix)
+        by_sums = size.sum(axis=0).max(axis=0) * size.sum(axis=1).max(axis=0)
+        return scale * np.sqrt(np.minimum(by_sums, np.einsum("dmk,dmk->k", size, size)))
+
+
+def dot(a: Floats, b: Floats) -> Floats:
+    """Sum over the first axis; either may have a path axis of length 1."""
+    return a[0] * b[0] if len(a) == 1 else np.einsum("dk,dk->k", a, b)
+
+
+def norm(vectors: Floats) -> Floats:
+    return np.abs(vectors[0]) if len(vectors) == 1 else np.sqrt(dot(vectors, vectors))
+
+
+@kernel
+def _solve_room(distance: Floats, noise: Floats, growth: Floats) -> Floats:
+    """Solve noise * eps + growth * eps**2 = distance."""
+    eps = np.empty(distance.size)
+    noise_stride, growth_stride = int(noise.size > 1), int(growth.size > 1)
+    for i in range(distance.size):
+        d, a, c = min(distance[i], HUGE), noise[i * noise_stride], growth[i * growth_stride]
+        if d <= 0:
+            eps[i] = 0.0
+        else:
+            eps[i] = min(d / a if c == 0 else 2 * d / (a + sqrt(a * a + 4 * c * d)), HUGE)
+    return eps

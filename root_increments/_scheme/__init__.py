@@ -1,0 +1,1 @@
+"""One step of an SDE: its coefficients, the schemes, and the choice of eps."""

@@ -1,0 +1,56 @@
+"""From `method` and `calculus` to a scheme."""
+
+import sys
+from typing import Any
+
+from .. import _checks
+from ._custom import SdeintStep, UserScheme
+from ._euler import euler
+from ._heun import heun
+from ._srk import srk_ito, srk_stratonovich
+from ._step import Scheme
+
+_ITO, _STRATONOVICH = "ito", "stratonovich"
+_SCHEMES: dict[str, dict[str, Scheme]] = {
+    "euler": {_ITO: euler},
+    "heun": {_STRATONOVICH: heun},
+    "srk": {_ITO: srk_ito, _STRATONOVICH: srk_stratonovich},
+}
+# Each of sdeint's names: its calculus, our like scheme, and the solver and argument that take noise.
+SDEINT_SOLVERS = {
+    "itoint": (_ITO, "srk", "itoSRI2", "I"),
+    "itoSRI2": (_ITO, "srk", "itoSRI2", "I"),
+    "itoEuler": (_ITO, "euler", "itoEuler", None),
+    "stratint": (_STRATONOVICH, "srk", "stratSRS2", "J"),
+    "stratSRS2": (_STRATONOVICH, "srk", "stratSRS2", "J"),
+    "stratHeun": (_STRATONOVICH, "heun", "stratHeun", None),
+}
+
+
+def scheme_for(method: Any, calculus: Any, vectorized: bool) -> Scheme:
+    calculus = _checks.one_of("calculus", calculus, (_ITO, _STRATONOVICH))
+    if not callable(method):
+        schemes = _SCHEMES[_checks.one_of("method", method, tuple(_SCHEMES))]
+        _check_fit(method, next(iter(schemes)) if calculus not in schemes else calculus, calculus)
+        return schemes[calculus]
+    module = getattr(method, "__module__", None) or ""
+    if module not in ("sdeint.integrate", "root_increments.sdeint"):
+        return UserScheme(method, vectorized)
+    if method.__name__ not in SDEINT_SOLVERS:
+        raise ValueError(
+            f"method {method.__name__} needs earlier steps of the same length, so it cannot take "
+            "random ones; use a one-step solver such as stratSRS2"
+        )
+    solves, ours, solver, integrals = SDEINT_SOLVERS[method.__name__]
+    _check_fit(method.__name__, solves, calculus)
+    if module == "root_increments.sdeint":
+        return _SCHEMES[ours][calculus]
+    return UserScheme(SdeintStep(getattr(sys.modules[module], solver), integrals), False)
+
+
+def _check_fit(name: str, solves: str, calculus: str) -> None:
+    if solves != calculus:
+        raise ValueError(
+            f"method {name!r} solves {solves} equations, but calculus is {calculus!r}; "
+            f"pass calculus={solves!r} or method='srk'"
+        )

@@ -1,0 +1,230 @@
+"""The coefficients f and G of an SDE, in the shapes that schemes expect.
+
+For one path, y is (d,), the drift (d,) and the noise (d, m). For a block, each gains a last axis
+over the paths, of length 1 if the value is the same for all.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._barrier._radial import MAX_DIM
+from .._callbacks import stack
+from .._types import Floats
+
+
+class System(ABC):
+    noise_dim: int
+
+    @abstractmethod
+    def drift(self, y: Floats, t: Any) -> Floats: ...
+
+    @abstractmethod
+    def noise(self, y: Floats, t: Any) -> Floats: ...
+
+    def column(self, j: int, y: Floats, t: Any) -> Floats:
+        return self.noise(y, t)[:, j]
+
+    @abstractmethod
+    def rule(self, eps: Callable[..., Any], y: Floats, t: Any) -> Floats:
+        """Ask a user's step-size rule, with the state in the form that f takes."""
+
+
+def apply(noise: Floats, dw: Floats) -> Floats:
+    """Return G dW, for one path or a block."""
+    if noise.ndim == 2:
+        return noise.dot(dw)
+    if len(dw) == 1:
+        return noise[:, 0] * dw[0]
+    return noise[..., 0] @ dw if noise.shape[-1] == 1 else np.einsum("dmk,mk->dk", noise, dw)
+
+
+def _checked_functions(f: Any, G: Any) -> tuple[Callable[..., Any], ...] | None:
+    """Return the columns of G, if it comes as a list of them."""
+    if not callable(f):
+        raise TypeError(f"f must be a function f(y, t), got {f!r:.60}")
+    if callable(G):
+        return None
+    columns = tuple(G) if np.iterable(G) else ()
+    if not columns or not all(map(callable, columns)):
+        raise ValueError("G must be a function G(y, t), or a list of functions for its columns")
+    return columns
+
+
+def _numbers(name: str, values: Floats, y: Floats) -> Floats:
+    if values.dtype.kind == "c" and y.dtype.kind != "c":
+        raise ValueError(f"{name} returned complex values for a real state; make y0 complex")
+    if values.dtype.kind not in "biufc":
+        raise ValueError(f"{name} must return numbers of a regular shape, got {values!r:.60}")
+    return values.astype(y.dtype)
+
+
+def _wrong_shape(name: str, found: tuple[int, ...], wanted: str) -> ValueError:
+    return ValueError(f"{name} returned shape {found}, but for this y0 it must return {wanted}")
+
+
+def _noise_dim(shape: tuple[int, ...], dim: int) -> int:
+    if dim > 1 and (len(shape) != 2 or shape[0] != dim):
+        raise _wrong_shape("G", shape, f"a ({dim}, m) matrix; use np.diag for independent noises")
+    if dim == 1 and len(shape) > 1 and shape[0] != 1:
+        raise _wrong_shape("G", shape, "a number or a (1, m) matrix")
+    m = int(np.prod(shape)) // dim
+    if not 1 <= m <= MAX_DIM:
+        raise ValueError(f"G must have from 1 to {MAX_DIM} columns, got {m}")
+    return m
+
+
+class PointSystem(System):
+    """Functions of one path. With `scalar`, they get a number instead of an array of length 1."""
+
+    def __init__(
+        self, f: Any, G: Any, y0: Floats, t0: float, scalar: bool, args: Sequence[Any] = ()
+    ) -> None:
+        self._columns = _checked_functions(f, G)
+        self._f, self._G, self._scalar, self._args = f, G, scalar, tuple(args)
+        if self._columns:
+            self.noise_dim = _noise_dim((len(y0), len(self._columns)), len(y0))
+        else:
+            self.noise_dim = _noise_dim(stack(G(self._state(y0), t0, *args), 1).shape, len(y0))
+        self._noise_shape = (len(y0), self.noise_dim)
+
+    def _state(self, y: Floats) -> Any:
+        return y[0] if self._scalar else y.copy()
+
+    def _call(
+        self, name: str, function: Any, y: Floats, t: float, shape: tuple[int, ...]
+    ) -> Floats:
+        result = function(y[0] if self._scalar else y.copy(), t, *self._args)
+        try:
+            # A copy, because some functions return the same buffer every time.
+            values = np.array(result, ndmin=len(shape))
+        except ValueError:  # such as [y, 0] for an array y of length 1
+            values = stack(result, 1)
+        if values.dtype != y.dtype:
+            values = _numbers(name, values, y)
+        if values.shape == shape:
+            return values
+        if len(y) == 1 and values.size == shape[-1]:
+            return values.reshape(shape)
+        raise _wrong_shape(name, np.shape(result), f"shape {shape}")
+
+    def drift(self, y: Floats, t: Any) -> Floats:
+        return self._call("f", self._f, y, t, y.shape)
+
+    def noise(self, y: Floats, t: Any) -> Floats:
+        if self._columns:
+            return np.array([self._call("G", g, y, t, y.shape) for g in self._columns]).T
+        return self._call("G", self._G, y, t, self._noise_shape)
+
+    def column(self, j: int, y: Floats, t: Any) -> Floats:
+        if self._columns:
+            return self._call("G", self._columns[j], y, t, y.shape)
+        return super().column(j, y, t)
+
+    def rule(self, eps: Callable[..., Any], y: Floats, t: Any) -> Floats:
+        return np.ravel(eps(self._state(y), t))
+
+
+class LoopedSystem(System):
+    """A block, by calling a `PointSystem` for each path."""
+
+    def __init__(self, point: PointSystem) -> None:
+        self._point, self.noise_dim = point, point.noise_dim
+
+    def _each(self, method: Callable[..., Floats], y: Floats, t: Floats, *before: Any) -> Floats:
+        values = np.array([method(*before, *path) for path in zip(y.T, t, strict=True)])
+        return np.ascontiguousarray(values.transpose(*range(1, values.ndim), 0))
+
+    def drift(self, y: Floats, t: Any) -> Floats:
+        return self._each(self._point.drift, y, t)
+
+    def noise(self, y: Floats, t: Any) -> Floats:
+        return self._each(self._point.noise, y, t)
+
+    def column(self, j: int, y: Floats, t: Any) -> Floats:
+        return self._each(self._point.column, y, t, j)
+
+    def rule(self, eps: Callable[..., Any], y: Floats, t: Any) -> Floats:
+        return self._each(self._point.rule, y, t, eps)
+
+
+class _ArrayFunction:
+    """A function of a block. Two trial calls tell its path axis from its other axes."""
+
+    def __init__(
+        self, name: str, function: Any, y0: Floats, t0: float, scalar: bool, args: Sequence[Any]
+    ) -> None:
+        self.name, self._function, self._scalar, self._args = name, function, scalar, tuple(args)
+        lengths = [k for k in (7, 11, 13) if k != len(y0)][:2]
+        few, many = (self._raw(np.tile(y0[:, None], k), np.full(k, t0)) for k in lengths)
+        self._per_path = few.shape != many.shape
+        self.shape = few.shape[:-1] if self._per_path else few.shape
+        if self._per_path and [few.shape[-1:], many.shape[-1:]] != [(k,) for k in lengths]:
+            raise _wrong_shape(name, few.shape, f"the {lengths[0]} paths on the last axis")
+        if not self._per_path and not np.array_equal(few, many, equal_nan=True):
+            raise ValueError(f"{name} mixes the paths of a block; sum or take norms with axis=0")
+
+    def _raw(self, y: Floats, t: Floats) -> Floats:
+        result = self._function(y[0] if self._scalar else y, t, *self._args)
+        values = result if type(result) is np.ndarray else stack(result, len(t))
+        return values if values.dtype == y.dtype else _numbers(self.name, values, y)
+
+    def __call__(self, y: Floats, t: Floats, shape: tuple[int, ...]) -> Floats:
+        values = self._raw(y, t)
+        wanted = (*self.shape, len(t)) if self._per_path else self.shape
+        if values.shape != wanted:
+            raise _wrong_shape(self.name, values.shape, f"shape {wanted}")
+        if not self.shape and shape[0] > 1:
+            return np.full((*shape, 1), values)
+        return values.reshape(*shape, -1)
+
+    def require_vector(self, dim: int) -> None:
+        fits = self.shape == (dim,) or (not self.shape and not self._per_path)
+        if not (fits or (dim == 1 and np.prod(self.shape) == 1)):
+            raise _wrong_shape(
+                self.name,
+                (*self.shape, "k") if self._per_path else self.shape,
+                f"shape ({dim}, k) for k paths",
+            )  # type: ignore[arg-type]
+
+
+class ArraySystem(System):
+    """Functions of a whole block, with the path axis last."""
+
+    def __init__(
+        self, f: Any, G: Any, y0: Floats, t0: float, scalar: bool, args: Sequence[Any] = ()
+    ) -> None:
+        columns = _checked_functions(f, G)
+        self._dim, self._scalar = len(y0), scalar
+        self._f = _ArrayFunction("f", f, y0, t0, scalar, args)
+        self._columns = [_ArrayFunction("G", g, y0, t0, scalar, args) for g in columns or ()]
+        for function in (self._f, *self._columns):
+            function.require_vector(self._dim)
+        self._G = None if columns else _ArrayFunction("G", G, y0, t0, scalar, args)
+        shape = self._G.shape if self._G else (self._dim, len(self._columns))
+        self.noise_dim = _noise_dim(shape, self._dim)
+
+    def drift(self, y: Floats, t: Any) -> Floats:
+        return self._f(y, t, (self._dim,))
+
+    def noise(self, y: Floats, t: Any) -> Floats:
+        if self._G:
+            return self._G(y, t, (self._dim, self.noise_dim))
+        return np.stack(np.broadcast_arrays(*(g(y, t, (self._dim,)) for g in self._columns)), 1)
+
+    def column(self, j: int, y: Floats, t: Any) -> Floats:
+        return super().column(j, y, t) if self._G else self._columns[j](y, t, (self._dim,))
+
+    def rule(self, eps: Callable[..., Any], y: Floats, t: Any) -> Floats:
+        return np.asarray(eps(y[0] if self._scalar else y, t))
+
+
+def array_system(f: Any, G: Any, y0: Floats, t0: float, scalar: bool) -> System:
+    """Use f and G on blocks, or path by path if they only take one."""
+    with np.errstate(all="ignore"):
+        try:
+            return ArraySystem(f, G, y0, t0, scalar)
+        except (TypeError, ValueError):
+            return LoopedSystem(PointSystem(f, G, y0, t0, scalar))

@@ -1,0 +1,104 @@
+"""Monte Carlo estimates, and the running sums behind them."""
+
+from dataclasses import dataclass
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from .._plotting import axes
+from .._types import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Estimate:
+    """The result of `solve_parabolic` or `solve_heat`: numbers, or arrays over the points.
+
+    Attributes
+    ----------
+    value, standard_error : float or ndarray
+    n_paths : int or ndarray
+        The paths run for each point. It is an array only if `atol` or `rtol` chose it.
+    mean_steps : float or ndarray
+    t, x : float or ndarray
+        The points, broadcast together.
+    """
+
+    value: Any
+    standard_error: Any
+    n_paths: Any
+    mean_steps: Any
+    t: Any
+    x: Any
+
+    def confidence_interval(self, level: float = 0.95) -> tuple[Any, Any]:
+        """Return ``(low, high)`` by the normal approximation."""
+        if not 0 < _checks.real("level", level) < 1:
+            raise ValueError(f"level must lie strictly between 0 and 1, got {level}")
+        half = NormalDist().inv_cdf((1 + level) / 2) * self.standard_error
+        return self.value - half, self.value + half
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw a curve with its 95% band, or a colour map if two coordinates vary."""
+        value = np.ravel(self.value)
+        x = np.reshape(self.x, (value.size, -1))
+        names = ["t", "x"] if x.shape[1] == 1 else ["t", *(f"x[{i}]" for i in range(x.shape[1]))]
+        points = np.c_[np.ravel(self.t), x]
+        centred = (points - points.mean(axis=0)) / np.maximum(np.ptp(points, axis=0), 1e-300)
+        varying = np.flatnonzero(np.ptp(points, axis=0) > 0)
+        if len(varying) < 2 or np.linalg.matrix_rank(centred[:, varying], 1e-9) < 2:
+            along = varying[0] if len(varying) else 1
+            ax, order = axes(ax, names[along], "u"), np.argsort(points[:, along])
+            (line,) = ax.plot(points[order, along], value[order], marker=".")
+            low, high = (np.ravel(side)[order] for side in self.confidence_interval())
+            ax.fill_between(points[order, along], low, high, color=line.get_color(), alpha=0.25)
+            return ax
+        if len(varying) > 2:
+            raise ValueError("plot needs points that vary in at most two of t and the axes of x")
+        ax = axes(ax, *(names[i] for i in varying))
+        # Cells, not triangles, which would paint over the holes and notches of a shape.
+        grids, cells = zip(
+            *(np.unique(points[:, i], return_inverse=True) for i in varying), strict=True
+        )
+        if len(grids[0]) * len(grids[1]) > 8 * value.size:
+            drawn = ax.scatter(*points[:, varying].T, c=value)
+        else:
+            image = np.full((len(grids[1]), len(grids[0])), np.nan)
+            image[cells[1], cells[0]] = value
+            drawn = ax.pcolormesh(*grids, image, shading="nearest")
+        ax.figure.colorbar(drawn, ax=ax, label="u")
+        return ax
+
+    def __repr__(self) -> str:
+        work = f"{int(np.max(self.n_paths)):,} paths, {np.mean(self.mean_steps):.1f} steps each"
+        if np.ndim(self.value) == 0:
+            return f"Estimate: {self.value:.6g} +/- {self.standard_error:.2g} ({work})"
+        return (
+            f"Estimate at {self.value.size:,} points: from {self.value.min():.6g} to "
+            f"{self.value.max():.6g}, standard error up to {self.standard_error.max():.2g} ({work})"
+        )
+
+
+class Sums:
+    """The count, mean and squared deviation of the samples at each point."""
+
+    def __init__(self, n_points: int) -> None:
+        self.count = np.zeros(n_points, np.int64)
+        self.mean, self.deviation, self.steps = np.zeros((3, n_points))
+
+    def add(self, points: Ints, count: int, mean: Floats, deviation: Floats, steps: Floats) -> None:
+        """Merge a block by the update of Chan, Golub and LeVeque."""
+        before, shift = self.count[points], mean - self.mean[points]
+        share = count / (before + count)
+        self.mean[points] += shift * share
+        self.deviation[points] += deviation + shift * (shift * before * share)
+        self.count[points] += count
+        self.steps[points] += steps
+
+    @property
+    def standard_error(self) -> Floats:
+        pairs = self.count * (self.count - 1.0)
+        return np.sqrt(
+            np.divide(self.deviation, pairs, np.full(pairs.shape, np.inf), where=pairs > 0)
+        )

@@ -1,0 +1,154 @@
+"""One unbiased sample per path of the Feynman-Kac formula."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+
+from .._callbacks import Callback, state_argument
+from .._engine._loop import INSIDE, Paths, check_ending, never_ending
+from .._engine._walk import Walk, start_paths
+from .._process._dynamics import Parameters
+from .._types import Floats, Ints
+
+# The source is scored at one uniform time in each slot. Slots lengthen, so a long life costs little.
+_SLOTS_PER_SPAN = 24
+_SLOT_GROWTH = 1.15
+_LOOKS_PER_RANGE = 3.0
+# A path whose weight falls below this is stopped at random, and reweighted if it goes on.
+_LIGHT = 1e-3
+_MOST_LOOKS = 200_000
+
+
+@dataclass(frozen=True)
+class FeynmanKac:
+    """`source` and `potential` are numbers or callbacks. `swing` is the potential's range."""
+
+    walk: Walk
+    g: Any
+    source: float | Callback
+    potential: float | Callback
+    endless: bool
+    swing: float = 0.0
+
+    def __call__(self, task: Any, rng: Generator) -> tuple[Floats, Floats, Floats]:
+        """Run `repeats` paths from each point; return their mean, squared deviation and steps."""
+        t, x, repeats, parameters = task
+        paths = _repeated(t, x, repeats, parameters)
+        with np.errstate(over="ignore", invalid="ignore"):
+            samples = self._sample(paths, rng).reshape(len(t), repeats)
+            # Measured from the first sample, so that equal samples have no error at all.
+            mean = samples[:, 0] + (samples - samples[:, :1]).mean(axis=1)
+            deviation = ((samples - mean[:, None]) ** 2).sum(axis=1)
+        if not np.isfinite(deviation).all():
+            raise ValueError(
+                "the samples overflow; rescale g, or check for a large negative potential"
+            )
+        return mean, deviation, paths.steps.reshape(len(t), repeats).sum(axis=1)
+
+    def with_measured_swing(
+        self, t: Floats, x: Floats, parameters: Parameters, rng: Generator
+    ) -> "FeynmanKac":
+        """Watch the potential along a few paths. This sets the variance, never the mean."""
+        if not isinstance(self.potential, Callback):
+            return self
+        frame, paths = self.walk.frame, _repeated(t, x, 1, parameters)
+        start, seen = paths.t.copy(), [self.potential(paths.t, state_argument(paths.x))]
+        for elapsed in frame.span * np.geomspace(1e-3, 1, 16):
+            self.walk.advance(paths, np.minimum(start + elapsed, frame.t_max), rng)
+            if (alive := np.flatnonzero((paths.face == INSIDE) & (paths.t < np.inf))).size:
+                seen.append(self.potential(paths.t[alive], state_argument(paths.x[:, alive])))
+        # A pole would ask for endless looks; each path raises its own rate if it needs more.
+        low, high = np.quantile(np.concatenate(seen), [0.002, 0.998])
+        return replace(self, swing=float(high - low))
+
+    def _sample(self, paths: Paths, rng: Generator) -> Floats:
+        start, t_max = paths.t.copy(), self.walk.frame.t_max
+        if isinstance(self.potential, Callback) or isinstance(self.source, Callback):
+            total, weight = self._visit_random_times(paths, rng)
+        else:
+            self.walk.advance(paths, np.full(start.shape, t_max), rng)
+            total, weight = self._constant_terms(paths.t - start, self.source, self.potential)
+        if np.isinf(paths.t).any():
+            raise never_ending("some paths drift away from the wall")
+        self.walk.finish(paths)
+        if not self.endless:
+            return total + weight * self.g(paths.t, paths.x, paths.face)
+        # Without a horizon, g has no meaning for the paths that discounting has stopped.
+        values = np.zeros(start.shape)
+        if (exits := np.flatnonzero(paths.face != INSIDE)).size:
+            values[exits] = self.g(paths.t[exits], paths.x[:, exits], paths.face[exits])
+        return total + weight * values
+
+    @staticmethod
+    def _constant_terms(lived: Floats, source: float, rate: float) -> tuple[Any, Any]:
+        if rate == 0:
+            return source * lived if source else 0.0, 1.0
+        return -source * np.expm1(-rate * lived) / rate, np.exp(-rate * lived)
+
+    def _visit_random_times(self, paths: Paths, rng: Generator) -> tuple[Floats, Floats]:
+        """Return each path's source total, and its discount at the end.
+
+        Between looks at the potential a path is discounted at the value it last saw. A look, at
+        Poisson rate `rate`, multiplies its weight by 1 - (potential - last seen) / rate. That is
+        unbiased for any rate chosen before the look.
+        """
+        frame, n = self.walk.frame, len(paths.t)
+        total, weight = np.zeros(n), np.ones(n)
+        looks = isinstance(self.potential, Callback)
+        seen = _values(self.potential, paths, np.arange(n))
+        first_slot = np.minimum(frame.span, frame.t_max - paths.t) / _SLOTS_PER_SPAN
+        first_slot = np.minimum(first_slot, 0.5 / np.maximum(np.abs(seen), 1e-300))
+        slot_end = np.minimum(paths.t + first_slot, frame.t_max)
+        slot = slot_end - paths.t
+        next_score = slot_end - slot * rng.random(n) if self.source else np.full(n, np.inf)
+        rate = np.full(n, _LOOKS_PER_RANGE * self.swing + 8 / frame.span)
+        next_look = paths.t + rng.standard_exponential(n) / rate if looks else np.full(n, np.inf)
+
+        for visit in range(_MOST_LOOKS):
+            until = np.where(
+                weight == 0, paths.t, np.minimum(np.minimum(next_score, next_look), frame.t_max)
+            )
+            before = paths.t.copy()
+            self.walk.advance(paths, until, rng)
+            weight *= np.exp(-seen * (paths.t - before))
+            going = (paths.face == INSIDE) & (paths.t < frame.t_max) & (weight != 0)
+            if not going.any():
+                return total, weight
+            check_ending(paths, frame, paths.t.max(), out_of_patience=visit > 2000)
+
+            if (ids := np.flatnonzero(going & (paths.t >= next_score))).size:
+                total[ids] += weight[ids] * slot[ids] * _values(self.source, paths, ids)
+                end = np.minimum(slot_end[ids] + _SLOT_GROWTH * slot[ids], frame.t_max)
+                slot[ids], slot_end[ids] = end - slot_end[ids], end
+                next_score[ids] = end - slot[ids] * rng.random(ids.size)
+            if (ids := np.flatnonzero(going & (paths.t >= next_look))).size:
+                value = _values(self.potential, paths, ids)
+                weight[ids] *= 1 - (value - seen[ids]) / rate[ids]
+                needed = np.maximum(np.abs(value - seen[ids]), self.swing) * _LOOKS_PER_RANGE
+                rate[ids] = needed + 8 / (frame.span + paths.t[ids] - frame.t0)
+                seen[ids] = value
+                next_look[ids] += rng.standard_exponential(ids.size) / rate[ids]
+            if (
+                ids := np.flatnonzero(going & (np.abs(weight) < _LIGHT) & (frame.t_max == np.inf))
+            ).size:
+                weight[ids] *= 2 * (rng.random(ids.size) < 0.5)
+        raise ValueError(
+            f"potential varies too much over the life of a path: {_MOST_LOOKS} looks were not "
+            "enough; cap it, or lower t_max"
+        )
+
+
+def _values(term: float | Callback, paths: Paths, ids: Ints) -> Floats:
+    if isinstance(term, Callback):
+        return term(paths.t[ids], state_argument(paths.x[:, ids])).copy()
+    return np.full(len(ids), term)
+
+
+def _repeated(t: Floats, x: Floats, repeats: int, parameters: Parameters) -> Paths:
+    tiled = {
+        k: v if v.shape[-1] == 1 or repeats == 1 else np.tile(v, len(t))
+        for k, v in parameters.items()
+    }
+    return start_paths(len(t) * repeats, t.repeat(repeats), x.repeat(repeats, axis=1), tiled)

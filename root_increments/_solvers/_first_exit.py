@@ -1,0 +1,143 @@
+"""First-passage times."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import ArrayLike
+
+from .. import _checks
+from .._domain._domains import Domain
+from .._engine._blocks import Block, Runner, block_size
+from .._engine._walk import Setting, Walk, start_paths
+from .._plotting import axes
+from .._process._dynamics import select
+from .._process._processes import path_count
+from .._types import Floats, Ints, Seed
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ExitSamples:
+    """The result of `first_exit`, with one entry per path.
+
+    Attributes
+    ----------
+    time : ndarray
+        When the path exited; `t_max` if it did not.
+    position : ndarray, shape (n_paths,) or (n_paths, d)
+        Where it was then. A path that drifts away for ever has an infinite time and position.
+    boundary : ndarray of int
+        The face it left by (0 lower, 1 upper), or -1 if it is still inside.
+    steps : ndarray of int
+        The number of steps it took.
+    """
+
+    time: Floats
+    position: Floats
+    boundary: Ints
+    steps: Ints
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the density of the exit time through each face, and return the axes."""
+        ax = axes(ax, "exit time", "density")
+        exited = self.boundary >= 0
+        if exited.any():
+            times = self.time[exited]
+            bins = np.histogram_bin_edges(times, 80, (times.min(), np.quantile(times, 0.995)))
+            for face in np.unique(self.boundary[exited]):
+                counts = np.histogram(self.time[self.boundary == face], bins)[0]
+                ax.stairs(counts / len(self.time) / np.diff(bins), bins, label=f"boundary {face}")
+            ax.legend()
+        return ax
+
+    def __repr__(self) -> str:
+        faces, counts = np.unique(self.boundary, return_counts=True)
+        lines = [f"ExitSamples: {len(self.time):,} paths, {self.steps.mean():.1f} steps each"]
+        for i in np.sort(np.argsort(-counts)[:8]):
+            share = f"{counts[i] / len(self.time):.2%}"
+            mean = self.time[self.boundary == faces[i]].mean()
+            exits = f"boundary {faces[i]}: {share}, mean time {mean:.5g}"
+            lines.append(f"  still inside: {share}" if faces[i] < 0 else f"  {exits}")
+        return "\n".join(lines + [f"  and {len(faces) - 8} more faces"] * (len(faces) > 8))
+
+
+def first_exit(
+    domain: Domain,
+    x0: ArrayLike,
+    *,
+    t0: ArrayLike = 0.0,
+    t_max: float = np.inf,
+    process: Any = None,
+    n_paths: int | None = None,
+    delta: float | None = None,
+    rng: Seed = None,
+    workers: Any = 1,
+    progress: bool | None = None,
+) -> ExitSamples:
+    """Sample when and where a process first leaves a domain.
+
+    Parameters
+    ----------
+    domain : Domain
+        An `Interval`, `Ball`, `Box`, `HalfSpace`, `Implicit` or a combination.
+    x0, t0 : float or array_like
+        The start: one for all paths, or one per path. Components go on the last axis of `x0`.
+    t_max : float
+        The horizon. Paths still inside land exactly on it.
+    process : Brownian, GeometricBrownian, OrnsteinUhlenbeck or Diffusion, optional
+        Standard Brownian motion by default.
+    n_paths : int
+        It can be left out if an array with one value per path gives it.
+    delta : float, optional
+        A path exits once it is this near the boundary, which biases results by O(delta). The
+        default is 1e-6 of the distance from the start to the boundary.
+    rng : Generator or seed, optional
+    workers : int, Executor or dask.distributed.Client
+        A number of threads (-1 for all cores) or a place to run. It never changes the result.
+    progress : bool, optional
+        By default, a long run shows a bar on a terminal or in a notebook.
+
+    Examples
+    --------
+    >>> exits = ri.first_exit(ri.Interval(-1, 1), 0.0, n_paths=100_000, rng=1)
+    >>> print(exits.time.mean().round(1))
+    1.0
+    """
+    t = np.atleast_1d(_checks.real_array("t0", t0))
+    if t.ndim > 1 or not t.size:
+        raise ValueError(f"t0 must be a number or have one value per path, got shape {t.shape}")
+    setting = Setting(domain, process, float(t.min()))
+    dim, points = setting.dim, setting.points("x0", x0)
+    if points.ndim > 2 and points.shape[1:] != (1, 1):
+        raise ValueError(f"x0 must be one point or one per path, got shape {np.shape(x0)}")
+    starts = {"x0": points.reshape(-1, dim).T, "t0": t}
+    given = None if n_paths is None else _checks.count("n_paths", n_paths)
+    total = path_count(starts | setting.parameters, given)
+    if total is None:
+        raise TypeError("n_paths is missing; say how many paths to run")
+    _checks.fits_in_memory(8 * total * (3 + dim), "lower n_paths, or average with solve_parabolic")
+    horizon = _checks.real("t_max", t_max, finite=False)
+    walk = Walk(setting, ("x0", t, starts["x0"]), horizon, delta, total)
+
+    def block(first: int) -> Block:
+        paths = slice(first, min(first + block_size(dim), total))
+        size = paths.stop - first
+        return Block(size, (size, select(starts, paths), select(setting.parameters, paths)), paths)
+
+    time, position = np.empty(total), np.empty((total, dim))
+    boundary, steps = np.empty(total, np.int64), np.empty(total, np.int64)
+    with Runner(partial(_run_block, walk), rng, workers, progress, total) as runner:
+        for (_, _, paths), result in runner.run(map(block, range(0, total, block_size(dim)))):
+            for whole, part in zip((time, position, boundary, steps), result, strict=True):
+                whole[paths] = part
+    return ExitSamples(time, position[:, 0] if dim == 1 else position, boundary, steps)
+
+
+def _run_block(walk: Walk, task: Any, rng: Generator) -> tuple[Floats, ...]:
+    size, starts, parameters = task
+    paths = start_paths(size, starts["t0"], starts["x0"], parameters)
+    walk.advance(paths, np.full(size, walk.frame.t_max), rng)
+    walk.finish(paths)
+    return paths.t, paths.x.T, paths.face, paths.steps

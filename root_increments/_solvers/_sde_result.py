@@ -1,0 +1,68 @@
+"""What `solve_sde` returns."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._plotting import axes
+from .._types import Floats
+
+_SHOWN_PATHS = 20
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SDESolution:
+    """The result of `solve_sde`. For an ensemble, each field but `t` has the path axis first.
+
+    Attributes
+    ----------
+    t : ndarray
+        The times asked for.
+    y : ndarray, shape (len(t), d) or (n_paths, len(t), d)
+        The states at those times. A stopped path keeps its exit value.
+    exit_time : float or ndarray
+        When the path was stopped; `inf` if it was not.
+    boundary : int or ndarray
+        The face it stopped on, or -1.
+    steps : int or ndarray
+        The number of steps it took.
+    step_t, step_y, step_w : ndarray, list of ndarrays, or None
+        With `keep_steps`: the random times, and the states and the driving Brownian motion at
+        them, of shapes (steps + 1,), (steps + 1, d) and (steps + 1, m).
+    """
+
+    t: Floats
+    y: Floats
+    exit_time: Any
+    boundary: Any
+    steps: Any
+    step_t: Any = None
+    step_y: Any = None
+    step_w: Any = None
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw each component; for an ensemble, some paths, the mean and the central 90%."""
+        ax = axes(ax, "t", "y")
+        for i in range(self.y.shape[-1]):
+            values = self.y[..., i].real
+            centre = values if values.ndim == 1 else values.mean(axis=0)
+            (line,) = ax.plot(self.t, centre, lw=1 if values.ndim == 1 else 2, label=f"y[{i}]")
+            if values.ndim > 1:
+                band = np.quantile(values, [0.05, 0.95], axis=0)
+                ax.fill_between(self.t, *band, color=line.get_color(), alpha=0.15, lw=0)
+                ax.plot(self.t, values[:_SHOWN_PATHS].T, color=line.get_color(), alpha=0.3, lw=0.5)
+        if 1 < self.y.shape[-1] <= 8:
+            ax.legend()
+        return ax
+
+    def __repr__(self) -> str:
+        final = np.array2string(
+            np.atleast_2d(self.y[..., -1, :]).mean(axis=0), precision=5, threshold=6
+        )
+        paths = f"{len(self.y):,} paths" if self.y.ndim == 3 else "1 path"
+        return (
+            f"SDESolution: {paths} at {len(self.t):,} times from {self.t[0]:g} to {self.t[-1]:g}, "
+            f"{np.mean(self.steps):,.1f} steps each\n  {'mean ' * (self.y.ndim == 3)}final y: {final}"
+            f", stopped: {np.mean(np.asarray(self.boundary) >= 0):.2%}"
+        )
