@@ -34,7 +34,7 @@ class Callback:
         """Return an array of shape (*shape, k) without NaN."""
         values = self._evaluate(args, lenient=False)
         good = np.isfinite(values) if finite else values == values
-        if not good.all():
+        if np.count_nonzero(good) < good.size:
             path = int(np.argmin(good.reshape(-1, good.shape[-1]).all(axis=0)))
             place = ", ".join(np.array2string(a[..., path], threshold=6) for a in args)
             found = "NaN" if np.isnan(values[..., path]).any() else "an infinite value"
@@ -52,7 +52,7 @@ class Callback:
         padded = k
         while padded in lengths:
             padded += 1
-        block = [a.copy() if padded == k else a[..., np.arange(padded) % k] for a in args]
+        block = [a.copy() if padded == k else _padded(a, padded) for a in args]
         with np.errstate(all="ignore"):
             try:
                 values = self._from_block(self.function(*block), padded, len(args))
@@ -67,7 +67,7 @@ class Callback:
 
     def _from_block(self, result: Any, k: int, n_args: int) -> Floats | None:
         """Return None if `result` is not a value for each path."""
-        values = stack(result, k)
+        values = result if type(result) is np.ndarray else stack(result, k)
         if values.dtype.kind not in "biuf":
             return None
         if values.shape == (*self.shape, k):
@@ -105,6 +105,12 @@ class Callback:
                 f"path, with the path axis last; for one path it gave {results[0]!r:.60}"
             )
         return np.moveaxis(values.astype(np.float64).reshape(-1, *self.shape), 0, -1)
+
+
+def _padded(array: Floats, length: int) -> Floats:
+    if array.shape[-1] == 1:
+        return array.repeat(length, -1)
+    return array.take(np.arange(length), -1, mode="wrap")
 
 
 def stack(result: Any, k: int) -> Floats:

@@ -10,8 +10,15 @@ import numpy as np
 from ._types import Floats
 
 
+def _is_plain(value: Any) -> bool:
+    """Whether `value` is a finite number, which needs none of NumPy's slower checks."""
+    return (isinstance(value, float) or type(value) is int) and -1e308 < value < 1e308
+
+
 def real_array(name: str, value: Any, *, finite: bool = True) -> Floats:
     """Return `value` as a float64 array without NaN."""
+    if _is_plain(value):
+        return np.array(float(value))
     try:
         array = np.asarray(value)
     except ValueError as error:
@@ -25,21 +32,33 @@ def real_array(name: str, value: Any, *, finite: bool = True) -> Floats:
 
 
 def real(name: str, value: Any, *, finite: bool = True) -> float:
+    if _is_plain(value) or (not finite and isinstance(value, float) and value == value):
+        return float(value)
     array = real_array(name, value, finite=finite)
     if array.ndim:
         raise TypeError(f"{name} must be a single number, got shape {array.shape}")
     return float(array)
 
 
+def extremes(array: Floats) -> tuple[float, float]:
+    """Return the least and greatest entry. Small calls are spared NumPy's reductions."""
+    if array.size == 1:
+        return (only := array.item()), only
+    return float(array.min()), float(array.max())
+
+
 def positive_array(name: str, value: Any, *, finite: bool = True) -> Floats:
     array = real_array(name, value, finite=finite)
-    if array.size and array.min() <= 0:
+    if array.size and extremes(array)[0] <= 0:
         raise ValueError(f"{name} must be positive, got {array.min()}")
     return array
 
 
 def positive(name: str, value: Any, *, finite: bool = True) -> float:
-    return float(positive_array(name, real(name, value, finite=finite), finite=finite))
+    number = real(name, value, finite=finite)
+    if number <= 0:
+        raise ValueError(f"{name} must be positive, got {number}")
+    return number
 
 
 def non_negative(name: str, value: Any) -> float:
@@ -51,6 +70,8 @@ def non_negative(name: str, value: Any) -> float:
 
 def count(name: str, value: Any) -> int:
     """Return a whole number of at least 1. A float such as 1e6 will do."""
+    if type(value) is int and value > 0:
+        return value
     if isinstance(value, float) and value.is_integer():
         value = int(value)
     if isinstance(value, bool) or not hasattr(value, "__index__") or np.ndim(value):

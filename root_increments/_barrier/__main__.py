@@ -4,7 +4,7 @@ import numpy as np
 
 from ._radial import SHIPPED_FILE, shipped_key, solve_with_error
 
-SHIPPED = [(float(dim), dim) for dim in range(1, 11)] + [(2.0**k, 1) for k in range(1, 6)]
+SHIPPED = [(float(dim), dim) for dim in range(1, 11)] + [(2.0**k, 1) for k in range(1, 9)]
 
 if __name__ == "__main__":
     arrays = {

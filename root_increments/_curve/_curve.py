@@ -11,7 +11,7 @@ from .._callbacks import Callback
 from .._types import Floats
 from . import _cells
 from ._cells import FALL, FIRST, INTEGRAL, LEFT, RIGHT, RISE, STRIDE, Table
-from ._fit import bound_slopes, fit_cells
+from ._fit import bound_slopes, fit_cells, sample_times
 from ._frame import Frame
 
 FEWEST_SAMPLES = 3 << 10
@@ -119,12 +119,7 @@ class Curve:
         return rows[np.argsort(rows[:, LEFT])]
 
     def _sample(self, spans: Floats, samples: int) -> tuple[Floats, Floats]:
-        left, right = spans[:, :1], spans[:, 1:]
-        times = left + (right - left) * _fractions(samples)
-        times[:, -1:] = right
-        # Ends are read from just inside, which gives one-sided limits at jumps and poles.
-        inside = times.copy()
-        inside[:, :1], inside[:, -1:] = np.nextafter(left, right), np.nextafter(right, left)
+        times, inside = sample_times(spans, _fractions(samples))
         values = self._callback.lenient(inside.ravel())
         if self._transform is not None:
             with np.errstate(all="ignore"):

@@ -9,6 +9,25 @@ from ._cells import FALL, FIRST, LEFT, PER_WIDTH, RIGHT, RISE, STOP, STRIDE
 _ROUNDING = 2.0**-50
 
 
+@kernel
+def sample_times(spans: Floats, fractions: Floats) -> tuple[Floats, Floats]:
+    """Return the times of each span's samples, and the times at which to read the function.
+
+    Ends are read from just inside, which gives one-sided limits at jumps and poles.
+    """
+    times = np.empty((len(spans), fractions.size))
+    for i in range(len(spans)):
+        left, right = spans[i, 0], spans[i, 1]
+        for k in range(fractions.size):
+            times[i, k] = left + (right - left) * fractions[k]
+        times[i, -1] = right
+    inside = times.copy()
+    for i in range(len(spans)):
+        left, right = spans[i, 0], spans[i, 1]
+        inside[i, 0], inside[i, -1] = np.nextafter(left, right), np.nextafter(right, left)
+    return times, inside
+
+
 @device
 def _fit_cubic(
     t: Floats, v: Floats, a: int, b: int, atol: float, rtol: float, centre: float, cubic: Floats

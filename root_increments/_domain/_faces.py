@@ -20,7 +20,6 @@ from ._regions import Nearest, Region, Room
 class Face(Region):
     index: int
     sign: int
-    reflecting = False
 
     def bind(self, frame: Frame) -> Region:
         values = {field.name: getattr(self, field.name) for field in fields(self)}

@@ -51,12 +51,14 @@ class Moving:
         if self.max_speed is not None:
             self._check_speed(frame, self.max_speed)
             return self
+        return replace(self, curve=self.tabulated(frame, self.transform), margin=frame.margin)
+
+    def tabulated(self, frame: Frame, transform: Callable[[Floats], Floats] | None) -> Curve:
         # Far from the paths a wall may be followed less closely, or a pole would never fit.
         tolerance = (frame.margin / 2, frame.margin / (1e3 * frame.extent), frame.centre)
         if not self.is_length:
             tolerance = (frame.margin / (4 * (frame.extent + abs(frame.centre))), 0.0, 0.0)
-        curve = Curve(self.callback, frame, tolerance, self.breaks, self.transform)
-        return replace(self, curve=curve, margin=frame.margin)
+        return Curve(self.callback, frame, tolerance, self.breaks, transform)
 
     def exact(self, t: Floats) -> Floats:
         """Return the value just after t, which is the one that counts at a jump."""
@@ -85,7 +87,8 @@ class Moving:
         )
 
     def _finish(self, values: Floats) -> Floats:
-        return np.atleast_2d(values if self.transform is None else self.transform(values))
+        values = values if self.transform is None else self.transform(values)
+        return values if values.ndim == 2 else values[None]
 
     def _check_speed(self, frame: Frame, max_speed: float) -> None:
         """Catch a false claim early. Walks also refuse a path that the wall has overtaken."""

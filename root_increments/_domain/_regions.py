@@ -29,6 +29,8 @@ class Nearest(NamedTuple):
 
 
 class Region(ABC):
+    reflecting = False
+
     @abstractmethod
     def bind(self, frame: Frame) -> "Region":
         """Return a copy that can tell how fast its faces move."""
@@ -102,6 +104,17 @@ def parts(region: Region) -> tuple[Region, ...]:
     if type(region) is not Intersection:
         return (region,)
     return tuple(part for member in region.members for part in parts(member))
+
+
+def split_by_reflection(
+    region: Region, reflect_all: bool = False
+) -> tuple[Intersection, Intersection]:
+    """Return the part of the boundary that absorbs and the part that reflects."""
+    absorbing: list[Region] = []
+    mirrors: list[Region] = []
+    for part in parts(region):
+        (mirrors if reflect_all or part.reflecting else absorbing).append(part)
+    return Intersection(tuple(absorbing)), Intersection(tuple(mirrors))
 
 
 def outward_normals(region: Region, t: Floats, x: Floats, face: Ints) -> Floats:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._curve._frame import Frame
-from .._domain._regions import Intersection, Region, outward_normals, parts, project
+from .._domain._regions import Region, outward_normals, project, split_by_reflection
 from .._process._motion import Motion, dot
 from .._scheme._system import System
 from .._types import Floats, Ints
@@ -75,12 +75,7 @@ class Confinement:
     ) -> None:
         self.system = Confined(system, region)
         self._frame, self._ito = frame, ito
-        self._mirrors = Intersection(
-            tuple(p for p in parts(region) if reflect_all or getattr(p, "reflecting", False))
-        )
-        self._absorbing = Intersection(
-            tuple(p for p in parts(region) if p not in self._mirrors.members)
-        )
+        self._absorbing, self._mirrors = split_by_reflection(region, reflect_all)
 
     def plan(self, t: Floats, y: Floats, motion: Motion, wanted: Floats) -> Plan:
         wanted = np.broadcast_to(wanted, t.shape)

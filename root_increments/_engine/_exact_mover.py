@@ -6,7 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from .._curve._frame import Frame
-from .._domain._regions import Intersection, Region, parts
+from .._domain._regions import Region, split_by_reflection
 from .._process._dynamics import Dynamics, Parameters, select
 from .._process._motion import Motion
 from .._stream._fill import draw_steps
@@ -22,8 +22,8 @@ class ExactMover:
     def __init__(self, dynamics: Dynamics, region: Region, frame: Frame) -> None:
         self.frame = frame
         self._dynamics = dynamics
-        self._mirrors = [part for part in parts(region) if getattr(part, "reflecting", False)]
-        self._absorbing = Intersection(tuple(p for p in parts(region) if p not in self._mirrors))
+        self._absorbing, mirrors = split_by_reflection(region)
+        self._mirrors = mirrors.members
 
     def step(
         self, paths: Paths, ids: Ints, t: Floats, x: Floats, goal: Floats, rng: Generator

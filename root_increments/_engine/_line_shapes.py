@@ -16,12 +16,12 @@ from .._jit import device
 from .._types import Floats, Ints
 
 # Each power with the largest crowding at which it is the best; found by timing.
-_LADDER = ((1.0, np.inf), (4.0, 3.0), (16.0, 0.2))
+_LADDER = ((1.0, np.inf), (4.0, 2.2), (16.0, 0.17), (64.0, 0.035), (256.0, 0.008))
 _LEVEL_SHIFT = 49
-_FIRST_LEVEL = (1023 - 10) << 3
+LEAST_CROWDING = 2.0**-12
+_FIRST_LEVEL = (1023 - 12) << 3
 _N_LEVELS = (2048 << 3) - _FIRST_LEVEL
 _CELLS = np.uint64(TABLE_SHAPE[0])
-N_SHAPES = len(_LADDER)
 
 
 class Shapes(NamedTuple):
@@ -71,9 +71,10 @@ def _ratios(table: Floats, crowding: Floats) -> Floats:
 
 @device
 def level_of(crowding: float) -> Any:
-    """Index by the leading bits. A receding wall, with its sign bit set, counts as still."""
-    bits = np.float64(crowding).view(np.int64)
-    return np.uint64(max((bits >> _LEVEL_SHIFT) - _FIRST_LEVEL, 0))
+    """Index by the leading bits. `crowding` must be at least LEAST_CROWDING."""
+    return (np.float64(crowding).view(np.uint64) >> np.uint64(_LEVEL_SHIFT)) - np.uint64(
+        _FIRST_LEVEL
+    )
 
 
 @device

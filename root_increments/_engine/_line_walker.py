@@ -11,9 +11,10 @@ from .._curve._frame import Frame
 from .._domain._faces import Side
 from .._domain._parameter import Constant, Moving, Parameter
 from .._domain._regions import Region, parts
+from .._jit import kernel
 from .._process._dynamics import Dynamics, Geometric, Parameters, TimeDependent
 from .._stream._pcg64 import borrowed_state
-from .._types import Floats
+from .._types import Floats, Ints
 from ._line_kernel import DRIFT, MEAN, SIGMA, THETA, walk_line
 from ._line_shapes import shapes
 from ._loop import Paths, check_ending
@@ -56,7 +57,7 @@ class LineWalker:
 
     def _wall(self, level: Parameter | None, sign: int) -> Any:
         if isinstance(level, Moving):
-            return replace(level, transform=_log if self._in_logs else None).bind(self._frame).curve
+            return level.tabulated(self._frame, _log if self._in_logs else None)
         value = level.value if isinstance(level, Constant) else np.array([[sign * np.inf]])
         return constant_table(float((_log(value) if self._in_logs else value)[0, 0]))
 
@@ -105,10 +106,17 @@ class LineWalker:
             if isinstance(side.level, Constant):
                 x[chosen] = side.level.value[0, 0]
             elif chosen.size:
-                level, stands = side.level.peek(paths.t[chosen])[0], x[chosen]
-                size = np.abs(stands)
-                near = 4 * self._frame.delta * (size if self._in_logs else 1.0) + 2.0**-48 * size
-                x[chosen] = np.where(np.abs(level - stands) <= near, level, stands)
+                level = np.ascontiguousarray(side.level.peek(paths.t[chosen])[0])
+                near = 4 * self._frame.delta
+                _snap(x, chosen, level, *((0.0, near) if self._in_logs else (near, 0.0)))
+
+
+@kernel
+def _snap(x: Floats, chosen: Ints, level: Floats, absolute: float, relative: float) -> None:
+    for k in range(chosen.size):
+        stands = x[chosen[k]]
+        if abs(level[k] - stands) <= absolute + (relative + 2.0**-48) * abs(stands):
+            x[chosen[k]] = level[k]
 
 
 def _log(values: Floats) -> Floats:
@@ -117,9 +125,8 @@ def _log(values: Floats) -> Floats:
 
 
 def _coefficients(p: Parameters) -> Floats:
-    table = np.zeros((max(values.shape[-1] for values in p.values()), 5))
+    table = np.zeros((max(values.shape[-1] for values in p.values()), 4))
     for column, name in ((DRIFT, "drift"), (SIGMA, "scale"), (THETA, "theta"), (MEAN, "mean")):
         if name in p:
             table[:, column] = p[name][0]
-    table[:, 4] = 1 / table[:, SIGMA]
     return table

@@ -9,7 +9,7 @@ from .. import _checks
 from .._curve._curve import FEWEST_SAMPLES
 from .._curve._frame import Frame
 from .._domain._domains import Domain
-from .._domain._regions import Intersection, Region, parts
+from .._domain._regions import Region, split_by_reflection
 from .._types import Floats
 from ._loop import never_ending
 
@@ -27,7 +27,7 @@ def check_inside(domain: Domain, region: Region, start: tuple[str, Floats, Float
     """Return the distance of each start from the boundary, forgiving rounding on it."""
     name, t, x = start
     distance = region.distance(t, x)
-    if distance.min() < 0:
+    if _checks.extremes(distance)[0] < 0:
         # A wall is read just after t, by when it has moved a little.
         with np.errstate(invalid="ignore"):
             moved = np.abs(region.distance(np.nextafter(t, np.inf), x) - distance)
@@ -53,17 +53,17 @@ def frame_for(
 ) -> Frame:
     """Check that the starts (name, t, x) lie in the domain, and measure the problem from them."""
     _, t, x = start
-    t0, size = float(t.min()), float(np.abs(x).max())
+    t0, size = _checks.extremes(t)[0], max(map(abs, _checks.extremes(x)))
     horizon = t_max - t0
-    absorbing = Intersection(tuple(p for p in parts(region) if not getattr(p, "reflecting", False)))
+    absorbing, mirrors = split_by_reflection(region)
     if horizon == np.inf and not absorbing.members:
         raise never_ending("the domain has no wall to exit by")
     distance = check_inside(domain, region, start)
-    to_exit = distance if len(absorbing.members) == len(parts(region)) else absorbing.distance(t, x)
+    to_exit = absorbing.distance(t, x) if mirrors.members else distance
     on_wall = max(2 * _RESOLUTION * size, 1e-100)
     inside = to_exit[(to_exit > on_wall) & (to_exit < _FAR)]
 
-    far = float(inside.max()) if inside.size else np.inf
+    far = _checks.extremes(inside)[1] if inside.size else np.inf
     noise, speed = typical(far, horizon)
     reach = noise * sqrt(horizon) + speed * horizon if 0 < horizon < np.inf else np.inf
     if not inside.size and reach == np.inf:
@@ -77,9 +77,9 @@ def frame_for(
         length = min(length, float(np.median(inside)), 1e3 * float(inside.min()))
     centre = float(x[0, 0]) if x.size == 1 else float(np.median(x))
     delta = _checked_delta(delta, length, extent, size, bool(inside.size))
-    with np.errstate(all="ignore"):
-        crossing = min(np.float64(extent) / speed, (np.float64(extent) / noise) ** 2)
-    span = min(horizon, max(4 * float(crossing), 1e-9 * abs(t0))) or 1.0
+    by_noise = extent / noise if noise else np.inf
+    crossing = min(extent / speed if speed else np.inf, by_noise * by_noise)
+    span = min(horizon, max(4 * crossing, 1e-9 * abs(t0))) or 1.0
     samples = FEWEST_SAMPLES << max((n_paths // FEWEST_SAMPLES).bit_length() - 1, 0)
     span = span if span < np.inf else 1.0
     return Frame(t0, t_max, span, delta, centre, extent, min(samples, _MOST_SAMPLES))

@@ -68,7 +68,7 @@ class Walk:
         n_paths: int,
     ) -> None:
         name, t, x = start
-        if t.max() > t_max:
+        if _checks.extremes(t)[1] > t_max:
             raise ValueError(f"t_max = {t_max} lies before the start at {t.max()}; raise t_max")
         if len(t) != x.shape[1]:
             k = max(len(t), x.shape[1])

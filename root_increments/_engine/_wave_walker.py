@@ -5,7 +5,7 @@ from itertools import combinations
 import numpy as np
 from numpy.random import Generator
 
-from .._domain._regions import Intersection, Region, Union, parts, project
+from .._domain._regions import Intersection, Region, Union, project, split_by_reflection
 from .._process._motion import dot
 from .._types import Floats
 from ._loop import INSIDE, Itinerary, Mover, Paths, advance
@@ -14,9 +14,7 @@ from ._loop import INSIDE, Itinerary, Mover, Paths, advance
 class WaveWalker:
     def __init__(self, mover: Mover, region: Region) -> None:
         self._mover = mover
-        self._absorbing = Intersection(
-            tuple(part for part in parts(region) if not getattr(part, "reflecting", False))
-        )
+        self._absorbing = split_by_reflection(region)[0]
 
     def advance(
         self, paths: Paths, until: Floats, rng: Generator, itinerary: Itinerary | None = None

@@ -85,6 +85,13 @@ class Arithmetic(Dynamics):
     def motion(self, p: Parameters, t: Floats, x: Floats) -> Motion:
         return Motion(self.max_time, p["scale"], p.get("matrix"), p["drift"])
 
+    def typical(
+        self, p: Parameters, t0: float, x: Floats, length: float, horizon: float
+    ) -> tuple[float, float]:
+        if p["drift"].size == p["scale"].size == 1:  # the common case, kept quick for small calls
+            return p["scale"].item(), abs(p["drift"].item())
+        return super().typical(p, t0, x, length, horizon)
+
     def move(
         self, p: Parameters, t: Floats, x: Floats, later: Floats, clock: Floats, dw: Floats
     ) -> Floats:

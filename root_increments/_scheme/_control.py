@@ -19,7 +19,7 @@ _FIRST_STEP = 1 / 12
 STEPS_PER_DURATION = 100
 # Where a coefficient has a kink or a cusp the rules would stall, so they stop at these fractions
 # of the largest eps, provided the state moves by little of its size.
-_NOISE_FLOOR, _DRIFT_FLOOR = 0.1, 0.01
+_NOISE_FLOOR, _DRIFT_FLOOR = 0.6, 0.01
 
 
 class Control:

@@ -108,7 +108,7 @@ def first_exit(
     t = np.atleast_1d(_checks.real_array("t0", t0))
     if t.ndim > 1 or not t.size:
         raise ValueError(f"t0 must be a number or have one value per path, got shape {t.shape}")
-    setting = Setting(domain, process, float(t.min()))
+    setting = Setting(domain, process, _checks.extremes(t)[0])
     dim, points = setting.dim, setting.points("x0", x0)
     if points.ndim > 2 and points.shape[1:] != (1, 1):
         raise ValueError(f"x0 must be one point or one per path, got shape {np.shape(x0)}")

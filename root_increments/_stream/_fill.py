@@ -3,15 +3,17 @@
 An `eps` or `max_dt` of length 1 serves every step. `shrink` makes room for rounding to float32.
 """
 
+from math import sqrt
+
 import numpy as np
 from numpy.random import Generator
 
 from .._barrier._radial import ball_barrier
-from .._barrier._table import look_up
+from .._barrier._table import SMALLEST_GAP, look_up
 from .._jit import device, kernel
 from .._types import Floats, Ints
 from ._pcg64 import next_double
-from ._steps import scalar_step, to_signed, vector_step
+from ._steps import INSIDE, scalar_step, to_signed, vector_step
 
 
 @device
@@ -29,9 +31,34 @@ def step_from_uniform(table: Floats, uniform: float, eps: float) -> tuple[float,
 def fill_from_uniforms(
     uniforms: Floats, table: Floats, eps: Floats, shrink: float, dt: Floats, dw: Floats
 ) -> None:
+    if eps.size == 1:
+        size = eps[0]
+        for i in range(dt.size):
+            dt[i], dw[i] = _scaled_step(table, uniforms[i], size, shrink)
+    else:
+        for i in range(dt.size):
+            dt[i], dw[i] = _scaled_step(table, uniforms[i], eps[i], shrink)
+
+
+@kernel
+def fill_ball_from_uniforms(
+    uniforms: Floats, table: Floats, eps: Floats, dt: Floats, dw: Floats
+) -> int:
+    """Keep the rows of `uniforms` that fall in the ball, of dimension 2 or 3. Return how many."""
+    kept, last = np.uint64(0), uniforms.shape[1] - 1
+    for i in range(len(uniforms)):
+        x, y, z = to_signed(uniforms[i, 0]), to_signed(uniforms[i, 1]), to_signed(uniforms[i, last])
+        square = x * x + y * y + (last - 1) * z * z
+        # Every row is written and the rejected are overwritten, which spares a branch.
+        dt[kept], dw[kept, 0], dw[kept, 1], dw[kept, last] = square, x, y, z
+        kept += np.uint64(square < 1)
     stride = np.uint64(eps.size > 1)
-    for i in range(dt.size):
-        dt[i], dw[i] = _scaled_step(table, uniforms[i], eps[np.uint64(i) * stride], shrink)
+    for i in range(kept):
+        size = eps[i * stride]
+        dt[i] = size * size * look_up(table, max(1 - sqrt(dt[i]), SMALLEST_GAP))
+        for j in range(last + 1):
+            dw[i, j] *= size * INSIDE
+    return np.int64(kept)  # type: ignore[return-value]
 
 
 @kernel
@@ -62,14 +89,16 @@ def fill_steps(
     dw: Floats,
 ) -> None:
     """Fill `dt` (k,) and `dw` (k, dim). The caller holds the generator's lock."""
-    eps_stride, limit_stride = int(eps.size > 1), int(max_dt.size > 1)
+    eps_stride, limit_stride = np.uint64(eps.size > 1), np.uint64(max_dt.size > 1)
     if dw.shape[1] == 1:
-        for i in range(dt.size):
+        for k in range(dt.size):
+            i = np.uint64(k)
             size, limit = eps[i * eps_stride], max_dt[i * limit_stride]
             dt[i], dw[i, 0] = scalar_step(rng, table, max_time, size, limit)
         return
     w, scratch = np.empty(dw.shape[1]), np.empty(dw.shape[1])
-    for i in range(dt.size):
+    for k in range(dt.size):
+        i = np.uint64(k)
         size, limit = eps[i * eps_stride], max_dt[i * limit_stride]
         dt[i] = vector_step(rng, table, max_time, size, limit, w, scratch)
         for j in range(w.size):

@@ -127,6 +127,8 @@ def default_rng(seed: Seed = None) -> RootGenerator:
     """
     if isinstance(seed, RootGenerator):
         return seed
+    if type(seed) is int:
+        return RootGenerator(np.random.PCG64(seed))
     return RootGenerator(np.random.default_rng(seed).bit_generator)
 
 

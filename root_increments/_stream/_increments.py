@@ -1,5 +1,6 @@
 """Arguments, shapes and dispatch for `RootGenerator.increments`."""
 
+import math
 import operator
 from typing import Any
 
@@ -11,24 +12,29 @@ from .._barrier._base import Barrier, Increments
 from .._barrier._radial import RadialBarrier, ball_barrier, checked_dim
 from .._barrier._table import SMALLEST_GAP
 from .._types import Floats
-from ._fill import fill_from_pcg64, fill_from_uniforms, fill_steps
+from ._fill import fill_ball_from_uniforms, fill_from_pcg64, fill_from_uniforms, fill_steps
 from ._pcg64 import borrowed_state
 
 _CHUNK = 1 << 14  # uniforms stay in the cache between the draw and the transform
-_INLINE_FROM = 2000  # below this, borrowing PCG64's state costs more than it saves
+_INLINE_FROM = 4000  # below this, borrowing PCG64's state costs more than it saves
 _FLOAT32_SHRINK = 1 - 2.0**-21
+_RANGES = {
+    np.dtype(kind): (float(np.finfo(kind).tiny), float(np.finfo(kind).max))
+    for kind in (np.float64, np.float32)
+}
 
 
 def checked_eps(eps: Any, max_time: float = 1.0, dtype: Any = np.float64) -> Floats:
     """Return `eps` as an array, if every step's time is a positive number of this dtype."""
     array = _checks.positive_array("eps", eps)
     if array.size:
-        info = np.finfo(dtype)
-        low, high = float(info.tiny) ** 0.5, (float(info.max) / max(max_time, 1.0)) ** 0.5
-        if array.min() < low or array.max() > high:
+        tiny, huge = _RANGES[np.dtype(dtype)]
+        low, high = tiny**0.5, (huge / max(max_time, 1.0)) ** 0.5
+        least, most = _checks.extremes(array)
+        if least < low or most > high:
             raise ValueError(
                 f"eps must lie between {low:.2g} and {high:.2g}, or its square under- or "
-                f"overflows {info.dtype}; rescale the problem"
+                f"overflows {np.dtype(dtype)}; rescale the problem"
             )
     return array
 
@@ -38,7 +44,7 @@ def draw_increments(
 ) -> Increments:
     barrier, tail = _barrier_and_axes(barrier, dim)
     dtype = _checked_dtype(dtype)
-    longest = barrier.max_time if np.isfinite(barrier.max_time) else 1.0
+    longest = barrier.max_time if barrier.max_time < np.inf else 1.0
     eps = checked_eps(eps, longest, dtype)
     limit = None if max_dt is None else _checked_limit(max_dt, barrier, dtype)
     shape = _shape(size, out, eps, limit)
@@ -51,7 +57,7 @@ def draw_increments(
     eps = _flat(eps, shape, copy=out is not None)
     flat_dt, flat_dw = dt.reshape(-1), dw.reshape(dt.size, barrier.dim)
     if dt.size and limit is None and barrier is ball_barrier(1):
-        _fill_uniform(rng, eps, flat_dt, flat_dw[:, 0])
+        _fill_uniform(rng, eps, flat_dt, dw.reshape(-1))
     elif dt.size:
         limit = np.array([np.inf]) if limit is None else _flat(limit, shape, copy=out is not None)
         _fill_general(rng, barrier, eps, limit, flat_dt, flat_dw)
@@ -78,7 +84,7 @@ def _barrier_and_axes(barrier: Any, dim: Any) -> tuple[Barrier, tuple[int, ...]]
 
 def _checked_dtype(dtype: Any) -> Any:
     try:
-        if np.dtype(dtype) in (np.float64, np.float32):
+        if np.dtype(dtype) in _RANGES:
             return np.dtype(dtype)
     except TypeError:
         pass
@@ -86,7 +92,7 @@ def _checked_dtype(dtype: Any) -> Any:
 
 
 def _checked_limit(max_dt: Any, barrier: Barrier, dtype: Any) -> Floats:
-    if np.isinf([barrier.max_time, *barrier.support]).any():
+    if barrier.max_time + barrier.support[1] - barrier.support[0] == np.inf:
         raise ValueError(
             "max_dt needs a bounded barrier, and this one's support or max_time is unbounded; "
             "leave max_dt out, or use a bounded law without gaps"
@@ -95,7 +101,7 @@ def _checked_limit(max_dt: Any, barrier: Barrier, dtype: Any) -> Floats:
     if dtype == np.float32:
         rounded = np.minimum(limit, np.finfo(dtype).max).astype(dtype)
         limit = np.where(rounded > limit, np.nextafter(rounded, dtype.type(0)), rounded)
-    if limit.size and limit.min() <= 0:
+    if limit.size and _checks.extremes(limit)[0] <= 0:
         raise ValueError(
             f"max_dt must be positive in {dtype}, got {limit.min()}; draw only for the paths "
             "that have time left"
@@ -112,7 +118,9 @@ def _shape(size: Any, out: Any, eps: Floats, limit: Floats | None) -> tuple[int,
         raise TypeError("out must be a pair of arrays (dt, dw)")
     if size is not None:
         try:
-            shape = tuple(map(operator.index, size if np.iterable(size) else [size]))
+            shape = tuple(
+                map(operator.index, [size] if type(size) is int or not np.iterable(size) else size)
+            )
         except TypeError:
             raise TypeError(f"size must be an integer or a tuple of them, got {size!r}") from None
         if any(length < 0 for length in shape):
@@ -136,7 +144,7 @@ def _shape(size: Any, out: Any, eps: Floats, limit: Floats | None) -> tuple[int,
 
 def _allocate(shape: tuple[int, ...], tail: tuple[int, ...], dtype: Any) -> tuple[Floats, Floats]:
     # One allocation, because the allocator hands two large ones back to the system each time.
-    n = int(np.prod(shape, dtype=object))
+    n = math.prod(shape)
     both = np.empty(n * (1 + (tail[0] if tail else 1)), dtype)
     return both[:n].reshape(shape), both[n:].reshape(shape + tail)
 
@@ -183,14 +191,28 @@ def _fill_general(
     )
     ball = ball_barrier(barrier.dim)
     if isinstance(barrier, RadialBarrier) and barrier._alpha == barrier.dim:
-        with rng.bit_generator.lock:
-            fill_steps(rng, barrier._table, barrier.max_time, eps, limit, exact_dt, exact_dw)
+        _fill_ball(rng, barrier, eps, limit, exact_dt, exact_dw)
     else:
         _fill_by_quantile(rng, barrier, ball, eps, limit, exact_dt, exact_dw)
     if dt.dtype == np.float32:
         dt[:] = np.where(exact_dt == limit, exact_dt, exact_dt * _FLOAT32_SHRINK)
         dw[:] = exact_dw * _FLOAT32_SHRINK
         np.maximum(dt, np.finfo(np.float32).smallest_subnormal, out=dt)
+
+
+def _fill_ball(
+    rng: Generator, ball: RadialBarrier, eps: Floats, limit: Floats, dt: Floats, dw: Floats
+) -> None:
+    done = 0
+    by_rejection = ball.dim in (2, 3) and limit.size == 1 and limit[0] == np.inf
+    while by_rejection and len(dt) - done > _CHUNK // 64:
+        uniforms = rng.random((min(len(dt) - done, _CHUNK // 2), ball.dim))
+        sizes = eps[done:] if eps.size > 1 else eps
+        kept = fill_ball_from_uniforms(uniforms, ball._table, sizes, dt[done:], dw[done:])
+        done, by_rejection = done + kept, kept > 0
+    sizes = eps[done:] if eps.size > 1 else eps
+    with rng.bit_generator.lock:
+        fill_steps(rng, ball._table, ball.max_time, sizes, limit, dt[done:], dw[done:])
 
 
 def _fill_by_quantile(

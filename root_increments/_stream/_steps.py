@@ -10,7 +10,7 @@ from .._jit import device
 from .._types import Floats
 
 # Keeps the norm of a vector below its bound however the sum of squares is rounded.
-_INSIDE = 1 - 2.0**-42
+INSIDE = 1 - 2.0**-42
 
 
 @device
@@ -54,24 +54,21 @@ def _add_ball_point(rng: Generator, size: float, w: Floats, scratch: Floats) -> 
     # Rejection is the cheapest way in few dimensions. The cap only matters for a stuck generator.
     for _ in range(200 if dim <= 3 else 0):
         x, y = to_signed(rng.random()), to_signed(rng.random())
-        square = x * x + y * y
+        z = to_signed(rng.random()) if dim == 3 else 0.0
+        square = x * x + y * y + z * z
         if square >= 1:
             continue
         if dim == 3:
-            z = to_signed(rng.random())
-            square += z * z
-            if square >= 1:
-                continue
-            w[2] += size * _INSIDE * z
-        w[0] += size * _INSIDE * x
-        w[1] += size * _INSIDE * y
+            w[2] += size * INSIDE * z
+        w[0] += size * INSIDE * x
+        w[1] += size * INSIDE * y
         return max(1 - sqrt(square), SMALLEST_GAP)
     square = 1e-300
     for j in range(dim):
         scratch[j] = rng.standard_normal()
         square += scratch[j] ** 2
     radius = rng.random() ** (1 / dim)
-    factor = radius * _INSIDE / sqrt(square)
+    factor = radius * INSIDE / sqrt(square)
     for j in range(dim):
         w[j] += size * (factor * scratch[j])
     return max(1 - radius, SMALLEST_GAP)
@@ -115,7 +112,7 @@ def vector_step(
             gap = _add_ball_point(rng, size, w, scratch)
             elapsed = min(elapsed + size * size * look_up(table, gap), max_dt)
         used = _relative_norm(w, eps)
-    if used > _INSIDE:
+    if used > INSIDE:
         for j in range(w.size):
-            w[j] *= _INSIDE / used
+            w[j] *= INSIDE / used
     return np.float64(elapsed)

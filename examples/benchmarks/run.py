@@ -1,0 +1,18 @@
+"""Run every benchmark: ``python examples/benchmarks/run.py [folder for the pictures] [--quick]``."""
+
+import sys
+from pathlib import Path
+
+import barriers
+import compare
+import scaling
+import sde
+import stream
+import walker
+
+if __name__ == "__main__":
+    folder = Path(next((word for word in sys.argv[1:] if not word.startswith("-")), "."))
+    for benchmark in (stream, walker, sde, scaling):
+        benchmark.main()
+    for benchmark in (barriers, compare):
+        benchmark.main(folder)

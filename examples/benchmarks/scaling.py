@@ -1,0 +1,37 @@
+"""Time and memory as the number of paths grows, each run in a process of its own."""
+
+import subprocess
+import sys
+
+from timing import report, scaled
+
+CODE = """
+import resource, sys, time
+import root_increments as ri
+def run(n):
+    domain = ri.Interval(0, lambda t: 2 - t)
+    ri.solve_parabolic(domain, lambda t, x: x, 0, 1, t_max=1, n_paths=n, rng=1, progress=False)
+run(1000)
+start = time.perf_counter()
+run(int(sys.argv[1]))
+peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+print(time.perf_counter() - start, peak / (1e6 if sys.platform == "darwin" else 1e3))
+"""
+
+
+def measure(n):
+    output = subprocess.check_output([sys.executable, "-c", CODE, str(n)], text=True)
+    return map(float, output.split())
+
+
+def main():
+    (short, _), (long, megabytes) = measure(scaled(10**7)), measure(scaled(10**8))
+    report(
+        "solve_parabolic, time for 1e8 paths over 1e7",
+        long / short,
+        f"{long:.0f} s, {megabytes:.0f} MB",
+    )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,61 @@
+"""The walker's time per path against its peers, and on more than one thread."""
+
+import numpy as np
+import peers
+from libraries import installed, ssm_angle
+from timing import best_times, report, scaled
+
+import root_increments as ri
+
+
+def walk(problem, n, process=None, **options):
+    domain = ri.Interval(lambda t: -problem.wall(t), problem.wall)
+    process = process or ri.Brownian(problem.drift)
+    return ri.first_exit(
+        domain, 0.0, process=process, n_paths=n, delta=1e-6, rng=1, progress=False, **options
+    )
+
+
+def main():
+    rng, w2, n = np.random.default_rng(1), peers.STRAIGHT, scaled(10**6)
+    euler, spheres, boxes, bridge = (
+        make(w2) for make in (peers.euler, peers.moving_spheres, peers.boxes, peers.bridge)
+    )
+    rivals = [
+        ("Euler, dt 1e-3", n // 50, lambda k: euler(rng, k, 1e-3)),
+        ("moving spheres", n // 4, lambda k: spheres(rng, k, 1e-6)),
+        ("space-time boxes", n // 4, lambda k: boxes(rng, k, 1e-6)),
+        ("Euler with a bridge test, dt 0.1", n // 2, lambda k: bridge(rng, k, 0.1)),
+    ]
+    if installed("ssms"):
+        rivals.append(("ssm-simulators' angle model", n // 50, ssm_angle))
+    for name, k, run in rivals:
+        ours, theirs = best_times(lambda: walk(w2, n), lambda run=run, k=k: run(k))
+        detail = f"{ours / n * 1e9:.0f} and {theirs / k * 1e9:.0f} ns a path"
+        report(f"W2, times as fast as {name}", theirs / k / (ours / n), detail)
+
+    variants = {
+        "W2": lambda: walk(w2, n),
+        "curved walls": lambda: walk(peers.CURVED, n),
+        "OrnsteinUhlenbeck": lambda: walk(w2, n, ri.OrnsteinUhlenbeck(1.0, 0.5, 1.0)),
+    }
+    steps = [run().steps.sum() for run in variants.values()]
+    per_step = np.array(best_times(*variants.values())) / steps
+    for name, cost, count in list(zip(variants, per_step, steps, strict=True))[1:]:
+        detail = f"{cost * 1e9:.0f} ns a step, {count / n:.1f} steps (W2: {steps[0] / n:.1f})"
+        report(f"{name}, cost per step over W2's", cost / per_step[0], detail)
+
+    small, bulk = best_times(
+        lambda: [walk(w2, 1000) for _ in range(n // 10_000)], lambda: walk(w2, n)
+    )
+    report(
+        "1,000 paths, cost per path over the bulk's",
+        small * 10 / bulk,
+        f"{small / (n // 10_000) * 1e3:.2f} ms a call",
+    )
+    one, two = best_times(lambda: walk(w2, 2 * n), lambda: walk(w2, 2 * n, workers=2))
+    report("W2 on two threads, times as fast as on one", one / two, "")
+
+
+if __name__ == "__main__":
+    main()
