@@ -2,7 +2,7 @@
 
 The six one-step solvers take sdeint's arguments and return its shapes, with one more keyword,
 `eps`: the bound on ``|dW|`` in a step, or a rule ``eps(y, t)``. By default a step in an output
-interval of length h has ``|dW| <= sqrt(3 (m + 2) h)`` for m noises.
+interval of length h has ``|dW| <= sqrt(5 (m + 2) h)`` for m noises.
 
 A call that brings its own noise, and every other name of sdeint's, goes to sdeint itself.
 """
@@ -17,7 +17,7 @@ import numpy as np
 
 from . import _checks
 from ._scheme._methods import SDEINT_SOLVERS, scheme_for
-from ._scheme._system import PointSystem
+from ._scheme._system import LoopedSystem
 from ._solvers._sde import checked_start, checked_tspan, solve_sde
 from ._solvers._single_path import solve_path
 from ._stream._generator import as_generator
@@ -207,8 +207,8 @@ def _solve_with_root_steps(
             f, G, start, times, eps=eps, method=method, calculus=calculus, rng=rng, progress=False
         ).y
     else:
-        system = PointSystem(f, G, np.atleast_1d(start), times[0], start.ndim == 0)
-        sizes = np.sqrt(3 * (system.noise_dim + 2) * np.diff(times))
+        system = LoopedSystem(f, G, np.atleast_1d(start), times[0], start.ndim == 0)
+        sizes = np.sqrt(5 * (system.noise_dim + 2) * np.diff(times))
         if eps is not None:
             sizes[:] = checked_eps(_checks.real("eps", eps))
         y = solve_path(

@@ -14,7 +14,7 @@ from ._cells import FALL, FIRST, INTEGRAL, LEFT, RIGHT, RISE, STRIDE, Table
 from ._fit import bound_slopes, fit_cells, sample_times
 from ._frame import Frame
 
-FEWEST_SAMPLES = 3 << 10
+FEWEST_SAMPLES = 3 << 9
 _DENSE_CHUNKS = 2.0**10
 _MAX_CELLS = 1_500_000
 _NO_KNOTS = np.zeros(0)

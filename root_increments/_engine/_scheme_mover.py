@@ -69,7 +69,7 @@ class SchemeMover:
         if not np.isfinite(moved.sum()) and not (good := np.isfinite(moved).all(axis=0)).all():
             lane = [int(good.argmin())]
             raise explain(
-                system, self._scheme, Step(*(a[..., lane] if a.shape[-1] > 1 else a for a in step))
+                system, self._scheme, Step(*(a.take(lane, -1, mode="clip") for a in step))
             )
         if confinement:
             moved, out = confinement.enforce(plan, x, later, dt, moved)

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._jit import kernel
 from .._types import Floats, Ints
+from ._euler import path_stride
 
 _NOISE_CHANGE = 0.15
 _DRIFT_CHANGE = 0.05
@@ -26,15 +27,10 @@ class Control:
     def __init__(self, y: Floats, largest: float, max_time: float) -> None:
         dim, n_paths = y.shape
         self._largest, self._max_time = largest, max_time
-        self._last = np.zeros((n_paths, dim, 2), y.dtype)
-        self._sizes = np.zeros((n_paths, dim, 2))
-        self._eps = np.zeros((n_paths, 2))
+        self._memory = np.zeros((n_paths, dim, 2), y.dtype), np.zeros((n_paths, 2 * dim + 2))
 
     def __call__(self, ids: Ints, y: Floats, drift: Floats, noise: Floats) -> Floats:
-        arrays = (np.require(array, requirements="CW") for array in (y, drift, noise))
-        return _choose(
-            ids, *arrays, self._last, self._sizes, self._eps, self._largest, self._max_time
-        )
+        return _choose(ids, y, drift, noise, *self._memory, self._largest, self._max_time)
 
 
 @kernel
@@ -45,56 +41,55 @@ def _choose(
     noise: Floats,
     last: Floats,
     sizes: Floats,
-    history: Floats,
     largest: float,
     max_time: float,
 ) -> Floats:
-    """`last` holds y and f, `sizes` |G| and the peak of |y|, `history` eps and its noise limit."""
-    eps = np.empty(ids.size)
-    drift_stride, noise_stride = int(drift.shape[-1] > 1), int(noise.shape[-1] > 1)
-    drift_time = _DRIFT_CHANGE / max_time
-    for k in range(ids.size):
-        path = ids[k]
-        previous = history[path, 0]
-        moved = drift_change = noise_change = drift_size = noise_size = 0.0
-        for i in range(len(y)):
-            f, g = drift[i, k * drift_stride], abs(noise[i, 0, k * noise_stride])
+    """`last` holds y and f. `sizes` holds eps, its widest noise limit, then |G| and the peak |y|."""
+    n = np.uint64(ids.size)
+    eps, widest = np.empty(ids.size), np.empty(ids.size)
+    for k in range(n):
+        eps[k], widest[k] = sizes[np.uint64(ids[k]), 0], sizes[np.uint64(ids[k]), 1]
+
+    # Each is the largest over the components, relative to the component's own size.
+    moved, drift_change, noise_change = np.zeros(n), np.zeros(n), np.zeros(n)
+    drift_size, noise_size = np.zeros(n), np.zeros(n)
+    drift_stride, noise_stride = path_stride(drift), path_stride(noise)
+    for i in range(np.uint64(len(y))):
+        at = np.uint64(2) * i + np.uint64(2)
+        for k in range(n):
+            path, f, g = (
+                np.uint64(ids[k]),
+                drift[i, k * drift_stride],
+                abs(noise[i, 0, k * noise_stride]),
+            )
             if noise.shape[1] > 1:
                 g = 0.0
                 for j in range(noise.shape[1]):
                     g += abs(noise[i, j, k * noise_stride]) ** 2
                 g = sqrt(g)
-            peak = max(sizes[path, i, 1], abs(y[i, k]))
-            scale = max(peak, previous * (g + previous * abs(f)))
-            if scale > 0:
-                weight = 1 / scale
-                moved = max(moved, abs(y[i, k] - last[path, i, 0]) * weight)
-                drift_change = max(drift_change, abs(f - last[path, i, 1]) * weight)
-                noise_change = max(noise_change, abs(g - sizes[path, i, 0]) * weight)
-                drift_size, noise_size = (
-                    max(drift_size, abs(f) * weight),
-                    max(noise_size, g * weight),
-                )
+            peak = max(sizes[path, at + np.uint64(1)], abs(y[i, k]))
+            scale = max(peak, eps[k] * (g + eps[k] * abs(f)))
+            weight = 1 / scale if scale > 1e-300 else 0.0
+            moved[k] = max(moved[k], abs(y[i, k] - last[path, i, 0]) * weight)
+            drift_change[k] = max(drift_change[k], abs(f - last[path, i, 1]) * weight)
+            noise_change[k] = max(noise_change[k], abs(g - sizes[path, at]) * weight)
+            drift_size[k] = max(drift_size[k], abs(f) * weight)
+            noise_size[k] = max(noise_size[k], g * weight)
             last[path, i, 0], last[path, i, 1] = y[i, k], f
-            sizes[path, i, 0], sizes[path, i, 1] = g, peak
+            sizes[path, at], sizes[path, at + np.uint64(1)] = g, peak
 
-        if previous == 0:
-            size = min(
-                _FIRST_STEP * largest, _NOISE_CHANGE / noise_size, sqrt(drift_time / drift_size)
-            )
-        else:
-            size = min(largest, _GROWTH * previous)
-            if noise_change * size > _NOISE_CHANGE * moved:
-                limit = _NOISE_CHANGE * moved / noise_change
-                history[path, 1] = max(history[path, 1], limit)
-                floor = min(_NOISE_FLOOR * largest, history[path, 1], _NOISE_CHANGE / noise_size)
-                size = min(size, max(limit, floor, previous / 4))
-            elif noise_change > 0:
-                history[path, 1] = max(history[path, 1], size)
-            if drift_change * size * size > drift_time * moved:
-                floor = min((_DRIFT_FLOOR * largest) ** 2, drift_time / drift_size)
-                size = min(
-                    size, max(sqrt(max(drift_time * moved / drift_change, floor)), previous / 4)
-                )
-        eps[k] = history[path, 0] = size if size < inf else largest
+    drift_time = _DRIFT_CHANGE / max_time
+    for k in range(n):
+        by_size, by_drift_size = _NOISE_CHANGE / noise_size[k], drift_time / drift_size[k]
+        if eps[k] == 0:
+            eps[k] = min(_FIRST_STEP * largest, by_size, sqrt(by_drift_size))
+            continue
+        by_noise = _NOISE_CHANGE * (moved[k] + 1e-300) / noise_change[k]
+        by_drift = drift_time * (moved[k] + 1e-300) / drift_change[k]
+        widest[k] = max(widest[k], by_noise if by_noise < inf else 0.0)
+        by_noise = max(by_noise, min(_NOISE_FLOOR * largest, widest[k], by_size))
+        by_drift = sqrt(max(by_drift, min((_DRIFT_FLOOR * largest) ** 2, by_drift_size)))
+        eps[k] = min(largest, _GROWTH * eps[k], max(min(by_noise, by_drift), eps[k] / 4))
+    for k in range(n):
+        sizes[np.uint64(ids[k]), 0], sizes[np.uint64(ids[k]), 1] = eps[k], widest[k]
     return eps

@@ -1,12 +1,46 @@
 """The Euler-Maruyama scheme, for Ito equations."""
 
+import numpy as np
+
+from .._jit import device, kernel
 from .._types import Floats
 from ._step import Step
-from ._system import System, apply
+from ._system import System
 
 
 def euler(system: System, step: Step) -> Floats:
-    moved = apply(step.noise, step.dw)
-    moved += step.drift * step.dt
-    moved += step.y
+    return euler_move(step.y, step.drift, step.noise, step.dt, step.dw.T)
+
+
+@device
+def path_stride(coefficient: Floats) -> int:
+    """Return 0 for a coefficient that all paths share, and otherwise 1."""
+    return np.uint64(coefficient.shape[-1] > 1)  # type: ignore[return-value]
+
+
+@device
+def add_noise(out: Floats, factor: float, noise: Floats, dw: Floats) -> None:
+    """Add factor * G dW to `out`, with `dw` as (k, m)."""
+    stride = path_stride(noise)
+    for i in range(out.shape[0]):
+        for j in range(dw.shape[1]):
+            for k in range(np.uint64(len(dw))):
+                out[i, k] += factor * noise[i, j, k * stride] * dw[k, j]
+
+
+@device
+def fill_euler(
+    out: Floats, y: Floats, drift: Floats, noise: Floats, dt: Floats, dw: Floats
+) -> None:
+    stride = path_stride(drift)
+    for i in range(len(y)):
+        for k in range(np.uint64(dt.size)):
+            out[i, k] = y[i, k] + drift[i, k * stride] * dt[k]
+    add_noise(out, 1.0, noise, dw)
+
+
+@kernel
+def euler_move(y: Floats, drift: Floats, noise: Floats, dt: Floats, dw: Floats) -> Floats:
+    moved = np.empty_like(y)
+    fill_euler(moved, y, drift, noise, dt, dw)
     return moved

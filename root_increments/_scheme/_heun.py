@@ -1,12 +1,12 @@
 """Heun's predictor-corrector scheme, for Stratonovich equations."""
 
 from .._types import Floats
-from ._euler import euler
+from ._euler import euler, euler_move
 from ._step import Step
-from ._system import System, apply
+from ._system import System
 
 
 def heun(system: System, step: Step) -> Floats:
     predicted, later = euler(system, step), step.t + step.dt
     drift, noise = system.drift(predicted, later), system.noise(predicted, later)
-    return 0.5 * (step.y + predicted + drift * step.dt + apply(noise, step.dw))
+    return 0.5 * (predicted + euler_move(step.y, drift, noise, step.dt, step.dw.T))

@@ -1,45 +1,100 @@
 """Milstein's scheme without derivatives, with a trapezoidal drift.
 
-It uses the symmetric part of the iterated integrals, which is exact at a stopping time.
+It uses the symmetric part of the iterated integrals, (dW dW' - dt I) / 2, which is exact at a
+stopping time. One difference of G along G dW gives the first term, and one along each column of G
+the second, which only Ito equations have. With a single noise, one difference serves both.
 """
+
+from math import copysign, sqrt
 
 import numpy as np
 
+from .._jit import device, kernel
 from .._types import Floats
-from ._euler import euler
+from ._euler import add_noise, fill_euler, path_stride
 from ._step import Step
-from ._system import System, apply
+from ._system import System
 
 # Supports lie this share of a step away: near enough to keep inside the step's bound.
 _SUPPORT = 0.1
 
 
 def srk_ito(system: System, step: Step) -> Floats:
-    return _srk(system, step, ito=True)
+    return _srk(system, step, True)
 
 
 def srk_stratonovich(system: System, step: Step) -> Floats:
-    return _srk(system, step, ito=False)
+    return _srk(system, step, False)
 
 
 def _srk(system: System, step: Step, ito: bool) -> Floats:
     y, t, drift, noise, dt, dw = step
-    predicted = euler(system, step)
-    twice_correction = (system.drift(predicted, t + dt) - drift) * dt
-    # A support on the side of its dW makes the difference quotient's error odd, so it adds no bias.
-    lengths = np.copysign(_SUPPORT * np.sqrt(dt), dw)
-    if len(dw) == 1:
-        square = dw[0] * dw[0]
-        weight = (square - dt if ito else square) / lengths[0]
-        twice_correction += _column_change(system, step, 0, lengths[0]) * weight
-    else:
-        support = y + _SUPPORT * apply(noise, dw)
-        twice_correction += apply(system.noise(support, t) - noise, dw) / _SUPPORT
-        for j, length in enumerate(lengths if ito else ()):
-            twice_correction -= _column_change(system, step, j, length) * (dt / length)
-    return predicted + 0.5 * twice_correction
+    dw = dw.T
+    stages = _stages(y, drift, noise, dt, dw, ito)
+    new_drift, new_noise = system.drift(stages[0], t + dt), system.noise(stages[1], t)
+    for j in range(2, len(stages)):
+        stages[j] = system.column(j - 2, stages[j], t)
+    return _combine(stages, drift, new_drift, noise, new_noise, dt, dw, ito)
 
 
-def _column_change(system: System, step: Step, j: int, length: Floats) -> Floats:
-    column = step.noise[:, j]
-    return system.column(j, step.y + length * column, step.t) - column
+@device
+def _length(dt: float, dw: float) -> float:
+    """A support on the side of its dW makes the difference quotient's error odd: it adds no bias."""
+    return copysign(_SUPPORT * sqrt(dt), dw)
+
+
+@kernel
+def _stages(y: Floats, drift: Floats, noise: Floats, dt: Floats, dw: Floats, ito: bool) -> Floats:
+    """Return the Euler step, the support along G dW, and any supports along the columns."""
+    dim, m, stride = len(y), dw.shape[1], path_stride(noise)
+    stages = np.empty((2 + m if ito and m > 1 else 2, dim, dt.size), y.dtype)
+    fill_euler(stages[0], y, drift, noise, dt, dw)
+    first_column = 1 if m == 1 else 2
+    for j in range(len(stages) - first_column):
+        support = stages[first_column + j]
+        for i in range(dim):
+            for k in range(np.uint64(dt.size)):
+                support[i, k] = y[i, k] + _length(dt[k], dw[k, j]) * noise[i, j, k * stride]
+    if m > 1:
+        for i in range(dim):
+            for k in range(dt.size):
+                stages[1, i, k] = y[i, k]
+        add_noise(stages[1], _SUPPORT, noise, dw)
+    return stages
+
+
+@kernel
+def _combine(
+    stages: Floats,
+    drift: Floats,
+    new_drift: Floats,
+    noise: Floats,
+    new_noise: Floats,
+    dt: Floats,
+    dw: Floats,
+    ito: bool,
+) -> Floats:
+    predicted, columns = stages[0], stages[2:]
+    moved, n, m = np.empty_like(predicted), np.uint64(dt.size), dw.shape[1]
+    f_old, f_new = path_stride(drift), path_stride(new_drift)
+    g_old, g_new = path_stride(noise), path_stride(new_noise)
+    for i in range(len(moved)):
+        for k in range(n):
+            moved[i, k] = predicted[i, k] + 0.5 * dt[k] * (
+                new_drift[i, k * f_new] - drift[i, k * f_old]
+            )
+        for j in range(m):
+            for k in range(n):
+                weight = dw[k, j] * (0.5 / _SUPPORT)
+                if m == 1:
+                    weight = 0.5 * (dw[k, j] ** 2 - ito * dt[k]) / _length(dt[k], dw[k, j])
+                moved[i, k] += weight * (new_noise[i, j, k * g_new] - noise[i, j, k * g_old])
+        for j in range(len(columns)):
+            for k in range(n):
+                moved[i, k] -= (
+                    0.5
+                    * dt[k]
+                    / _length(dt[k], dw[k, j])
+                    * (columns[j, i, k] - noise[i, j, k * g_old])
+                )
+    return moved

@@ -1,20 +1,20 @@
 """What a scheme is given."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 from .._types import Floats
 from ._system import System
 
 
 class Step(NamedTuple):
-    """A state, the coefficients there, and the increment; for one path or for a block."""
+    """A state, the coefficients there, and the increment, each with the path axis last."""
 
     y: Floats
-    t: Any
+    t: Floats
     drift: Floats
     noise: Floats
-    dt: Any
+    dt: Floats
     dw: Floats
 
 

@@ -1,7 +1,7 @@
 """The coefficients f and G of an SDE, in the shapes that schemes expect.
 
-For one path, y is (d,), the drift (d,) and the noise (d, m). For a block, each gains a last axis
-over the paths, of length 1 if the value is the same for all.
+For k paths, y and the drift are (d, k) and the noise is (d, m, k). A coefficient that is the same for
+all paths has a last axis of length 1.
 """
 
 from abc import ABC, abstractmethod
@@ -19,26 +19,17 @@ class System(ABC):
     noise_dim: int
 
     @abstractmethod
-    def drift(self, y: Floats, t: Any) -> Floats: ...
+    def drift(self, y: Floats, t: Floats) -> Floats: ...
 
     @abstractmethod
-    def noise(self, y: Floats, t: Any) -> Floats: ...
+    def noise(self, y: Floats, t: Floats) -> Floats: ...
 
-    def column(self, j: int, y: Floats, t: Any) -> Floats:
+    def column(self, j: int, y: Floats, t: Floats) -> Floats:
         return self.noise(y, t)[:, j]
 
     @abstractmethod
-    def rule(self, eps: Callable[..., Any], y: Floats, t: Any) -> Floats:
+    def rule(self, eps: Callable[..., Any], y: Floats, t: Floats) -> Floats:
         """Ask a user's step-size rule, with the state in the form that f takes."""
-
-
-def apply(noise: Floats, dw: Floats) -> Floats:
-    """Return G dW, for one path or a block."""
-    if noise.ndim == 2:
-        return noise.dot(dw)
-    if len(dw) == 1:
-        return noise[:, 0] * dw[0]
-    return noise[..., 0] @ dw if noise.shape[-1] == 1 else np.einsum("dmk,mk->dk", noise, dw)
 
 
 def _checked_functions(f: Any, G: Any) -> tuple[Callable[..., Any], ...] | None:
@@ -76,78 +67,69 @@ def _noise_dim(shape: tuple[int, ...], dim: int) -> int:
     return m
 
 
-class PointSystem(System):
+class LoopedSystem(System):
     """Functions of one path. With `scalar`, they get a number instead of an array of length 1."""
 
     def __init__(
         self, f: Any, G: Any, y0: Floats, t0: float, scalar: bool, args: Sequence[Any] = ()
     ) -> None:
         self._columns = _checked_functions(f, G)
-        self._f, self._G, self._scalar, self._args = f, G, scalar, tuple(args)
-        if self._columns:
-            self.noise_dim = _noise_dim((len(y0), len(self._columns)), len(y0))
-        else:
-            self.noise_dim = _noise_dim(stack(G(self._state(y0), t0, *args), 1).shape, len(y0))
-        self._noise_shape = (len(y0), self.noise_dim)
-
-    def _state(self, y: Floats) -> Any:
-        return y[0] if self._scalar else y.copy()
+        self._f, self._G, self._args = f, G, tuple(args)
+        self._state: Any = 0 if scalar else slice(None)
+        shape = (len(y0), len(self._columns or ()))
+        if not self._columns:
+            shape = stack(G(y0.copy()[self._state], t0, *args), 1).shape
+        self.noise_dim = _noise_dim(shape, len(y0))
+        self._vector, self._matrix = (len(y0),), (len(y0), self.noise_dim)
 
     def _call(
-        self, name: str, function: Any, y: Floats, t: float, shape: tuple[int, ...]
+        self, name: str, function: Any, y: Floats, t: Floats, shape: tuple[int, ...]
     ) -> Floats:
-        result = function(y[0] if self._scalar else y.copy(), t, *self._args)
-        try:
-            # A copy, because some functions return the same buffer every time.
-            values = np.array(result, ndmin=len(shape))
-        except ValueError:  # such as [y, 0] for an array y of length 1
-            values = stack(result, 1)
-        if values.dtype != y.dtype:
-            values = _numbers(name, values, y)
-        if values.shape == shape:
-            return values
-        if len(y) == 1 and values.size == shape[-1]:
-            return values.reshape(shape)
-        raise _wrong_shape(name, np.shape(result), f"shape {shape}")
+        # Each result is copied at once, because some functions return the same buffer every time.
+        if len(t) == 1:
+            result = function(y[self._state, 0], t[0], *self._args)
+            if type(result) is np.ndarray and result.shape == shape and result.dtype is y.dtype:
+                return result[..., None].copy()
+            if isinstance(result, float) and len(y) == shape[-1] == 1:
+                return np.array(result, y.dtype, ndmin=len(shape) + 1)
+            return _conformed(name, result, y, shape)[..., None].copy()
+        out = np.empty((*shape, len(t)), y.dtype)
+        for k, (state, time) in enumerate(zip(y[self._state].T, t, strict=True)):
+            result = function(state, time, *self._args)
+            plain = isinstance(result, float) and out.size == len(t)
+            out[..., k] = result if plain else _conformed(name, result, y, shape)
+        return out
 
-    def drift(self, y: Floats, t: Any) -> Floats:
-        return self._call("f", self._f, y, t, y.shape)
+    def drift(self, y: Floats, t: Floats) -> Floats:
+        return self._call("f", self._f, y, t, self._vector)
 
-    def noise(self, y: Floats, t: Any) -> Floats:
+    def noise(self, y: Floats, t: Floats) -> Floats:
+        if not self._columns:
+            return self._call("G", self._G, y, t, self._matrix)
+        out = np.empty((*self._matrix, len(t)), y.dtype)
+        for j in range(self.noise_dim):
+            out[:, j] = self.column(j, y, t)
+        return out
+
+    def column(self, j: int, y: Floats, t: Floats) -> Floats:
         if self._columns:
-            return np.array([self._call("G", g, y, t, y.shape) for g in self._columns]).T
-        return self._call("G", self._G, y, t, self._noise_shape)
+            return self._call("G", self._columns[j], y, t, self._vector)
+        return self._call("G", self._G, y, t, self._matrix)[:, j]
 
-    def column(self, j: int, y: Floats, t: Any) -> Floats:
-        if self._columns:
-            return self._call("G", self._columns[j], y, t, y.shape)
-        return super().column(j, y, t)
-
-    def rule(self, eps: Callable[..., Any], y: Floats, t: Any) -> Floats:
-        return np.ravel(eps(self._state(y), t))
+    def rule(self, eps: Callable[..., Any], y: Floats, t: Floats) -> Floats:
+        return np.array([eps(y[self._state, k], t[k]) for k in range(len(t))])
 
 
-class LoopedSystem(System):
-    """A block, by calling a `PointSystem` for each path."""
-
-    def __init__(self, point: PointSystem) -> None:
-        self._point, self.noise_dim = point, point.noise_dim
-
-    def _each(self, method: Callable[..., Floats], y: Floats, t: Floats, *before: Any) -> Floats:
-        values = np.array([method(*before, *path) for path in zip(y.T, t, strict=True)])
-        return np.ascontiguousarray(values.transpose(*range(1, values.ndim), 0))
-
-    def drift(self, y: Floats, t: Any) -> Floats:
-        return self._each(self._point.drift, y, t)
-
-    def noise(self, y: Floats, t: Any) -> Floats:
-        return self._each(self._point.noise, y, t)
-
-    def column(self, j: int, y: Floats, t: Any) -> Floats:
-        return self._each(self._point.column, y, t, j)
-
-    def rule(self, eps: Callable[..., Any], y: Floats, t: Any) -> Floats:
-        return self._each(self._point.rule, y, t, eps)
+def _conformed(name: str, result: Floats, y: Floats, shape: tuple[int, ...]) -> Floats:
+    try:
+        values = np.asarray(result)
+    except ValueError:  # such as [y, 0] for an array y of length 1
+        values = stack(result, 1)
+    if values.dtype != y.dtype:
+        values = _numbers(name, values, y)
+    if values.shape == shape or (len(y) == 1 and values.size == shape[-1]):
+        return values if values.shape == shape else values.reshape(shape)
+    raise _wrong_shape(name, values.shape, f"shape {shape}")
 
 
 class _ArrayFunction:
@@ -178,7 +160,7 @@ class _ArrayFunction:
             raise _wrong_shape(self.name, values.shape, f"shape {wanted}")
         if not self.shape and shape[0] > 1:
             return np.full((*shape, 1), values)
-        return values.reshape(*shape, -1)
+        return (values if values.flags.carray else values.copy()).reshape(*shape, -1)
 
     def require_vector(self, dim: int) -> None:
         fits = self.shape == (dim,) or (not self.shape and not self._per_path)
@@ -206,18 +188,18 @@ class ArraySystem(System):
         shape = self._G.shape if self._G else (self._dim, len(self._columns))
         self.noise_dim = _noise_dim(shape, self._dim)
 
-    def drift(self, y: Floats, t: Any) -> Floats:
+    def drift(self, y: Floats, t: Floats) -> Floats:
         return self._f(y, t, (self._dim,))
 
-    def noise(self, y: Floats, t: Any) -> Floats:
+    def noise(self, y: Floats, t: Floats) -> Floats:
         if self._G:
             return self._G(y, t, (self._dim, self.noise_dim))
         return np.stack(np.broadcast_arrays(*(g(y, t, (self._dim,)) for g in self._columns)), 1)
 
-    def column(self, j: int, y: Floats, t: Any) -> Floats:
+    def column(self, j: int, y: Floats, t: Floats) -> Floats:
         return super().column(j, y, t) if self._G else self._columns[j](y, t, (self._dim,))
 
-    def rule(self, eps: Callable[..., Any], y: Floats, t: Any) -> Floats:
+    def rule(self, eps: Callable[..., Any], y: Floats, t: Floats) -> Floats:
         return np.asarray(eps(y[0] if self._scalar else y, t))
 
 
@@ -227,4 +209,4 @@ def array_system(f: Any, G: Any, y0: Floats, t0: float, scalar: bool) -> System:
         try:
             return ArraySystem(f, G, y0, t0, scalar)
         except (TypeError, ValueError):
-            return LoopedSystem(PointSystem(f, G, y0, t0, scalar))
+            return LoopedSystem(f, G, y0, t0, scalar)

@@ -19,7 +19,7 @@ from .._engine._walk import bind_region
 from .._engine._wave_walker import WaveWalker
 from .._process._processes import path_count
 from .._scheme._methods import scheme_for
-from .._scheme._system import ArraySystem, LoopedSystem, PointSystem, System
+from .._scheme._system import ArraySystem, LoopedSystem, System
 from .._types import Floats, Seed
 from ._sde_blocks import Ensemble
 from ._sde_result import SDESolution
@@ -101,10 +101,8 @@ def solve_sde(
 
     region = None if domain is None else _checked_region(domain, t0, starts)
     with np.errstate(all="ignore"):
-        coefficients = f, G, starts[:, 0], times[0], start.ndim == 0, args
-        system = (
-            ArraySystem(*coefficients) if vectorized else LoopedSystem(PointSystem(*coefficients))
-        )
+        kind = ArraySystem if vectorized else LoopedSystem
+        system = kind(f, G, starts[:, 0], times[0], start.ndim == 0, args)
     duration = float(times[-1] - times[0])
     frame = Frame(times[0], times[-1], duration, 0.0, 0.0, 0.0, 0)
     if domain is not None and region is not None:

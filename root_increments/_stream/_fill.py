@@ -12,7 +12,7 @@ from .._barrier._radial import ball_barrier
 from .._barrier._table import SMALLEST_GAP, look_up
 from .._jit import device, kernel
 from .._types import Floats, Ints
-from ._pcg64 import next_double
+from ._pcg64 import borrowed_state, next_double
 from ._steps import INSIDE, scalar_step, to_signed, vector_step
 
 
@@ -106,11 +106,36 @@ def fill_steps(
 
 
 def draw_steps(rng: Generator, eps: Floats, max_dt: Floats, dim: int) -> tuple[Floats, Floats]:
-    """Draw a step for each `max_dt` from a private generator, with dw as (dim, k). No checks."""
+    """Draw a step for each `max_dt` from a block's own PCG64, with dw as (dim, k). No checks."""
     barrier = ball_barrier(dim)
     dt, dw = np.empty(len(max_dt)), np.empty((len(max_dt), dim))
-    fill_steps(rng, barrier._table, barrier.max_time, eps, max_dt, dt, dw)
+    table, max_time = barrier._table, barrier.max_time
+    if dim > 1 or len(dt) < 1024:
+        fill_steps(rng, table, max_time, eps, max_dt, dt, dw)
+        return dt, dw.T
+    with borrowed_state(rng.bit_generator) as state:  # type: ignore[arg-type]
+        fill_from_pcg64(state, table, eps, 1.0, dt, dw.reshape(-1))
+    # Whether a step is replaced depends on eps and max_dt alone, never on the draw.
+    if (late := (eps * eps * max_time > max_dt).nonzero()[0]).size:
+        _redraw(rng, table, max_time, eps, max_dt, late, dt, dw)
     return dt, dw.T
+
+
+@kernel
+def _redraw(
+    rng: Generator,
+    table: Floats,
+    max_time: float,
+    eps: Floats,
+    max_dt: Floats,
+    late: Ints,
+    dt: Floats,
+    dw: Floats,
+) -> None:
+    for i in late:
+        dt[i], dw[i, 0] = scalar_step(
+            rng, table, max_time, eps[i if eps.size > 1 else 0], max_dt[i]
+        )
 
 
 def draw_steps_until(
