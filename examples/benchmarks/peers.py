@@ -89,7 +89,7 @@ def bridge(problem):
 
 
 def moving_spheres(problem):
-    """Deaconu and Herrmann: exits from |W| < sqrt(t log(T / t)), whose time is T U**2 exp(-N**2)."""
+    """Deaconu and Herrmann: leave |W| < sqrt(t log(T / t)) at the time T U**2 exp(-N**2)."""
     wall, radius, drift = njit(inline="always")(problem.wall), problem.radius, problem.drift
 
     @njit

@@ -1,4 +1,4 @@
-"""Run every benchmark: ``python examples/benchmarks/run.py [folder for the pictures] [--quick]``."""
+"""Run every benchmark: ``python examples/benchmarks/run.py [picture folder] [--quick]``."""
 
 import sys
 from pathlib import Path

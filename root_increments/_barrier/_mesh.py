@@ -63,7 +63,7 @@ class Mesher:
         ratio = np.log(self.size[1:] / self.size[:-1])
         mean_size = self.size[:-1] * exprel(ratio)
         index = np.r_[0.0, np.cumsum(np.diff(self.x) / mean_size)]
-        marks = np.interp(self.fixed, self.x, index)
+        marks = np.asarray(np.interp(self.fixed, self.x, index))
         counts = np.maximum(np.ceil(np.diff(marks) / fineness).astype(int), 2)
         wanted = np.concatenate(
             [

@@ -15,6 +15,8 @@ from ._table import SMALLEST_GAP, TABLE_SHAPE, cell_points, evaluate, tabulate
 
 MAX_DIM = 1024
 _MAX_ALPHA = 1e4
+# Where little mass is left, two solves can agree by chance more closely than they are right.
+_ROUNDING_NOISE = 2e-9
 SHIPPED_FILE = Path(__file__).parent / "data" / "radial.npz"
 
 
@@ -110,9 +112,9 @@ def ball_barrier(dim: int) -> RadialBarrier:
 def radial_barrier(alpha: float, dim: int) -> RadialBarrier:
     solution = shipped_solution(alpha, dim) or solve_with_error(alpha, dim)
     table = tabulate(solution)
-    # The pad covers rounding and the last cubic's bulge, so that no look-up exceeds max_time.
-    error = solution.error
-    return RadialBarrier(alpha, table, dim, float(table[-1, 0] + min(error, 2e-9)), error)
+    # The last cubics may bulge above r(0), and the pad covers what the samples miss of that.
+    highest = evaluate(table, np.linspace(0.98, 1, 8193)).max() * (1 + 1e-11)
+    return RadialBarrier(alpha, table, dim, float(highest), solution.error)
 
 
 def solve_with_error(alpha: float, dim: int) -> RadialSolution:
@@ -126,7 +128,7 @@ def solve_with_error(alpha: float, dim: int) -> RadialSolution:
     exact = solution(gap)
     solver_error = np.abs(rough(gap) - exact).max()
     table_error = np.abs(evaluate(tabulate(solution), gap) - exact).max()
-    solution.error = float(solver_error + 1.5 * table_error)
+    solution.error = float(solver_error + 1.5 * table_error + _ROUNDING_NOISE)
     return solution
 
 

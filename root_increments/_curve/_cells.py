@@ -4,7 +4,7 @@ A row is one cell of time. After the shared columns, each component has a cubic 
 of the cell, two bounds that hold until the row's STOP, and its integral up to the cell.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,8 +33,8 @@ def constant_table(value: float) -> Table:
 
 @device
 def _bucket(t: float, origin: float, per_span: float) -> int:
-    bits = np.float64(1 + (t - origin) * per_span).view(np.int64)
-    return max(bits - _ONE, 0) >> _BUCKET_SHIFT  # type: ignore[return-value]
+    bits: Any = np.float64(1 + (t - origin) * per_span).view(np.int64)
+    return max(bits - _ONE, 0) >> _BUCKET_SHIFT
 
 
 @kernel

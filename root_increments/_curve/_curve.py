@@ -101,7 +101,7 @@ class Curve:
             if cells + 2 * len(spans) > _MAX_CELLS:
                 raise ValueError(
                     f"{self._callback.name} varies too fast or too roughly to follow up to "
-                    f"t = {end:.6g}; give a shorter t_max, a larger delta, or for a wall its max_speed"
+                    f"t = {end:.6g}; lower t_max, raise delta, or give a wall its max_speed"
                 )
             unresolved = []
             batch = max((1 << 20) // samples, 1)

@@ -35,7 +35,7 @@ def _fit_cubic(
     """Pass a cubic through four of the samples a to b, and say if it matches all the rest."""
     cubic[0], cubic[1], cubic[2], cubic[3] = v[a], 0.0, 0.0, 0.0
     if not np.isfinite(v[a]):
-        for k in range(a, b + 1):  # noqa: SIM110
+        for k in range(a, b + 1):
             if v[k] != v[a] and not (np.isnan(v[k]) and np.isnan(v[a])):
                 return False
         return True

@@ -77,7 +77,7 @@ def _length(value: Any, t0: float) -> int:
     if callable(value):
         with np.errstate(all="ignore"):
             value = value(np.nextafter(t0, np.inf))
-    return len(value) if np.iterable(value) else 1
+    return len(list(value)) if np.iterable(value) else 1
 
 
 def _refuse_reflecting(name: str, value: Any) -> None:

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -22,10 +22,8 @@ class Face(Region):
     sign: int
 
     def bind(self, frame: Frame) -> Region:
-        values = {field.name: getattr(self, field.name) for field in fields(self)}
-        return replace(
-            self, **{k: v.bind(frame) for k, v in values.items() if isinstance(v, Parameter)}
-        )
+        bound: Any = {k: v.bind(frame) for k, v in vars(self).items() if isinstance(v, Parameter)}
+        return replace(self, **bound)
 
     def nearest(self, t: Floats, x: Floats) -> Nearest:
         return Nearest(self.distance(t, x), np.full(x.shape[1], self.index))

@@ -96,14 +96,15 @@ class Runner:
             if threads == 1:
                 return None, 0
             workers = self._own_pool = ThreadPoolExecutor(threads)
+        pool: Any = workers
         if isinstance(workers, Executor):
-            in_flight = 4 * getattr(workers, "_max_workers", _cores())
+            in_flight = 4 * getattr(pool, "_max_workers", _cores())
             if isinstance(workers, ThreadPoolExecutor):
-                return partial(workers.submit, self._run_in_thread), in_flight
-            return partial(workers.submit, _run_packed, _pack(self._job)), in_flight
+                return partial(pool.submit, self._run_in_thread), in_flight
+            return partial(pool.submit, _run_packed, _pack(self._job)), in_flight
         if isinstance(workers, getattr(sys.modules.get("distributed"), "Client", ())):
-            submit = partial(workers.submit, _run_packed, _pack(self._job), pure=False)
-            return submit, 4 * max(sum(workers.nthreads().values()), 2)
+            submit = partial(pool.submit, _run_packed, _pack(self._job), pure=False)
+            return submit, 4 * max(sum(pool.nthreads().values()), 2)
         raise TypeError(
             "workers must be a number of threads, a concurrent.futures.Executor or a "
             f"dask.distributed.Client; got {workers!r:.60}"

@@ -300,7 +300,7 @@ def walk_line(
     for k in range(live):
         t[ids[k]], x[ids[k]] = lanes[_at(_TIME, k)], lanes[_at(_PLACE, k)]
         steps[ids[k]] += wave
-    for path in range(t.size if live else 0):
-        if face[path] < 0 and t[path] < until[path]:
-            waiting = min(waiting, t[path])
+    for k in range(t.size if live else 0):
+        if face[k] < 0 and t[k] < until[k]:
+            waiting = min(waiting, t[k])
     return work, waiting

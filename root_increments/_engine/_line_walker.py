@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from .._curve._cells import RIGHT, constant_table
+from .._curve._cells import RIGHT, Table, constant_table
 from .._curve._frame import Frame
 from .._domain._faces import Side
 from .._domain._parameter import Constant, Moving, Parameter
@@ -53,7 +53,7 @@ class LineWalker:
         self._sides: list[Any] = list(parts(region))
         levels = {side.sign: side.level for side in self._sides}
         self._walls = [self._wall(levels.get(sign), sign) for sign in (-1, 1)]
-        self._moving = any(not isinstance(wall, tuple) for wall in self._walls)
+        self._moving = any(not isinstance(wall, Table) for wall in self._walls)
 
     def _wall(self, level: Parameter | None, sign: int) -> Any:
         if isinstance(level, Moving):
@@ -71,7 +71,7 @@ class LineWalker:
             while earliest < np.inf:
                 pulse()
                 check_ending(paths, frame, earliest, paths.work > _PATIENCE)
-                tables = [w if isinstance(w, tuple) else w.cover(earliest) for w in self._walls]
+                tables = [w if isinstance(w, Table) else w.cover(earliest) for w in self._walls]
                 # Always pausing at the chunk's end keeps the draws independent of other blocks.
                 end = frame.chunk_end(earliest) if self._moving else np.inf
                 end = min(end, tables[0].rows[-1, RIGHT], tables[1].rows[-1, RIGHT])

@@ -104,7 +104,8 @@ class SchemeMover:
         if not eps.min() > 1e-150:
             lane = int(np.argmin(eps > 1e-150))
             raise ValueError(
-                f"eps returned {eps[lane]} at t = {t[lane]:.6g}, y = {x[:, lane]}; it must be positive"
+                f"eps returned {eps[lane]} at t = {t[lane]:.6g}, y = {x[:, lane]}; "
+                "it must be positive"
             )
         return eps
 

@@ -57,7 +57,7 @@ class Setting:
 
 
 class Walk:
-    """`start` is (the name of the argument, t of shape (k,) or (1,), x of shape (d, k) or (d, 1))."""
+    """`start` is (the argument's name, t, x), with the path axis last, perhaps of length 1."""
 
     def __init__(
         self,

@@ -44,7 +44,7 @@ def _choose(
     largest: float,
     max_time: float,
 ) -> Floats:
-    """`last` holds y and f. `sizes` holds eps, its widest noise limit, then |G| and the peak |y|."""
+    """`last` holds y and f. `sizes` holds eps, its widest noise limit, then |G| and peak |y|."""
     n = np.uint64(ids.size)
     eps, widest = np.empty(ids.size), np.empty(ids.size)
     for k in range(n):

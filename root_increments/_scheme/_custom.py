@@ -13,7 +13,7 @@ from ._system import System
 
 @dataclass(frozen=True)
 class UserScheme:
-    """Calls ``function(f, G, y, t, dt, dw)``, on the block if `vectorized` and else path by path."""
+    """Calls ``function(f, G, y, t, dt, dw)``, on the whole block or path by path."""
 
     function: Callable[..., Any]
     vectorized: bool
@@ -59,7 +59,7 @@ def _on_point(system: System, dim: int) -> list[Callable[..., Floats]]:
 
 @dataclass(frozen=True)
 class SdeintStep:
-    """One of sdeint's solvers as a step. `integrals` names its argument for the iterated integrals."""
+    """A solver of sdeint's as a step. `integrals` names its argument for iterated integrals."""
 
     solver: Callable[..., Any]
     integrals: str | None

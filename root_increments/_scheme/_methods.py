@@ -16,7 +16,7 @@ _SCHEMES: dict[str, dict[str, Scheme]] = {
     "heun": {_STRATONOVICH: heun},
     "srk": {_ITO: srk_ito, _STRATONOVICH: srk_stratonovich},
 }
-# Each of sdeint's names: its calculus, our like scheme, and the solver and argument that take noise.
+# For each of sdeint's names: the calculus, our like scheme, and how sdeint takes noise.
 SDEINT_SOLVERS = {
     "itoint": (_ITO, "srk", "itoSRI2", "I"),
     "itoSRI2": (_ITO, "srk", "itoSRI2", "I"),

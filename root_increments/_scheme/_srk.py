@@ -39,7 +39,7 @@ def _srk(system: System, step: Step, ito: bool) -> Floats:
 
 @device
 def _length(dt: float, dw: float) -> float:
-    """A support on the side of its dW makes the difference quotient's error odd: it adds no bias."""
+    """A support on the side of its dW makes the difference's error odd, so it adds no bias."""
     return copysign(_SUPPORT * sqrt(dt), dw)
 
 

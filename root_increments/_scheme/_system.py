@@ -1,7 +1,7 @@
 """The coefficients f and G of an SDE, in the shapes that schemes expect.
 
-For k paths, y and the drift are (d, k) and the noise is (d, m, k). A coefficient that is the same for
-all paths has a last axis of length 1.
+For k paths, y and the drift are (d, k) and the noise is (d, m, k). A coefficient that is the same
+for all paths has a last axis of length 1.
 """
 
 from abc import ABC, abstractmethod
@@ -52,7 +52,7 @@ def _numbers(name: str, values: Floats, y: Floats) -> Floats:
     return values.astype(y.dtype)
 
 
-def _wrong_shape(name: str, found: tuple[int, ...], wanted: str) -> ValueError:
+def _wrong_shape(name: str, found: tuple[Any, ...], wanted: str) -> ValueError:
     return ValueError(f"{name} returned shape {found}, but for this y0 it must return {wanted}")
 
 
@@ -165,11 +165,8 @@ class _ArrayFunction:
     def require_vector(self, dim: int) -> None:
         fits = self.shape == (dim,) or (not self.shape and not self._per_path)
         if not (fits or (dim == 1 and np.prod(self.shape) == 1)):
-            raise _wrong_shape(
-                self.name,
-                (*self.shape, "k") if self._per_path else self.shape,
-                f"shape ({dim}, k) for k paths",
-            )  # type: ignore[arg-type]
+            found = (*self.shape, "k") if self._per_path else self.shape
+            raise _wrong_shape(self.name, found, f"shape ({dim}, k) for k paths")
 
 
 class ArraySystem(System):

@@ -12,7 +12,7 @@ from .._engine._walk import Walk, start_paths
 from .._process._dynamics import Parameters
 from .._types import Floats, Ints
 
-# The source is scored at one uniform time in each slot. Slots lengthen, so a long life costs little.
+# The source is scored at one uniform time in each slot. Slots lengthen as a path lives on.
 _SLOTS_PER_SPAN = 24
 _SLOT_GROWTH = 1.15
 _LOOKS_PER_RANGE = 3.0

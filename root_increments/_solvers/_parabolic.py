@@ -70,7 +70,8 @@ def solve_parabolic(
 
     Examples
     --------
-    >>> u = ri.solve_parabolic(ri.Interval(0, 1), lambda t, x: x, 0, 0.3, t_max=np.inf, atol=1e-3, rng=1)
+    >>> unit = ri.Interval(0, 1)
+    >>> u = ri.solve_parabolic(unit, lambda t, x: x, 0, 0.3, t_max=np.inf, atol=1e-3, rng=1)
     >>> print(round(u.value, 2))
     0.3
     """
@@ -197,7 +198,7 @@ def _unmet(sums: Sums, atol: float, rtol: float) -> Any:
 
 
 def _next_round(sums: Sums, cap: int, atol: float, rtol: float) -> Ints:
-    """Return the paths to add at each point: what its variance asks for, from 1/8 to 4 times its count."""
+    """Return the paths that each point's variance asks for, from 1/8 to 4 times its count."""
     allowed = np.maximum(atol + rtol * np.abs(sums.mean), 1e-150)
     with np.errstate(over="ignore"):
         growth = np.where(sums.deviation > 0, (sums.standard_error / allowed) ** 2 * 1.05 - 1, 4.0)

@@ -63,6 +63,7 @@ class SDESolution:
         paths = f"{len(self.y):,} paths" if self.y.ndim == 3 else "1 path"
         return (
             f"SDESolution: {paths} at {len(self.t):,} times from {self.t[0]:g} to {self.t[-1]:g}, "
-            f"{np.mean(self.steps):,.1f} steps each\n  {'mean ' * (self.y.ndim == 3)}final y: {final}"
+            f"{np.mean(self.steps):,.1f} steps each\n"
+            f"  {'mean ' * (self.y.ndim == 3)}final y: {final}"
             f", stopped: {np.mean(np.asarray(self.boundary) >= 0):.2%}"
         )

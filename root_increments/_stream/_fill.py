@@ -141,7 +141,7 @@ def _redraw(
 def draw_steps_until(
     rng: Generator, eps: Floats, t: Floats, limit: Floats, dim: int
 ) -> tuple[Floats, Floats, Floats]:
-    """As `draw_steps` from the times `t`, and return the new times too, exactly `limit` on landing."""
+    """As `draw_steps`, and first return the new times, which are exactly `limit` on landing."""
     later = limit - t
     dt, dw = draw_steps(rng, eps, later, dim)
     _add_times(t, dt, limit, later)

@@ -1,0 +1,35 @@
+"""Tolerances from standard errors.
+
+A known answer must lie within 4 standard errors: over the suite's 200 or so, a right sampler with
+fresh seeds would fail about once in 80 runs. Tests of a whole law, which Hypothesis repeats, ask
+for a p-value above 1e-6.
+"""
+
+import numpy as np
+from scipy import stats
+
+LIMIT = 4.0
+LEVEL = 1e-6
+
+
+def z_score(samples, truth):
+    samples = np.asarray(samples, float)
+    return (samples.mean() - truth) / (samples.std() / np.sqrt(samples.size))
+
+
+def assert_mean(samples, truth):
+    assert abs(z_score(samples, truth)) < LIMIT, (np.mean(samples), truth)
+
+
+def assert_estimate(estimate, truth):
+    assert np.all(np.abs(estimate.value - truth) < LIMIT * estimate.standard_error), estimate
+
+
+def follows(samples, cdf):
+    return stats.kstest(samples, cdf).pvalue > LEVEL
+
+
+def is_brownian(dt, dw):
+    """Check Wald's martingales, with a limit for the many times that Hypothesis asks."""
+    moments = [dw, dw**2 - dt, dw**3 - 3 * dw * dt, dw**4 - 6 * dw**2 * dt + 3 * dt**2]
+    return all(abs(z_score(moment, 0)) < stats.norm.isf(LEVEL / 2) for moment in moments)
