@@ -12,7 +12,7 @@ from .._domain._faces import Side
 from .._domain._parameter import Constant, Moving, Parameter
 from .._domain._regions import Region, parts
 from .._jit import kernel
-from .._process._dynamics import Dynamics, Geometric, Parameters, TimeDependent
+from .._process._dynamics import Arithmetic, Dynamics, Geometric, MeanReverting, Parameters
 from .._stream._pcg64 import borrowed_state
 from .._types import Floats, Ints
 from ._line_kernel import DRIFT, MEAN, SIGMA, THETA, walk_line
@@ -33,7 +33,7 @@ class LineWalker:
         sides: Any = parts(region)
         return (
             dim == 1
-            and not isinstance(dynamics, TimeDependent)
+            and isinstance(dynamics, Arithmetic | Geometric | MeanReverting)
             and all(isinstance(side, Side) and not side.reflecting for side in sides)
             and all(getattr(side.level, "max_speed", None) is None for side in sides)
             and len({side.sign for side in sides}) == len(sides)

@@ -1,0 +1,62 @@
+"""Every example, every code block of the manual and every docstring example runs."""
+
+import doctest
+import re
+import runpy
+from pathlib import Path
+
+import matplotlib
+import numpy as np
+import pytest
+
+import root_increments as ri
+
+matplotlib.use("Agg")
+ROOT = Path(__file__).parents[1]
+BLOCK = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
+PAGES = [
+    page
+    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+    if BLOCK.search(page.read_text("utf-8"))
+]
+
+
+@pytest.fixture(autouse=True)
+def in_a_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.parametrize("script", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.name)
+def test_example(script, capsys):
+    runpy.run_path(str(script), run_name="__main__")
+    assert "known" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
+def test_code_blocks(page):
+    names = {}
+    for block in BLOCK.findall(page.read_text("utf-8")):
+        exec(compile(block, page.name, "exec"), names)
+    assert {"ri", "sdeint"} & set(names)
+
+
+def test_the_benchmarks_run(monkeypatch, tmp_path):
+    folder = ROOT / "examples" / "benchmarks"
+    monkeypatch.syspath_prepend(folder)
+    monkeypatch.setattr("sys.argv", ["run.py", "--quick"])
+    runpy.run_path(str(folder / "run.py"), run_name="__main__")
+    assert {path.name for path in tmp_path.glob("*.png")} == {
+        "barrier_solvers.png",
+        "comparison.png",
+    }
+
+
+@pytest.mark.parametrize("name", ri.__all__)
+def test_public_names_are_documented(name):
+    thing = getattr(ri, name)
+    assert thing.__doc__
+    assert f"::: root_increments.{name}\n" in (ROOT / "docs" / "api.md").read_text("utf-8")
+    for example in doctest.DocTestFinder().find(
+        getattr(thing, "py_func", thing), name, globs={"ri": ri, "np": np}
+    ):
+        assert not doctest.DocTestRunner().run(example).failed
