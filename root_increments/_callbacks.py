@@ -29,6 +29,12 @@ class Callback:
     name: str
     function: Callable[..., Any]
     shape: tuple[int, ...] = ()
+    kinds: str = "biuf"
+    # Whether our time is minus the user's.
+    backwards: bool = False
+
+    def users_time(self, t: Any) -> Any:
+        return 0.0 - t if self.backwards else t
 
     def __call__(self, *args: Floats, finite: bool = True) -> Floats:
         """Return an array of shape (*shape, k) without NaN."""
@@ -36,6 +42,7 @@ class Callback:
         good = np.isfinite(values) if finite else values == values
         if np.count_nonzero(good) < good.size:
             path = int(np.argmin(good.reshape(-1, good.shape[-1]).all(axis=0)))
+            args = (self.users_time(args[0]), *args[1:])
             place = ", ".join(np.array2string(a[..., path], threshold=6) for a in args)
             found = "NaN" if np.isnan(values[..., path]).any() else "an infinite value"
             raise ValueError(f"{self.name}({place}) returned {found}; it must be defined there")
@@ -47,6 +54,7 @@ class Callback:
 
     def _evaluate(self, args: tuple[Floats, ...], lenient: bool) -> Floats:
         k = args[0].shape[-1]
+        args = (0.0 - args[0], *args[1:]) if self.backwards else args
         # With as many paths as some axis is long, a wrong broadcast would pass unseen.
         lengths = {1, *self.shape, *(len(a) for a in args if a.ndim > 1)}
         padded = k
@@ -61,14 +69,16 @@ class Callback:
                     return self._one_by_one(args, lenient)
                 except Exception as scalar_error:
                     if any(hint in str(error) for hint in _SCALAR_ONLY_HINTS):
+                        scalar_error.add_note(f"This came from calling {self.name}.")
                         raise scalar_error from None
+                error.add_note(f"This came from calling {self.name}.")
                 raise
             return self._one_by_one(args, lenient) if values is None else values[..., :k]
 
     def _from_block(self, result: Any, k: int, n_args: int) -> Floats | None:
         """Return None if `result` is not a value for each path."""
         values = result if type(result) is np.ndarray else stack(result, k)
-        if values.dtype.kind not in "biuf":
+        if values.dtype.kind not in self.kinds:
             return None
         if values.shape == (*self.shape, k):
             return values.astype(np.float64, copy=False)
@@ -90,7 +100,7 @@ class Callback:
         for point in zip(*(a.T.copy() for a in args), strict=True):
             try:
                 results.append(self.function(*point))
-            except (ValueError, ArithmeticError):
+            except (ValueError, IndexError, ArithmeticError):
                 if not lenient:
                     raise
                 results.append(np.full(self.shape, np.nan))
@@ -98,7 +108,7 @@ class Callback:
             values = np.array(results)
         except ValueError:
             values = np.array(None)
-        if values.dtype.kind not in "biuf" or values.size != len(results) * np.prod(self.shape):
+        if values.dtype.kind not in self.kinds or values.size != len(results) * np.prod(self.shape):
             wanted = f"real numbers of shape {self.shape}" if self.shape else "one real number"
             raise ValueError(
                 f"{self.name} returned the wrong shape or type: it must give {wanted} for each "

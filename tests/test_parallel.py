@@ -161,3 +161,25 @@ run(1e9)
 def test_bad_workers(workers):
     with pytest.raises((ValueError, TypeError), match="workers"):
         ri.first_exit(WALLS, 0, n_paths=1, workers=workers)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="uses a POSIX timer")
+def test_an_interrupt_at_any_moment_is_a_keyboard_interrupt():
+    code = """
+import signal
+import root_increments as ri
+def run():
+    ri.default_rng(1).increments(0.1, size=2, max_dt=1e-3)
+    ri.first_exit(ri.Ball([0, 0], lambda t: 1 + t * t), [0, 0], t_max=0.1, n_paths=2)
+    ri.solve_sde(lambda y, t: -y, lambda y, t: 1.0, 0.0, [0, 1], eps=0.5)
+run()
+signal.signal(signal.SIGALRM, signal.default_int_handler)
+for i in range(400):
+    try:
+        signal.setitimer(signal.ITIMER_REAL, 0.001 + i * 3e-5)
+        for _ in range(20):
+            run()
+    except KeyboardInterrupt:
+        pass
+"""
+    subprocess.run([sys.executable, "-c", code], check=True)

@@ -162,3 +162,23 @@ def test_a_missed_tolerance_warns():
 def test_bad_input(target, options, words):
     with pytest.raises((ValueError, TypeError), match=words):
         ri.solve_barrier(target, **options)
+
+
+def test_the_error_is_honest_at_a_cusp():
+    with pytest.warns(RuntimeWarning, match="missed tol"):
+        barrier = ri.solve_barrier(
+            stats.uniform(-2, 4), initial=stats.rv_discrete(values=([-1, 1], [0.5, 0.5]))
+        )
+    x = np.linspace(-1.98, 1.98, 397)
+    assert np.abs(barrier(x) - ri.uniform_barrier()(np.abs(x) - 1)).max() <= barrier.error
+
+
+@new_style
+def test_a_small_distant_mode_is_kept():
+    target = stats.Mixture([stats.Normal(), stats.Normal(mu=1000)], weights=[1 - 1e-6, 1e-6])
+    assert ri.solve_barrier(target, initial=1e-3, tol=1e-2)(500) == np.inf
+
+
+def test_an_atom_is_found_despite_rounding():
+    barrier = ri.solve_barrier(stats.binom(4, 0.3, loc=-1.2))
+    assert barrier(-0.2) == barrier(1 - 1.2) < np.inf

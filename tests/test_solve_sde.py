@@ -269,7 +269,7 @@ def test_memory_follows_the_output():
     [
         (
             {"f": lambda y, t: y * y, "G": lambda y, t: 0.0, "tspan": [0, 2]},
-            r"t = (1|0\.99).*blows up",
+            r"blows up near t = (1|0\.99)",
         ),
         ({"f": lambda y, t: y * y, "tspan": [0, 9], "eps": 0.1}, "blows up near t = "),
         ({"f": lambda y, t: np.sqrt(0.5 - t)}, r"f returned NaN at t = 0\.5"),

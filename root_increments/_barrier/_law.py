@@ -155,6 +155,11 @@ def _continuous(law: _Scipy) -> Law:
             seeds.append(np.array([end]))
         else:
             outward, lump = _tail(law, middle, start)
+            beyond = abs(float(end > 0) - float(law.cdf(outward[-1])))
+            if beyond > 1e-8 + 100 * lump[1]:  # a small mode lies further out
+                further = law.ppf(np.abs(float(end > 0) - beyond * np.geomspace(0.999, 1e-3, 9)))
+                seeds += [outward, further]
+                outward, lump = _tail(law, middle, further[-1])
             seeds.append(outward)
             lumps.append(lump)
     coarse = np.unique(np.concatenate(seeds))

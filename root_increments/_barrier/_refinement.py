@@ -22,19 +22,34 @@ def solve_by_obstacle(target: Law, initial: Law, allowed: float) -> TabulatedBar
     fineness = _PILOT_FINENESS
     solution = solve_on_mesh(target, initial, mesher.nodes(fineness), fineness)
     mesher.limit(_size_by_curvature(solution, mesher.x, min(target.variance, 4 * target.scale**2)))
-    ratio = 2.0
+    ratio, differences = 2.0, []
     while True:
         fineness /= ratio
         coarse, solution = (
             solution,
             solve_on_mesh(target, initial, mesher.nodes(fineness), fineness),
         )
-        # The scheme is of order 2; counting on 1.5 leaves room for its rough spots.
-        error = _difference(coarse, solution) / (ratio**1.5 - 1)
+        differences.append((_difference(coarse, solution), ratio))
+        error = _remaining_error(differences)
         affordable = _MAX_NODES / len(solution.x)
         if error <= allowed or affordable < 1.5:
             return _as_barrier(solution, target, initial, error)
         ratio = min(max(1.15 * np.sqrt(error / allowed), 1.6), 2.5, affordable)
+
+
+def _remaining_error(differences: list[tuple[float, float]]) -> float:
+    """Extrapolate from (difference, ratio) of successive meshes.
+
+    The scheme is of order 2. Counting on 1.5 leaves room for its rough spots, and the order is
+    taken lower still if the differences have been seen to fall more slowly, as at a cusp.
+    """
+    latest, ratio = differences[-1]
+    orders = np.linspace(1.5, 0.1, 29)
+    if len(differences) > 1:
+        earlier, earlier_ratio = differences[-2]
+        predicted = earlier / (earlier_ratio**orders - 1) * (1 - ratio**-orders)
+        orders = orders[(predicted >= latest) | (orders == orders[-1])]
+    return float(latest / (ratio ** orders[0] - 1))
 
 
 def _central(solution: MeshSolution) -> Bools:

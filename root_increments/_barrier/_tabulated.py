@@ -31,6 +31,10 @@ class TabulatedBarrier(Barrier):
 
     def _evaluate(self, x: Floats) -> Floats:
         knots, r = self._x, self._r
+        if self._has_atoms:  # forgive rounding, which would otherwise land in the gap beside one
+            atoms = knots[np.isfinite(r)]
+            nearest = atoms[np.searchsorted((atoms[1:] + atoms[:-1]) / 2, x)]
+            x = np.where(np.abs(x - nearest) <= 8 * np.spacing(np.abs(atoms).max()), nearest, x)
         inside = np.clip(x, knots[0], knots[-1])
         cell = np.clip(np.searchsorted(knots, inside, "right") - 1, 0, len(knots) - 2)
         share = (inside - knots[cell]) / (knots[cell + 1] - knots[cell])

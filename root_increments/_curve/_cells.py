@@ -76,13 +76,10 @@ def value_at(rows: Floats, i: int, at: int, t: float) -> float:
 
 
 @device
-def integral_at(rows: Floats, i: int, at: int, t: float) -> float:
-    elapsed = t - rows[i, LEFT]
-    s = elapsed * rows[i, PER_WIDTH]
-    mean = rows[i, at] + s * (
-        rows[i, at + 1] / 2 + s * (rows[i, at + 2] / 3 + s * rows[i, at + 3] / 4)
-    )
-    return rows[i, at + INTEGRAL] + elapsed * mean
+def _area(rows: Floats, i: int, at: int, start: float, end: float) -> float:
+    """Integrate within one row by Simpson's rule, which is exact and never cancels."""
+    ends = value_at(rows, i, at, start) + value_at(rows, i, at, end)
+    return (end - start) * (ends + 4 * value_at(rows, i, at, (start + end) / 2)) / 6
 
 
 @kernel
@@ -104,13 +101,21 @@ def read(
 
 
 @kernel
-def integrate(rows: Floats, guide: Ints, origin: float, per_span: float, t: Floats) -> Floats:
+def integrate(
+    rows: Floats, guide: Ints, origin: float, per_span: float, t: Floats, end: Floats
+) -> Floats:
     m = (rows.shape[1] - FIRST) // STRIDE
     out = np.empty((m, t.size))
     for k in range(t.size):
-        i = find_row(rows, guide, origin, per_span, t[k])
+        first = np.int64(find_row(rows, guide, origin, per_span, t[k]))
+        last = np.int64(find_row(rows, guide, origin, per_span, end[k]))
+        last -= last > first and rows[last, LEFT] == end[k]
         for j in range(m):
-            out[j, k] = integral_at(rows, i, FIRST + STRIDE * j, t[k])
+            at = FIRST + STRIDE * j
+            out[j, k] = _area(rows, first, at, t[k], min(end[k], rows[first, RIGHT]))
+            if last > first:
+                between = rows[last, at + INTEGRAL] - rows[first + 1, at + INTEGRAL]
+                out[j, k] += between + _area(rows, last, at, rows[last, LEFT], end[k])
     return out
 
 
@@ -121,21 +126,25 @@ def invert_integral(
     """Return the times in [t, end] by which the first component's integral has grown by `gain`."""
     out = np.empty(t.size)
     for k in range(t.size):
-        i = np.int64(find_row(rows, guide, origin, per_span, t[k]))
-        goal = integral_at(rows, i, FIRST, t[k]) + gain[k]
-        if rows[i, RIGHT] < end[k]:
-            last = np.int64(find_row(rows, guide, origin, per_span, end[k]))
+        i, start, wanted = np.int64(find_row(rows, guide, origin, per_span, t[k])), t[k], gain[k]
+        beyond = wanted - _area(rows, i, FIRST, start, rows[i, RIGHT])
+        if rows[i, RIGHT] < end[k] and beyond > 0:
+            i += 1
+            base, last = (
+                rows[i, FIRST + INTEGRAL],
+                np.int64(find_row(rows, guide, origin, per_span, end[k])),
+            )
             while i < last:
                 middle = (i + last + 1) // 2
-                if rows[middle, LEFT] < end[k] and rows[middle, FIRST + INTEGRAL] < goal:
+                if rows[middle, LEFT] < end[k] and rows[middle, FIRST + INTEGRAL] - base < beyond:
                     i = middle
                 else:
                     last = middle - 1
-        low, high = max(t[k], rows[i, LEFT]), min(end[k], rows[i, RIGHT])
-        guess = low
+            start, wanted = rows[i, LEFT], beyond - (rows[i, FIRST + INTEGRAL] - base)
+        low, high, guess = start, min(end[k], rows[i, RIGHT]), start
         for _ in range(80):
-            excess = integral_at(rows, i, FIRST, guess) - goal
-            if abs(excess) <= 4e-16 * goal:
+            excess = _area(rows, i, FIRST, start, guess) - wanted
+            if abs(excess) <= 1e-12 * wanted:
                 break
             low, high = (guess, high) if excess < 0 else (low, guess)
             newton = guess - excess / value_at(rows, i, FIRST, guess)

@@ -10,7 +10,7 @@ import numpy as np
 from .._callbacks import Callback
 from .._types import Floats
 from . import _cells
-from ._cells import FALL, FIRST, INTEGRAL, LEFT, RIGHT, RISE, STRIDE, Table
+from ._cells import FALL, FIRST, INTEGRAL, LEFT, RIGHT, RISE, STOP, STRIDE, Table
 from ._fit import bound_slopes, fit_cells, sample_times
 from ._frame import Frame
 
@@ -66,7 +66,9 @@ class Curve:
     def _explain(self, t: float) -> None:
         """Let the user's own exception through, if there is one."""
         self._callback(np.array([t]), finite=False)
-        raise ValueError(f"{self._callback.name} has no usable value at t = {t:.9g}")
+        raise ValueError(
+            f"{self._callback.name} has no usable value at t = {self._callback.users_time(t):.9g}"
+        )
 
     def _extend(self) -> None:
         frame, start = self._frame, self._end
@@ -74,7 +76,11 @@ class Curve:
         rows = self._fit(start, end)
         defined = bound_slopes(rows, *self._tolerance)
         undefined_at = None
-        if defined < len(rows):
+        if 0 < defined < len(rows) and self._close_off(rows, defined):
+            defined += 1
+            end = float(rows[defined - 1, RIGHT])
+            undefined_at = end
+        elif defined < len(rows):
             end = float(rows[defined, LEFT])
             undefined_at = float(np.nextafter(end, np.inf))
         if defined:
@@ -82,6 +88,23 @@ class Curve:
             guide = _cells.build_guide(rows, frame.t0, 1 / frame.span)
             self._table = Table(rows, guide, frame.t0, 1 / frame.span)
         self._end, self._undefined_at = end, undefined_at
+
+    def _close_off(self, rows: Floats, i: int) -> bool:
+        """Give row i, the first without a value, the last value there is, for an instant.
+
+        Walls that meet with an infinite slope cover a visible distance in their last few doubles.
+        """
+        left = rows[i, LEFT]
+        values = self._values(
+            np.linspace(max(rows[i - 1, LEFT], left - 4096 * np.spacing(left)), left, 4097)
+        )
+        defined = np.flatnonzero(np.isfinite(values).all(axis=0))
+        if defined.size:
+            right = left + 16 * np.spacing(abs(left))
+            rows[i] = 0.0
+            rows[i, [LEFT, RIGHT, STOP]] = left, right, right
+            rows[i, FIRST::STRIDE] = values[:, defined[-1]]
+        return bool(defined.size)
 
     def _joined(self, rows: Floats) -> Floats:
         return rows if self._table is None else np.concatenate([self._table.rows, rows])
@@ -120,26 +143,30 @@ class Curve:
 
     def _sample(self, spans: Floats, samples: int) -> tuple[Floats, Floats]:
         times, inside = sample_times(spans, _fractions(samples))
-        values = self._callback.lenient(inside.ravel())
+        return times, self._values(inside.ravel()).reshape(-1, *times.shape)
+
+    def _values(self, t: Floats) -> Floats:
+        values = self._callback.lenient(t)
         if self._transform is not None:
             with np.errstate(all="ignore"):
                 values = self._transform(values)
-        return times, np.ascontiguousarray(values).reshape(-1, *times.shape)
+        return np.ascontiguousarray(values).reshape(-1, len(t))
 
 
 class Rate(Curve):
     """A curve that is integrated over time. FALL and RISE bound its values, not its slopes."""
 
     def integral(self, start: Floats, end: Floats) -> Floats:
-        table = self.cover(start.max())
-        return _cells.integrate(*table, end) - _cells.integrate(*table, start)
+        return _cells.integrate(*self.cover(start.max()), start, end)
 
     def time_to_gain(self, start: Floats, gain: Floats, end: Floats) -> Floats:
         return _cells.invert_integral(*self.cover(start.max()), start, gain, end)
 
     def _joined(self, rows: Floats) -> Floats:
         width = rows[:, RIGHT] - rows[:, LEFT]
-        before = 0 if self._table is None else _cells.integrate(*self._table, rows[0, :1].copy())
+        before = np.zeros(((rows.shape[1] - FIRST) // STRIDE, 1))
+        if self._table is not None:
+            before = _cells.integrate(*self._table, np.array([self._frame.t0]), rows[0, :1].copy())
         for j, at in enumerate(range(FIRST, rows.shape[1], STRIDE)):
             cubic = rows[:, at : at + 4]
             if not np.isfinite(cubic).all():
@@ -149,8 +176,7 @@ class Rate(Curve):
             rows[::-1, at + FALL] = np.maximum.accumulate(-hull.min(axis=1)[::-1])
             rows[::-1, at + RISE] = np.maximum.accumulate(hull.max(axis=1)[::-1])
             gains = width * hull.mean(axis=1)
-            start = before[j, 0] if isinstance(before, np.ndarray) else 0.0
-            rows[:, at + INTEGRAL] = np.cumsum(np.r_[start, gains[:-1]])
+            rows[:, at + INTEGRAL] = np.cumsum(np.r_[before[j, 0], gains[:-1]])
         return super()._joined(rows)
 
 

@@ -26,6 +26,8 @@ class Domain(ABC):
     The faces of a combination are numbered from left to right.
     """
 
+    _time_sign = 1.0
+
     def __and__(self, other: "Domain") -> "Domain":
         return _Pair(self, other, "&") if isinstance(other, Domain) else NotImplemented
 
@@ -164,7 +166,7 @@ class Box(_Sides):
     ----------
     lower, upper : sequence or callable
         A corner, whose entries are anything an `Interval` takes, or a function of time that
-        returns the corner. A single number serves every axis.
+        returns the corner. One of the two may be a single number, for every axis.
     """
 
     def __init__(self, lower: Any, upper: Any) -> None:
@@ -294,7 +296,9 @@ class Implicit(Domain):
         return self.dim
 
     def _region(self, dim: int, sign: int, index: Iterator[int]) -> Region:
-        return LevelSet(next(index), sign, Callback("distance", self.distance), self.max_speed)
+        return LevelSet(
+            next(index), sign, Callback("distance", self.distance, kinds="iuf"), self.max_speed
+        )
 
     def __repr__(self) -> str:
         return f"Implicit({self.distance!r}, dim={self.dim}, max_speed={self.max_speed})"

@@ -42,6 +42,10 @@ class Face(Region):
         """Return the length over which the face is far from flat."""
         return np.inf
 
+    def speed(self, t: Floats) -> Any:
+        """Return a rough bound on how fast the face moves."""
+        return sum(_speed(p.at(t)) for p in vars(self).values() if isinstance(p, Moving))
+
     def check_overrun(self, t: Floats) -> None:
         """Raise if only a false promise of the user's can have left paths outside at t."""
         for parameter in vars(self).values():
@@ -66,8 +70,8 @@ class Side(Face):
     level: Parameter
     reflecting: bool = False
 
-    def distance(self, t: Floats, x: Floats) -> Floats:
-        return self._gap(self.level.exact(t), x)
+    def distance(self, t: Floats, x: Floats, lenient: bool = False) -> Floats:
+        return self._gap(self.level.exact(t, lenient), x)
 
     def _gap(self, level: Floats, x: Floats) -> Floats:
         return level[0] - x[self.axis] if self.sign > 0 else x[self.axis] - level[0]
@@ -98,8 +102,10 @@ class Plane(Face):
     direction: Parameter
     offset: Parameter
 
-    def distance(self, t: Floats, x: Floats) -> Floats:
-        return self.sign * (self.offset.exact(t)[0] - dot(self.direction.exact(t), x))
+    def distance(self, t: Floats, x: Floats, lenient: bool = False) -> Floats:
+        return self.sign * (
+            self.offset.exact(t, lenient)[0] - dot(self.direction.exact(t, lenient), x)
+        )
 
     def normal(self, t: Floats, x: Floats) -> Floats:
         return self.sign * self.direction.exact(t)
@@ -124,8 +130,10 @@ class Sphere(Face):
     center: Parameter
     radius: Parameter
 
-    def distance(self, t: Floats, x: Floats) -> Floats:
-        return self.sign * (self.radius.exact(t)[0] - norm(x - self.center.exact(t)))
+    def distance(self, t: Floats, x: Floats, lenient: bool = False) -> Floats:
+        return self.sign * (
+            self.radius.exact(t, lenient)[0] - norm(x - self.center.exact(t, lenient))
+        )
 
     def normal(self, t: Floats, x: Floats) -> Floats:
         return self.sign * _unit(x - self.center.exact(t))
@@ -172,6 +180,9 @@ class LevelSet(Face):
     def bend_radius(self, t: Floats) -> Any:
         return self.extent
 
+    def speed(self, t: Floats) -> Any:
+        return self.max_speed
+
     def check_overrun(self, t: Floats) -> None:
         raise ValueError(
             f"a path was outside the Implicit domain at t = {t[0]:.6g}: either distance overstates "
@@ -187,9 +198,11 @@ class LevelSet(Face):
                 "distance changes with time, so give Implicit the boundary's max_speed"
             )
 
-    def distance(self, t: Floats, x: Floats) -> Floats:
-        times = np.broadcast_to(t, x.shape[1:])
-        return self.sign * self.function(times, state_argument(x), finite=False)
+    def distance(self, t: Floats, x: Floats, lenient: bool = False) -> Floats:
+        if lenient:
+            x = np.broadcast_to(x, (len(x), len(t)))
+            return self.sign * self.function.lenient(t, state_argument(x))
+        return self.sign * self.function(t, state_argument(x), finite=False)
 
     def room(self, t: Floats, x: Floats, motion: Motion) -> Room:
         distance = self.distance(t, x)

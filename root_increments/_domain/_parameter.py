@@ -21,7 +21,7 @@ class Constant:
     def bind(self, frame: Frame) -> "Constant":
         return self
 
-    def exact(self, t: Floats) -> Floats:
+    def exact(self, t: Floats, lenient: bool = False) -> Floats:
         return self.value
 
     peek = exact
@@ -60,9 +60,10 @@ class Moving:
             tolerance = (frame.margin / (4 * (frame.extent + abs(frame.centre))), 0.0, 0.0)
         return Curve(self.callback, frame, tolerance, self.breaks, transform)
 
-    def exact(self, t: Floats) -> Floats:
+    def exact(self, t: Floats, lenient: bool = False) -> Floats:
         """Return the value just after t, which is the one that counts at a jump."""
-        return self._finish(self.callback(np.nextafter(t, np.inf), finite=False))
+        after = np.nextafter(t, np.inf)
+        return self.peek(after) if lenient else self._finish(self.callback(after, finite=False))
 
     def peek(self, t: Floats) -> Floats:
         """Return the value at t, or NaN."""
@@ -83,7 +84,8 @@ class Moving:
     def _too_fast(self, t: float) -> ValueError:
         return ValueError(
             f"{self.callback.name} moves faster than its max_speed of {self.max_speed:g} near "
-            f"t = {t:.6g}; raise max_speed, or declare a jump with breaks="
+            f"t = {self.callback.users_time(t):.6g}; raise max_speed, "
+            "or declare a jump with breaks="
         )
 
     def _finish(self, values: Floats) -> Floats:

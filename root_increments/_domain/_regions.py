@@ -39,7 +39,8 @@ class Region(ABC):
     def room(self, t: Floats, x: Floats, motion: Motion) -> Room: ...
 
     @abstractmethod
-    def distance(self, t: Floats, x: Floats) -> Floats: ...
+    def distance(self, t: Floats, x: Floats, lenient: bool = False) -> Floats:
+        """With `lenient`, return NaN at times where the boundary is undefined."""
 
     @abstractmethod
     def nearest(self, t: Floats, x: Floats) -> Nearest: ...
@@ -61,8 +62,8 @@ class Intersection(Region):
         rooms = (member.room(t, x, motion) for member in self.members)
         return reduce(lambda a, b: Room(*map(np.minimum, a, b)), rooms)
 
-    def distance(self, t: Floats, x: Floats) -> Floats:
-        distances = (member.distance(t, x) for member in self.members)
+    def distance(self, t: Floats, x: Floats, lenient: bool = False) -> Floats:
+        distances = (member.distance(t, x, lenient) for member in self.members)
         return reduce(np.minimum, distances) if self.members else np.full(x.shape[1], np.inf)
 
     def nearest(self, t: Floats, x: Floats) -> Nearest:
@@ -80,8 +81,8 @@ class Union(Intersection):
         distance, eps, stop = zip(*(m.room(t, x, motion) for m in self.members), strict=True)
         return Room(reduce(np.maximum, distance), reduce(np.maximum, eps), reduce(np.minimum, stop))
 
-    def distance(self, t: Floats, x: Floats) -> Floats:
-        return reduce(np.maximum, (member.distance(t, x) for member in self.members))
+    def distance(self, t: Floats, x: Floats, lenient: bool = False) -> Floats:
+        return reduce(np.maximum, (member.distance(t, x, lenient) for member in self.members))
 
     def nearest(self, t: Floats, x: Floats) -> Nearest:
         return reduce(_further, (member.nearest(t, x) for member in self.members))
@@ -115,6 +116,17 @@ def split_by_reflection(
     for part in parts(region):
         (mirrors if reflect_all or part.reflecting else absorbing).append(part)
     return Intersection(tuple(absorbing)), Intersection(tuple(mirrors))
+
+
+def thickness(region: Region, t: Floats, x: Floats) -> Floats:
+    """Return how far x is from any part of a union that it is not in: the far side of a gap."""
+    result = np.full(x.shape[1], np.inf)
+    for member in region.members if isinstance(region, Intersection) else ():
+        result = np.minimum(result, thickness(member, t, x))
+        if isinstance(region, Union):
+            distance = member.distance(t, x)
+            result = np.minimum(result, np.where(distance < 0, -distance, np.inf))
+    return result
 
 
 def outward_normals(region: Region, t: Floats, x: Floats, face: Ints) -> Floats:

@@ -1,8 +1,7 @@
 """A domain with time running backwards."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 from .._callbacks import Callback
@@ -12,14 +11,10 @@ from ._parameter import Moving
 from ._regions import Intersection, Region
 
 
-def _at_minus_t(function: Callable[..., Any], t: Any, *rest: Any) -> Any:
-    return function(0.0 - t, *rest)
-
-
 def backwards(value: Any) -> Any:
     """Reverse time in a callback, parameter or region. Anything else has no time in it."""
     if isinstance(value, Callback):
-        return replace(value, function=partial(_at_minus_t, value.function))
+        return replace(value, backwards=True)
     if isinstance(value, Moving):
         return replace(value, callback=backwards(value.callback), breaks=-value.breaks[::-1])
     if isinstance(value, Intersection):
@@ -32,6 +27,7 @@ def backwards(value: Any) -> Any:
 @dataclass(frozen=True)
 class Reversed(Domain):
     forwards: Domain
+    _time_sign = -1.0
 
     def _dim(self, t0: float) -> int:
         return checked_domain(self.forwards)._dim(-t0)

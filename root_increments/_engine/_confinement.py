@@ -5,9 +5,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from numpy.random import Generator
 
 from .._curve._frame import Frame
-from .._domain._regions import Region, outward_normals, project, split_by_reflection
+from .._domain._regions import Region, outward_normals, project, split_by_reflection, thickness
 from .._process._motion import Motion, dot
 from .._scheme._system import System
 from .._types import Floats, Ints
@@ -17,16 +18,22 @@ _SAFETY = 0.8
 # Where the noise dies out at a mirror, drift alone carries a path this many of its steps away.
 _LAYER_STEPS = 3.0
 _ROUNDING = 2.0**-50
+_SETBACK = 4.0
+_NEGLIGIBLE = 1e-3
 
 
 @dataclass
 class Plan:
-    """How the domain limits the next step. A layer is (lanes, inward normal, drift, distance)."""
+    """How the domain limits the next step. A layer is (lanes, inward normal, drift, least shift).
+
+    In a layer, the move along the normal is the drift's alone.
+    """
 
     eps: Floats
     stop: Any
     exits: Ints
-    layers: list[tuple[Ints, Floats, Floats, Floats]] = field(default_factory=list)
+    distance: Any = np.inf
+    layers: list[tuple[Ints, Floats, Any, Floats]] = field(default_factory=list)
 
 
 class Confined(System):
@@ -77,17 +84,16 @@ class Confinement:
         self._frame, self._ito = frame, ito
         self._absorbing, self._mirrors = split_by_reflection(region, reflect_all)
 
-    def plan(self, t: Floats, y: Floats, motion: Motion, wanted: Floats) -> Plan:
+    def plan(self, t: Floats, y: Floats, motion: Motion, wanted: Floats, rng: Generator) -> Plan:
         wanted = np.broadcast_to(wanted, t.shape)
         plan = Plan(wanted, np.inf, np.zeros(0, int))
         if self._absorbing.members:
             distance, room, plan.stop = self._absorbing.room(t, y, motion)
             plan.eps = np.minimum(wanted, _SAFETY * room)
             close = ((distance <= self._frame.delta) & (room < 0.01 * wanted)).nonzero()[0]
+            plan.distance = distance
             if close.size:
-                plan.exits = close[
-                    self._arrived(t[close], y[:, close], _lanes(motion, close), room[close])
-                ]
+                self._at_wall(plan, close, t[close], y[:, close], _lanes(motion, close), rng)
         for part in self._mirrors.members:
             _, room, stop = part.room(t, y, motion)
             room *= _SAFETY
@@ -99,15 +105,28 @@ class Confinement:
             plan.eps, plan.stop = np.minimum(plan.eps, room), np.minimum(plan.stop, stop)
         return plan
 
-    def _arrived(self, t: Floats, y: Floats, motion: Motion, room: Floats) -> Any:
-        """Tell a path that is at the wall from one that is near a wall it can never reach."""
+    def _at_wall(
+        self, plan: Plan, close: Ints, t: Floats, y: Floats, motion: Motion, rng: Generator
+    ) -> None:
+        """Decide for paths within delta of the wall: they exit, or are set back from it.
+
+        Here the chance of getting from a distance d to K d before the wall is K**-power, in next
+        to no time. The power is 1 for an ordinary wall, and 0 or less if the wall is out of reach.
+        """
         distance, face = self._absorbing.nearest(t, y)
-        normal = outward_normals(self._absorbing, t, y, face)
-        # Feller's test: the wall repels if the inward drift outweighs the noise.
-        repelled = -2 * motion.drift_along(normal) * distance >= motion.noise_along(normal) ** 2 * (
-            1 - 1e-9
+        inward = -outward_normals(self._absorbing, t, y, face)
+        power = 1 - _repulsion(
+            motion.drift_along(inward), distance, motion.noise_along(inward) ** 2
         )
-        return ~repelled | (room == 0) | (distance <= _ROUNDING * dot(np.abs(normal), np.abs(y)))
+        power = np.where(np.abs(power) < _NEGLIGIBLE, 0.0, power)
+        back = (
+            (power < 1 - _NEGLIGIBLE)
+            & (plan.eps[close] > 0)
+            & (rng.random(close.size) < _SETBACK**-power)
+        )
+        plan.exits = close[~back]
+        if back.any():
+            plan.layers.append((close[back], inward[:, back], 0.0, (_SETBACK - 1) * distance[back]))
 
     def _beside_mirror(
         self,
@@ -149,25 +168,37 @@ class Confinement:
         layer = _LAYER_STEPS * drift * wanted**2 / (self.system.noise_dim + 2)
         in_layer = dies_out & ((distance < layer) | (room < 1e-3 * wanted))
         if (lanes := in_layer.nonzero()[0]).size:
-            plan.layers.append((near[lanes], inward[:, lanes], drift[lanes], distance[lanes]))
-        # Folding is accurate while the step is short against the wall's bend and the drift's pull.
-        folded = np.minimum(wanted, 0.3 * np.sqrt(here) / np.abs(drift))
+            plan.layers.append((near[lanes], inward[:, lanes], drift[lanes], -distance[lanes]))
+        # A drift with a pole at the wall would shrink the steps without end.
+        pole = (
+            ~dies_out
+            & (distance <= self._frame.delta)
+            & (_repulsion(drift, distance, here) > _NEGLIGIBLE)
+        )
+        if (lanes := pole.nonzero()[0]).size:
+            plan.layers.append(
+                (near[lanes], inward[:, lanes], 0.0, (_SETBACK - 1) * distance[lanes])
+            )
+        # A fold must be short against the wall's bend and thickness, and against the layer that
+        # drift or the wall's own speed presses the paths into.
+        length, speed = thickness(part, t, y) / 2, np.zeros(t.shape)
         for candidate in part.faces():
-            bend = np.broadcast_to(candidate.bend_radius(t), t.shape)
-            if bend[0] < np.inf:
-                folded = np.where(
-                    face == candidate.index,
-                    np.minimum(folded, motion.room(0.15 * bend, None, 0.0)),
-                    folded,
-                )
+            length = np.where(
+                face == candidate.index, np.minimum(length, 0.15 * candidate.bend_radius(t)), length
+            )
+            speed = np.where(face == candidate.index, candidate.speed(t), speed)
+        folded = np.minimum(wanted, 0.3 * np.sqrt(here) / (np.abs(drift) + speed))
+        folded = np.minimum(
+            folded, np.maximum(_SAFETY * motion.room(length, None, 0.0), 1e-4 * wanted)
+        )
         return np.where(in_layer, wanted, np.where(dies_out, room, np.maximum(room, folded)))
 
     def enforce(
         self, plan: Plan, y: Floats, later: Floats, dt: Floats, moved: Floats
     ) -> tuple[Floats, Ints]:
         """Return the new states, all inside, and the lanes that the step itself carried out."""
-        for lanes, inward, drift, distance in plan.layers:
-            shift = np.maximum(drift * dt[lanes], -distance)
+        for lanes, inward, drift, least in plan.layers:
+            shift = np.maximum(drift * dt[lanes], least)
             change = moved[:, lanes] - y[:, lanes]
             moved[:, lanes] = y[:, lanes] + (change - inward * dot(inward, change)) + inward * shift
         if self._mirrors.members:
@@ -177,13 +208,25 @@ class Confinement:
                     f"the domain leaves no room to reflect into at t = {later[lost.argmax()]:.6g}; "
                     "end tspan before its walls meet"
                 )
-        out = (self._absorbing.distance(later, moved) < 0).nonzero()[0]
+        out = (self._absorbing.distance(later, moved) <= 0).nonzero()[0]
+        if out.size:
+            # A path that only creeps up on the wall can be put on it by rounding alone.
+            before = plan.distance[out]
+            rounded = (before <= 2 * _ROUNDING * np.abs(y[:, out]).max(axis=0)) & (before > 0)
+            rounded &= self._absorbing.distance(later[out], y[:, out]) > 0
+            moved[:, out[rounded]] = y[:, out[rounded]]
+            out = out[~rounded]
         overshot = out[later[out] < np.broadcast_to(plan.stop, later.shape)[out]]
         if overshot.size:
             times, points = later[overshot], moved[:, overshot]
             face = self._absorbing.nearest(times, points).face
             moved[:, overshot] = project(self._absorbing, times, points, face)
         return moved, out
+
+
+def _repulsion(drift: Floats, distance: Floats, variance: Floats) -> Floats:
+    """Feller's ratio of inward drift to noise. A wall is out of reach where it stays at least 1."""
+    return 2 * drift * distance / np.maximum(variance, 1e-300)
 
 
 def _lanes(motion: Motion, lanes: Ints) -> Motion:

@@ -23,7 +23,9 @@ class ExactMover:
         self.frame = frame
         self._dynamics = dynamics
         self._absorbing, mirrors = split_by_reflection(region)
-        self._mirrors = mirrors.members
+        sides: Any = mirrors.members
+        inner_last = sorted(sides, key=lambda side: -side.sign * side.level.value.item())
+        self._mirrors = list({side.sign: side for side in inner_last}.values())
 
     def step(
         self, paths: Paths, ids: Ints, t: Floats, x: Floats, goal: Floats, rng: Generator
@@ -35,6 +37,13 @@ class ExactMover:
         exits = (distance <= reach).nonzero()[0]
         exits = exits[
             distance[exits] <= self.frame.delta + _ROUNDING * np.abs(x[:, exits]).max(axis=0)
+        ]
+        exits = exits[
+            np.broadcast_to(
+                dynamics.is_close(select(p, exits), eps[exits], self.frame)
+                | (distance[exits] <= _ROUNDING * np.abs(x[:, exits]).min(axis=0)),
+                exits.shape,
+            )
         ]
         eps = np.minimum(eps, motion.largest)
         limit = np.minimum(goal, np.minimum(stop, motion.stop))

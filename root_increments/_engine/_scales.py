@@ -9,6 +9,8 @@ from .. import _checks
 from .._curve._curve import FEWEST_SAMPLES
 from .._curve._frame import Frame
 from .._domain._domains import Domain
+from .._domain._faces import Sphere
+from .._domain._parameter import Constant
 from .._domain._regions import Region, split_by_reflection
 from .._types import Floats
 from ._loop import never_ending
@@ -17,6 +19,8 @@ _RELATIVE_DELTA = 1e-6
 # The fewest spacings of doubles that delta must span.
 _RESOLUTION = 8 * 2.0**-52
 _FAR = 1e100
+_CLOCK_RESOLUTION = 1e5 * 2.0**-52
+_AHEAD = np.r_[0.0, 2.0 ** np.arange(-90, 90, 3)]
 _MOST_SAMPLES = 3 << 15
 
 # Given a length and the horizon, the typical size of the noise and of the drift.
@@ -37,7 +41,8 @@ def check_inside(domain: Domain, region: Region, start: tuple[str, Floats, Float
             domain._check_at(t, len(x))
             raise ValueError(
                 f"{name} = {np.squeeze(x[:, outside.argmax()])} lies outside the domain at "
-                f"t = {t[outside.argmax()]:g}; start inside it or on its boundary"
+                f"t = {domain._time_sign * t[outside.argmax()] + 0:g}; start inside it "
+                "or on its boundary"
             )
     return distance
 
@@ -58,39 +63,68 @@ def frame_for(
     absorbing, mirrors = split_by_reflection(region)
     if horizon == np.inf and not absorbing.members:
         raise never_ending("the domain has no wall to exit by")
-    distance = check_inside(domain, region, start)
-    to_exit = absorbing.distance(t, x) if mirrors.members else distance
+    elapsed = _AHEAD if horizon == np.inf else _AHEAD[: max(_AHEAD.searchsorted(horizon), 1)]
+    ahead = absorbing.distance(t[0] + elapsed, x[:, :1], lenient=True)
+    to_exit = ahead[:1]
+    if mirrors.members or len(t) > 1 or not ahead[0] > 0:
+        check_inside(domain, region, start)
+        to_exit = absorbing.distance(t, x)
     on_wall = max(2 * _RESOLUTION * size, 1e-100)
     inside = to_exit[(to_exit > on_wall) & (to_exit < _FAR)]
 
     far = _checks.extremes(inside)[1] if inside.size else np.inf
     noise, speed = typical(far, horizon)
     reach = noise * sqrt(horizon) + speed * horizon if 0 < horizon < np.inf else np.inf
-    if not inside.size and reach == np.inf:
-        far = _length_ahead(absorbing, t0, x[:, :1], noise, on_wall)
+    # A wall that starts far off may close in long before a path could have gone to it.
+    met = float(np.fmin.reduce(np.maximum(ahead, noise * np.sqrt(elapsed)))) if noise else np.inf
+    if on_wall < met < far / 16 and met < _FAR:
+        far = met
+    elif not inside.size and reach == np.inf and not ahead[0] <= on_wall:
+        raise never_ending("no wall comes within reach")
     extent = min(far, reach or np.inf)
     if extent == np.inf:  # nothing moves, so any scale will do
         extent = size or 1.0
 
     length = extent
+    for face in absorbing.faces():
+        if isinstance(face, Sphere) and isinstance(face.radius, Constant):
+            length = min(length, face.radius.value.item())
     if inside.size > 1:
         length = min(length, float(np.median(inside)), 1e3 * float(inside.min()))
     centre = float(x[0, 0]) if x.size == 1 else float(np.median(x))
     delta = _checked_delta(delta, length, extent, size, bool(inside.size))
-    by_noise = extent / noise if noise else np.inf
-    crossing = min(extent / speed if speed else np.inf, by_noise * by_noise)
+    crossing = _crossing(extent, noise, speed)
+    if inside.size and crossing < min(
+        horizon / 8, _CLOCK_RESOLUTION * max(map(abs, _checks.extremes(t)))
+    ):
+        _check_clock(absorbing, t, x, noise, speed)
     span = min(horizon, max(4 * crossing, 1e-9 * abs(t0))) or 1.0
     samples = FEWEST_SAMPLES << max((n_paths // FEWEST_SAMPLES).bit_length() - 1, 0)
     span = span if span < np.inf else 1.0
     return Frame(t0, t_max, span, delta, centre, extent, min(samples, _MOST_SAMPLES))
 
 
-def _length_ahead(region: Region, t0: float, x: Floats, noise: float, on_wall: float) -> float:
-    """With no wall in sight at the start, return the length at which noise and wall first meet."""
-    for elapsed in 2.0 ** np.arange(-80, 80, 2):
-        if float(region.distance(np.array([t0 + elapsed]), x)[0]) <= noise * sqrt(elapsed):
-            return np.inf if elapsed == 2.0**-80 else max(noise * sqrt(elapsed), on_wall)
-    raise never_ending("no wall comes within reach")
+def _check_clock(region: Region, t: Floats, x: Floats, noise: float, speed: float) -> None:
+    """Refuse a start so late that doubles cannot tell the times of a crossing apart."""
+    faces = list(region.faces())
+    widths = [
+        np.max(np.minimum(np.abs(face.distance(t, x)), face.bend_radius(t))) for face in faces
+    ]
+    widths += [np.max(face.bend_radius(t)) for face in faces if isinstance(face, Sphere)]
+    bounded = len(faces) > 1 or len(widths) > 1
+    if (
+        bounded
+        and _crossing(float(max(widths)), noise, speed) < _CLOCK_RESOLUTION * np.abs(t).max()
+    ):
+        raise ValueError(
+            f"at a start time (t0 or t) of {np.abs(t).max():.3g}, doubles cannot resolve how "
+            "long a path lives; move the origin of time nearer, or use t_max=inf for a steady state"
+        )
+
+
+def _crossing(length: float, noise: float, speed: float) -> float:
+    by_noise = length / noise if noise else np.inf
+    return min(length / speed if speed else np.inf, by_noise * by_noise)
 
 
 def _checked_delta(

@@ -45,19 +45,18 @@ class SchemeMover:
         self._eps = eps if eps is None or callable(eps) else checked_eps([_checks.real("eps", eps)])
         self._max_time = ball_barrier(system.noise_dim).max_time
         self._confinement = region and Confinement(region, frame, system, reflect_all, ito)
+        self._guarded = self._confinement.system if self._confinement else system
 
     def step(
         self, paths: Paths, ids: Ints, t: Floats, x: Floats, goal: Floats, rng: Generator
     ) -> tuple[Floats, Floats, Ints]:
-        system, confinement = self._system, self._confinement
-        if confinement:
-            system = confinement.system
+        system, confinement = self._guarded, self._confinement
         # Only a start on the boundary can be outside, by rounding; later states are checked.
         first = system if paths.waves == 0 else self._system
         drift, noise = first.drift(x, t), first.noise(x, t)
-        eps, exits = self._wanted(paths, ids, t, x, drift, noise), _NO_LANES
+        eps, exits = self._wanted(paths, ids, t, x, drift, noise, goal), _NO_LANES
         if confinement:
-            plan = confinement.plan(t, x, Motion(self._max_time, _ONE, noise, drift), eps)
+            plan = confinement.plan(t, x, Motion(self._max_time, _ONE, noise, drift), eps, rng)
             eps, exits, goal = plan.eps, plan.exits, np.minimum(goal, plan.stop)
             eps[exits] = 1e-150
         later, dt, dw = draw_steps_until(rng, eps, t, goal, system.noise_dim)
@@ -85,14 +84,21 @@ class SchemeMover:
         return later, moved, exits
 
     def _wanted(
-        self, paths: Paths, ids: Ints, t: Floats, x: Floats, drift: Floats, noise: Floats
+        self,
+        paths: Paths,
+        ids: Ints,
+        t: Floats,
+        x: Floats,
+        drift: Floats,
+        noise: Floats,
+        goal: Floats,
     ) -> Floats:
         if self._eps is None:
             if "control" not in paths.memory:
                 mean_dt = self._duration / STEPS_PER_DURATION
                 largest = (mean_dt * (self._system.noise_dim + 2)) ** 0.5
-                paths.memory["control"] = Control(paths.x, largest, self._max_time)
-            return paths.memory["control"](ids, x, drift, noise)
+                paths.memory["control"] = Control(self._guarded, paths.x, largest, self._max_time)
+            return paths.memory["control"](ids, t, x, drift, noise, goal)
         if not callable(self._eps):
             return self._eps
         eps = self._system.rule(self._eps, x, t)
@@ -114,7 +120,10 @@ class SchemeMover:
         before = paths.memory.setdefault("times", np.full(len(paths.t), -np.inf))
         covered = t - before[ids]
         lane = int(covered.argmin())
-        if covered[lane] < self._duration * _PACE_WAVES / MOST_STEPS:
+        scale = self._duration
+        if self.frame.t_max == np.inf:  # then the duration is only a guess
+            scale = min(scale, t[lane] - self.frame.t0)
+        if covered[lane] < scale * _PACE_WAVES / MOST_STEPS:
             raise ValueError(
                 f"the steps have become too short to get past t = {t[lane]:.6g}, where y = "
                 f"{x[:, lane]}: the solution blows up there, or eps is too small"

@@ -49,6 +49,10 @@ class Dynamics(ABC):
     @abstractmethod
     def motion(self, p: Parameters, t: Floats, x: Floats) -> Motion: ...
 
+    def is_close(self, p: Parameters, eps: Floats, frame: Frame) -> Any:
+        """Say which paths within delta of the boundary, with room `eps`, count as on it."""
+        return True
+
     def clock(self, p: Parameters, t: Floats, end: Floats) -> Floats:
         return end - t
 
@@ -104,10 +108,14 @@ class Geometric(Dynamics):
 
     sees_straight_walls = True
 
+    def is_close(self, p: Parameters, eps: Floats, frame: Frame) -> Any:
+        """Near 0 every distance is small, so the room must be small in the logarithm too."""
+        return eps * p["volatility"].min(axis=0) * frame.centre <= 4 * frame.delta
+
     def motion(self, p: Parameters, t: Floats, x: Floats) -> Motion:
         # While the logarithm moves by z with |z| <= 1, exp(z) - 1 - z is at most 0.72 z**2.
         rate = p["volatility"] + np.sqrt(np.abs(p["drift"]) * self.max_time / 2)
-        slack = 0.72 * norm(x * rate**2)
+        slack = 0.72 * x * rate**2
         largest = 0.5 / np.maximum(rate.max(axis=0), 1e-100)
         velocity = x * p["drift"]
         return Motion(
@@ -187,8 +195,11 @@ class TimeDependent(Dynamics):
             size = np.full(elapsed.shape, constant)
             if function:
                 size = norm(np.atleast_2d(function.lenient(t0 + 0.77 * elapsed)))
-            sizes.append(np.fmax.accumulate(np.nan_to_num(size, posinf=0.0) * elapsed**factor))
-        at = min(int(np.searchsorted(sizes[0] + sizes[1], length)), len(elapsed) - 1)
+            gains = np.nan_to_num(size, posinf=0.0) ** (1 / factor) * elapsed / 2
+            sizes.append(np.cumsum(gains) ** factor)
+        # If it never is, what counts is the time by which most of the moving is done.
+        covered = sizes[0] + sizes[1]
+        at = int(np.searchsorted(covered, min(length, 0.9 * covered[-1])))
         return float(sizes[0][at] / elapsed[at] ** 0.5), float(sizes[1][at] / elapsed[at])
 
     def motion(self, p: Parameters, t: Floats, x: Floats) -> Motion:

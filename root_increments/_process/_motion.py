@@ -18,7 +18,7 @@ HUGE = 1e100
 class Motion:
     """A step of size eps lasts at most ``time_ratio * eps**2`` and moves the state by
 
-        scale * (matrix @ w) + (velocity +- wobble) * time + at most slack * eps**2,  |w| <= eps.
+        scale * (matrix @ w) + (velocity +- wobble) * time +- slack * eps**2,  |w| <= eps.
 
     Arrays have the path axis last, of length 1 if all paths agree. No matrix means the identity.
     The bound holds for eps up to `largest` and for times up to `stop`.
@@ -29,7 +29,7 @@ class Motion:
     matrix: Floats | None
     velocity: Floats
     wobble: Floats | None = None
-    slack: Any = 0.0
+    slack: Floats | None = None
     largest: Any = HUGE
     stop: Any = np.inf
 
@@ -48,7 +48,11 @@ class Motion:
             noise, approach = self._noise_norm, self._speed + np.maximum(speed, 0.0)
         else:
             noise, approach = self.noise_along(normal), self.drift_along(normal) + speed
-        growth = np.maximum(approach, 0.0) * self.time_ratio + self.slack
+        growth = np.maximum(approach, 0.0) * self.time_ratio
+        if self.slack is not None:
+            growth = growth + (
+                norm(self.slack) if normal is None else dot(np.abs(normal), self.slack)
+            )
         return _solve_room(distance, np.ravel(noise), np.ravel(growth))
 
     def noise_along(self, normal: Floats) -> Floats:

@@ -31,6 +31,8 @@ class UserScheme:
 
     @staticmethod
     def _checked(result: Any, y: Floats) -> Floats:
+        if result is None:
+            raise TypeError("method returned None; it must return the new y")
         moved = np.array(result, y.dtype)
         if moved.shape != y.shape and (len(y) > 1 or moved.size != y.size):
             raise ValueError(

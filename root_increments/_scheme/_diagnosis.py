@@ -40,7 +40,7 @@ class _Strict(System):
 def blow_up(t: float) -> ValueError:
     return ValueError(
         f"the solution blows up near t = {t:.6g}; end tspan sooner, or if the equation is only "
-        "stiff, give a smaller eps or use solve_sde's default"
+        "stiff, give a smaller eps"
     )
 
 

@@ -1,6 +1,7 @@
 """From `method` and `calculus` to a scheme."""
 
 import sys
+from functools import partial
 from typing import Any
 
 from .. import _checks
@@ -33,6 +34,8 @@ def scheme_for(method: Any, calculus: Any, vectorized: bool) -> Scheme:
         schemes = _SCHEMES[_checks.one_of("method", method, tuple(_SCHEMES))]
         _check_fit(method, next(iter(schemes)) if calculus not in schemes else calculus, calculus)
         return schemes[calculus]
+    while isinstance(method, partial) and not (method.args or method.keywords):
+        method = method.func
     module = getattr(method, "__module__", None) or ""
     if module not in ("sdeint.integrate", "root_increments.sdeint"):
         return UserScheme(method, vectorized)

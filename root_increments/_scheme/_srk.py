@@ -1,8 +1,8 @@
 """Milstein's scheme without derivatives, with a trapezoidal drift.
 
 It uses the symmetric part of the iterated integrals, (dW dW' - dt I) / 2, which is exact at a
-stopping time. One difference of G along G dW gives the first term, and one along each column of G
-the second, which only Ito equations have. With a single noise, one difference serves both.
+stopping time. One difference of G along (dt, G dW) gives the first term and G's change in time.
+One along each column of G gives the second, which only Ito equations have.
 """
 
 from math import copysign, sqrt
@@ -31,10 +31,13 @@ def _srk(system: System, step: Step, ito: bool) -> Floats:
     y, t, drift, noise, dt, dw = step
     dw = dw.T
     stages = _stages(y, drift, noise, dt, dw, ito)
-    new_drift, new_noise = system.drift(stages[0], t + dt), system.noise(stages[1], t)
+    new_drift, new_noise = (
+        system.drift(stages[0], t + dt),
+        system.noise(stages[1], t + _SUPPORT * dt),
+    )
     for j in range(2, len(stages)):
         stages[j] = system.column(j - 2, stages[j], t)
-    return _combine(stages, drift, new_drift, noise, new_noise, dt, dw, ito)
+    return _combine(stages, drift, new_drift, noise, new_noise, dt, dw)
 
 
 @device
@@ -47,19 +50,15 @@ def _length(dt: float, dw: float) -> float:
 def _stages(y: Floats, drift: Floats, noise: Floats, dt: Floats, dw: Floats, ito: bool) -> Floats:
     """Return the Euler step, the support along G dW, and any supports along the columns."""
     dim, m, stride = len(y), dw.shape[1], path_stride(noise)
-    stages = np.empty((2 + m if ito and m > 1 else 2, dim, dt.size), y.dtype)
+    stages = np.empty((2 + m * ito, dim, dt.size), y.dtype)
     fill_euler(stages[0], y, drift, noise, dt, dw)
-    first_column = 1 if m == 1 else 2
-    for j in range(len(stages) - first_column):
-        support = stages[first_column + j]
-        for i in range(dim):
+    for i in range(dim):
+        for k in range(dt.size):
+            stages[1, i, k] = y[i, k]
+        for j in range(m * ito):
             for k in range(np.uint64(dt.size)):
-                support[i, k] = y[i, k] + _length(dt[k], dw[k, j]) * noise[i, j, k * stride]
-    if m > 1:
-        for i in range(dim):
-            for k in range(dt.size):
-                stages[1, i, k] = y[i, k]
-        add_noise(stages[1], _SUPPORT, noise, dw)
+                stages[2 + j, i, k] = y[i, k] + _length(dt[k], dw[k, j]) * noise[i, j, k * stride]
+    add_noise(stages[1], _SUPPORT, noise, dw)
     return stages
 
 
@@ -72,7 +71,6 @@ def _combine(
     new_noise: Floats,
     dt: Floats,
     dw: Floats,
-    ito: bool,
 ) -> Floats:
     predicted, columns = stages[0], stages[2:]
     moved, n, m = np.empty_like(predicted), np.uint64(dt.size), dw.shape[1]
@@ -86,8 +84,6 @@ def _combine(
         for j in range(m):
             for k in range(n):
                 weight = dw[k, j] * (0.5 / _SUPPORT)
-                if m == 1:
-                    weight = 0.5 * (dw[k, j] ** 2 - ito * dt[k]) / _length(dt[k], dw[k, j])
                 moved[i, k] += weight * (new_noise[i, j, k * g_new] - noise[i, j, k * g_old])
         for j in range(len(columns)):
             for k in range(n):

@@ -53,12 +53,14 @@ def _numbers(name: str, values: Floats, y: Floats) -> Floats:
 
 
 def _wrong_shape(name: str, found: tuple[Any, ...], wanted: str) -> ValueError:
-    return ValueError(f"{name} returned shape {found}, but for this y0 it must return {wanted}")
+    return ValueError(f"{name} returned shape {found}, but for this state it must return {wanted}")
 
 
 def _noise_dim(shape: tuple[int, ...], dim: int) -> int:
     if dim > 1 and (len(shape) != 2 or shape[0] != dim):
-        raise _wrong_shape("G", shape, f"a ({dim}, m) matrix; use np.diag for independent noises")
+        raise _wrong_shape(
+            "G", shape, f"a ({dim}, m) matrix for each path, diagonal for independent noises"
+        )
     if dim == 1 and len(shape) > 1 and shape[0] != 1:
         raise _wrong_shape("G", shape, "a number or a (1, m) matrix")
     m = int(np.prod(shape)) // dim
@@ -140,12 +142,20 @@ class _ArrayFunction:
     ) -> None:
         self.name, self._function, self._scalar, self._args = name, function, scalar, tuple(args)
         lengths = [k for k in (7, 11, 13) if k != len(y0)][:2]
-        few, many = (self._raw(np.tile(y0[:, None], k), np.full(k, t0)) for k in lengths)
+        try:
+            few, many = (self._raw(np.tile(y0[:, None], k), np.full(k, t0)) for k in lengths)
+        except (TypeError, ValueError, IndexError) as error:
+            error.add_note(
+                f"This came from trying {name} on {lengths[0]} paths at once, with the path axis "
+                "last. Write it for that, or use vectorized=False."
+            )
+            raise
         self._per_path = few.shape != many.shape
         self.shape = few.shape[:-1] if self._per_path else few.shape
         if self._per_path and [few.shape[-1:], many.shape[-1:]] != [(k,) for k in lengths]:
             raise _wrong_shape(name, few.shape, f"the {lengths[0]} paths on the last axis")
-        if not self._per_path and not np.array_equal(few, many, equal_nan=True):
+        one, other = (few[..., 0], many[..., 0]) if self._per_path else (few, many)
+        if not np.allclose(one, other, 1e-6, 1e-12 * np.abs(y0).max(), equal_nan=True):
             raise ValueError(f"{name} mixes the paths of a block; sum or take norms with axis=0")
 
     def _raw(self, y: Floats, t: Floats) -> Floats:

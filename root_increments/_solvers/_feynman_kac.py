@@ -19,6 +19,12 @@ _LOOKS_PER_RANGE = 3.0
 # A path whose weight falls below this is stopped at random, and reweighted if it goes on.
 _LIGHT = 1e-3
 _MOST_LOOKS = 200_000
+# The share of a path's squared weight that outsize corrections may add.
+_WILDNESS = 0.02
+
+
+class SwingTooSmallError(Exception):
+    """The potential has jumped by `args[0]`, so far that the weights spoil the standard error."""
 
 
 @dataclass(frozen=True)
@@ -59,7 +65,7 @@ class FeynmanKac:
             self.walk.advance(paths, np.minimum(start + elapsed, frame.t_max), rng)
             if (alive := np.flatnonzero((paths.face == INSIDE) & (paths.t < np.inf))).size:
                 seen.append(self.potential(paths.t[alive], state_argument(paths.x[:, alive])))
-        # A pole would ask for endless looks; each path raises its own rate if it needs more.
+        # A pole would ask for endless looks; if the rest matters, the run starts again.
         low, high = np.quantile(np.concatenate(seen), [0.002, 0.998])
         return replace(self, swing=float(high - low))
 
@@ -79,7 +85,20 @@ class FeynmanKac:
         values = np.zeros(start.shape)
         if (exits := np.flatnonzero(paths.face != INSIDE)).size:
             values[exits] = self.g(paths.t[exits], paths.x[:, exits], paths.face[exits])
-        return total + weight * values
+        samples = total + weight * values
+        if t_max < np.inf and (cut := np.flatnonzero(paths.face == INSIDE)).size:
+            self._check_cut(paths, cut, weight[cut], float(np.abs(samples).sum()))
+        return samples
+
+    def _check_cut(self, paths: Paths, cut: Ints, weight: Floats, kept: float) -> None:
+        """Raise if the data grow so fast that discounting has not put an end to them."""
+        t, x = paths.t[cut], state_argument(paths.x[:, cut])
+        left = np.zeros(cut.size)
+        for data, factor in ((self.g.values, 1.0), (self.source, t - self.walk.frame.t0)):
+            if isinstance(data, Callback):
+                left += np.nan_to_num(np.abs(data.lenient(t, x))) * factor
+        if (weight * left).sum() > 1e-6 * kept > 0:
+            raise never_ending("g or source grows nearly as fast as potential discounts it")
 
     @staticmethod
     def _constant_terms(lived: Floats, source: float, rate: float) -> tuple[Any, Any]:
@@ -106,7 +125,8 @@ class FeynmanKac:
         rate = np.full(n, _LOOKS_PER_RANGE * self.swing + 8 / frame.span)
         next_look = paths.t + rng.standard_exponential(n) / rate if looks else np.full(n, np.inf)
 
-        for visit in range(_MOST_LOOKS):
+        wildness = 0.0
+        for visit in range(_MOST_LOOKS if self.swing * frame.span < _MOST_LOOKS else 0):
             until = np.where(
                 weight == 0, paths.t, np.minimum(np.minimum(next_score, next_look), frame.t_max)
             )
@@ -125,7 +145,12 @@ class FeynmanKac:
                 next_score[ids] = end - slot[ids] * rng.random(ids.size)
             if (ids := np.flatnonzero(going & (paths.t >= next_look))).size:
                 value = _values(self.potential, paths, ids)
-                weight[ids] *= 1 - (value - seen[ids]) / rate[ids]
+                factor = 1 - (value - seen[ids]) / rate[ids]
+                wild = np.abs(factor) > 2
+                wildness += ((factor * np.minimum(np.abs(weight[ids]), 1.0))[wild] ** 2).sum()
+                if wildness > _WILDNESS * n + 16:
+                    raise SwingTooSmallError(float(np.abs(value - seen[ids]).max()))
+                weight[ids] *= factor
                 needed = np.maximum(np.abs(value - seen[ids]), self.swing) * _LOOKS_PER_RANGE
                 rate[ids] = needed + 8 / (frame.span + paths.t[ids] - frame.t0)
                 seen[ids] = value
@@ -135,7 +160,7 @@ class FeynmanKac:
             ).size:
                 weight[ids] *= 2 * (rng.random(ids.size) < 0.5)
         raise ValueError(
-            f"potential varies too much over the life of a path: {_MOST_LOOKS} looks were not "
+            f"potential varies too much over the life of a path: {_MOST_LOOKS} looks are not "
             "enough; cap it, or lower t_max"
         )
 

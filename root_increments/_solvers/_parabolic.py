@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,7 @@ from .._process._processes import path_count
 from .._stream._generator import as_generator
 from .._types import Floats, Ints, Seed
 from ._estimate import Estimate, Sums
-from ._feynman_kac import FeynmanKac
+from ._feynman_kac import FeynmanKac, SwingTooSmallError
 
 _FIRST_ROUND = 2048
 _DEFAULT_CAP = 10**8
@@ -153,14 +153,18 @@ def estimate(
             t[pilot], places[:, pilot], parameters, np.random.default_rng(rng.integers(2**63))
         )
 
-    sums = Sums(len(t))
-    wanted = np.full(len(t), min(cap, _FIRST_ROUND) if tolerance else cap)
-    with Runner(job, rng, options.workers, options.progress, cap * len(t)) as runner:
-        while wanted.any():
-            blocks = _blocks(t, places, wanted, setting.parameters)
-            for block, result in runner.run(blocks):
-                sums.add(block.label, block.task[2], *result)
-            wanted = _next_round(sums, cap, *tolerance) if tolerance else 0 * wanted
+    while True:
+        sums = Sums(len(t))
+        wanted = np.full(len(t), min(cap, _FIRST_ROUND) if tolerance else cap)
+        try:
+            with Runner(job, rng, options.workers, options.progress, cap * len(t)) as runner:
+                while wanted.any():
+                    for block, result in runner.run(_blocks(t, places, wanted, setting.parameters)):
+                        sums.add(block.label, block.task[2], *result)
+                    wanted = _next_round(sums, cap, *tolerance) if tolerance else 0 * wanted
+            break
+        except SwingTooSmallError as error:
+            job = replace(job, swing=max(error.args[0], 2 * job.swing))
     if tolerance and (missed := _unmet(sums, *tolerance)).any():
         warnings.warn(
             f"n_paths = {cap:,} ran out before atol and rtol were met at {missed.sum()} of "

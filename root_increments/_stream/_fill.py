@@ -13,7 +13,8 @@ from .._barrier._table import SMALLEST_GAP, look_up
 from .._jit import device, kernel
 from .._types import Floats, Ints
 from ._pcg64 import borrowed_state, next_double
-from ._steps import INSIDE, scalar_step, to_signed, vector_step
+from ._source import Source, source_of, to_signed
+from ._steps import INSIDE, scalar_step, vector_step
 
 
 @device
@@ -80,7 +81,7 @@ def fill_from_pcg64(
 
 @kernel
 def fill_steps(
-    rng: Generator,
+    rng: Source,
     table: Floats,
     max_time: float,
     eps: Floats,
@@ -111,19 +112,19 @@ def draw_steps(rng: Generator, eps: Floats, max_dt: Floats, dim: int) -> tuple[F
     dt, dw = np.empty(len(max_dt)), np.empty((len(max_dt), dim))
     table, max_time = barrier._table, barrier.max_time
     if dim > 1 or len(dt) < 1024:
-        fill_steps(rng, table, max_time, eps, max_dt, dt, dw)
+        fill_steps(source_of(rng), table, max_time, eps, max_dt, dt, dw)
         return dt, dw.T
     with borrowed_state(rng.bit_generator) as state:  # type: ignore[arg-type]
         fill_from_pcg64(state, table, eps, 1.0, dt, dw.reshape(-1))
     # Whether a step is replaced depends on eps and max_dt alone, never on the draw.
     if (late := (eps * eps * max_time > max_dt).nonzero()[0]).size:
-        _redraw(rng, table, max_time, eps, max_dt, late, dt, dw)
+        _redraw(source_of(rng), table, max_time, eps, max_dt, late, dt, dw)
     return dt, dw.T
 
 
 @kernel
 def _redraw(
-    rng: Generator,
+    rng: Source,
     table: Floats,
     max_time: float,
     eps: Floats,

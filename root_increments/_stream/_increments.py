@@ -14,6 +14,7 @@ from .._barrier._table import SMALLEST_GAP
 from .._types import Floats
 from ._fill import fill_ball_from_uniforms, fill_from_pcg64, fill_from_uniforms, fill_steps
 from ._pcg64 import borrowed_state
+from ._source import source_of
 
 _CHUNK = 1 << 14  # uniforms stay in the cache between the draw and the transform
 _INLINE_FROM = 4000  # below this, borrowing PCG64's state costs more than it saves
@@ -212,7 +213,7 @@ def _fill_ball(
         done, by_rejection = done + kept, kept > 0
     sizes = eps[done:] if eps.size > 1 else eps
     with rng.bit_generator.lock:
-        fill_steps(rng, ball._table, ball.max_time, sizes, limit, dt[done:], dw[done:])
+        fill_steps(source_of(rng), ball._table, ball.max_time, sizes, limit, dt[done:], dw[done:])
 
 
 def _fill_by_quantile(
@@ -244,7 +245,9 @@ def _land_in_tube(
         room, remaining = tube[going] - np.abs(dw[going, 0]), left[going] - dt[going]
         step_dt, step_dw = np.empty(going.size), np.empty((going.size, 1))
         with rng.bit_generator.lock:
-            fill_steps(rng, ball._table, ball.max_time, room, remaining, step_dt, step_dw)
+            fill_steps(
+                source_of(rng), ball._table, ball.max_time, room, remaining, step_dt, step_dw
+            )
         dt[going] = np.where(step_dt == remaining, left[going], dt[going] + step_dt)
         dw[going] += step_dw
         going = going[(dt[going] < left[going]) & (2 * np.abs(dw[going, 0]) < tube[going])]

@@ -8,6 +8,7 @@ from numpy.random import Generator
 from .._barrier._radial import ball_barrier
 from .._jit import kernel
 from .._types import Floats
+from ._source import Source, source_of
 from ._steps import vector_step
 
 _CHUNK_VALUES = 1 << 15
@@ -24,7 +25,16 @@ def scheduled_steps(
         ends, dt, dw = np.empty(n), np.empty(n), np.empty((n, dim))
         with rng.bit_generator.lock:
             n, interval = _fill(
-                rng, barrier._table, barrier.max_time, times, eps, t, interval, ends, dt, dw
+                source_of(rng),
+                barrier._table,
+                barrier.max_time,
+                times,
+                eps,
+                t,
+                interval,
+                ends,
+                dt,
+                dw,
             )
         if ends[n - 1] == t:
             raise ValueError(f"eps is too small to move the clock at t = {t:.17g}; make it larger")
@@ -34,7 +44,7 @@ def scheduled_steps(
 
 @kernel
 def _fill(
-    rng: Generator,
+    rng: Source,
     table: Floats,
     max_time: float,
     times: Floats,

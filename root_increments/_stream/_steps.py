@@ -3,20 +3,14 @@
 from math import sqrt
 
 import numpy as np
-from numpy.random import Generator
 
 from .._barrier._table import SMALLEST_GAP, look_up
 from .._jit import device
 from .._types import Floats
+from ._source import Source, normal_pair, to_signed, uniform
 
 # Keeps the norm of a vector below its bound however the sum of squares is rounded.
 INSIDE = 1 - 2.0**-42
-
-
-@device
-def to_signed(u: float) -> float:
-    """Map the doubles k / 2**53 in [0, 1) onto a symmetric set strictly inside (-1, 1)."""
-    return 2 * u - (1 - SMALLEST_GAP)
 
 
 @device
@@ -28,19 +22,19 @@ def gaussian_ratio(dim: int) -> float:
 
 @device
 def scalar_step(
-    rng: Generator, table: Floats, max_time: float, eps: float, max_dt: float
+    rng: Source, table: Floats, max_time: float, eps: float, max_dt: float
 ) -> tuple[float, float]:
     """Take one step that ends by `max_dt`: on it, or sooner after using half of `eps`."""
     if eps * eps * max_time <= max_dt:
-        u = to_signed(rng.random())
+        u = to_signed(uniform(rng))
         return eps * eps * look_up(table, 1 - abs(u)), eps * u
     elapsed, w = 0.0, 0.0
     while True:
         room, left = eps - abs(w), max_dt - elapsed
         if left * gaussian_ratio(1) < room * room:
-            return max_dt, max(-eps, min(eps, w + sqrt(left) * rng.standard_normal()))
+            return max_dt, max(-eps, min(eps, w + sqrt(left) * normal_pair(rng)[0]))
         size = min(room, sqrt(left / max_time))
-        u = to_signed(rng.random())
+        u = to_signed(uniform(rng))
         elapsed = min(elapsed + size * size * look_up(table, 1 - abs(u)), max_dt)
         w += size * u
         if 2 * abs(w) >= eps:
@@ -48,13 +42,19 @@ def scalar_step(
 
 
 @device
-def _add_ball_point(rng: Generator, size: float, w: Floats, scratch: Floats) -> float:
+def _fill_normals(rng: Source, out: Floats) -> None:
+    for j in range(0, out.size, 2):
+        out[min(j + 1, out.size - 1)], out[j] = normal_pair(rng)
+
+
+@device
+def _add_ball_point(rng: Source, size: float, w: Floats, scratch: Floats) -> float:
     """Add `size` times a uniform point of the unit ball to `w`; return its gap to the sphere."""
     dim = w.size
     # Rejection is the cheapest way in few dimensions. The cap only matters for a stuck generator.
     for _ in range(200 if dim <= 3 else 0):
-        x, y = to_signed(rng.random()), to_signed(rng.random())
-        z = to_signed(rng.random()) if dim == 3 else 0.0
+        x, y = to_signed(uniform(rng)), to_signed(uniform(rng))
+        z = to_signed(uniform(rng)) if dim == 3 else 0.0
         square = x * x + y * y + z * z
         if square >= 1:
             continue
@@ -64,10 +64,10 @@ def _add_ball_point(rng: Generator, size: float, w: Floats, scratch: Floats) -> 
         w[1] += size * INSIDE * y
         return max(1 - sqrt(square), SMALLEST_GAP)
     square = 1e-300
+    _fill_normals(rng, scratch)
     for j in range(dim):
-        scratch[j] = rng.standard_normal()
         square += scratch[j] ** 2
-    radius = rng.random() ** (1 / dim)
+    radius = uniform(rng) ** (1 / dim)
     factor = radius * INSIDE / sqrt(square)
     for j in range(dim):
         w[j] += size * (factor * scratch[j])
@@ -84,7 +84,7 @@ def _relative_norm(w: Floats, eps: float) -> float:
 
 @device
 def vector_step(
-    rng: Generator,
+    rng: Source,
     table: Floats,
     max_time: float,
     eps: float,
@@ -104,8 +104,9 @@ def vector_step(
     while used < 0.5 and elapsed < max_dt:
         room, left = eps * (1 - used), max_dt - elapsed
         if left * gaussian_ratio(w.size) < room * room:
+            _fill_normals(rng, scratch)
             for j in range(w.size):
-                w[j] += sqrt(left) * rng.standard_normal()
+                w[j] += sqrt(left) * scratch[j]
             elapsed = max_dt
         else:
             size = min(room, sqrt(left / max_time))
