@@ -29,7 +29,11 @@ def _source_files(function: Callable[..., Any], found: set[str]) -> set[str]:
 
 
 def kernel(function: Callable[..., Any]) -> Any:
-    """Compile a function that Python calls. It releases the GIL."""
+    """Compile a function that Python calls. It releases the GIL.
+
+    It must not take a Generator or return an array: numba converts those by running Python code,
+    and does not survive a Ctrl-C that arrives meanwhile.
+    """
     # numba's cache only watches the function's own file, so the name carries the callees' too.
     sources = b"".join(map(_read_source, sorted(_source_files(function, set()))))
     function.__qualname__ += "_" + hashlib.sha256(sources).hexdigest()[:8]

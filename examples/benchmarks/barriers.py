@@ -29,13 +29,10 @@ def paper_scheme(n):
         return local_time(time, x[i]) - stopped / (2 * n) - (1 - x[i]) ** 2 / 2
 
     for i in range(n - 1, -1, -1):
-        # The equation only touches zero at the true time, so a coarse grid may have no root.
+        # On a coarse grid the root can lie before the last time, or nowhere.
         low = max(r[i + 1], 1e-6)
-        peak = optimize.minimize_scalar(
-            lambda t, i=i: -residual(t, i), bounds=(low, 0.5), method="bounded"
-        )
-        crosses = residual(low, i) < 0 < -peak.fun
-        r[i] = optimize.brentq(residual, low, peak.x, args=(i,)) if crosses else peak.x
+        crosses = residual(low, i) < 0 < residual(1.0, i)
+        r[i] = optimize.brentq(residual, low, 1.0, args=(i,)) if crosses else low
     return np.interp(X, x, r)
 
 

@@ -18,10 +18,7 @@ import root_increments as ri
 
 SECONDS = 0.02 if QUICK else 3.0
 BUDGETS = np.geomspace(SECONDS / 1000, SECONDS, 30)
-OPTIONS = {
-    "O1": (ri.Interval(80, 120), 0.1, 0.1, 0.25, 0.0, 2.6387),
-    "O3": (ri.Interval(95), 0.04, 0.08, 0.5, 3.0, 6.7924),
-}
+OPTION_PRICE = 6.7924  # Haug
 
 
 def sampling_curve(runs, truth):
@@ -65,37 +62,27 @@ def exit_time_curves(problem):
     return curves
 
 
-def our_price(case, n):
-    domain, mu, rate, life, rebate, _ = OPTIONS[case]
-
+def our_price(n):
     def payoff(t, x):
-        return np.where(t == life, np.maximum(x - 100, 0), rebate)
+        return np.where(t == 0.5, np.maximum(x - 100, 0), 3.0)
 
-    process = ri.GeometricBrownian(mu, 0.25)
+    market = {"process": ri.GeometricBrownian(0.04, 0.25), "potential": 0.08, "t_max": 0.5}
     u = ri.solve_parabolic(
-        domain,
-        payoff,
-        0,
-        100,
-        t_max=life,
-        process=process,
-        potential=rate,
-        n_paths=n,
-        rng=1,
-        progress=False,
+        ri.Interval(95), payoff, 0, 100, n_paths=n, rng=1, progress=False, **market
     )
     return u.value, u.standard_error
 
 
-def option_curves(case):
-    methods = {"root_increments": [partial(our_price, case)]}
+def option_curves():
+    methods = {"root_increments": [our_price]}
     if installed("QuantLib"):
-        methods["QuantLib"] = [partial(quantlib_price, case, steps=k) for k in (10, 100, 1000)]
-        if case == "O3":
-            methods["QuantLib with bridge test"] = [
-                partial(quantlib_price, case, steps=k, bridge=True) for k in (1, 4, 16)
-            ]
-    return {name: sampling_curve(runs, OPTIONS[case][-1]) for name, runs in methods.items()}
+        methods["QuantLib"] = [
+            partial(quantlib_price, steps=k, bridge=False) for k in (10, 100, 1000)
+        ]
+        methods["QuantLib with bridge test"] = [
+            partial(quantlib_price, steps=k, bridge=True) for k in (1, 4, 16)
+        ]
+    return {name: sampling_curve(runs, OPTION_PRICE) for name, runs in methods.items()}
 
 
 def main(folder):
@@ -103,9 +90,8 @@ def main(folder):
         f"Mean exit time, {p.name}": partial(exit_time_curves, p)
         for p in (peers.STRAIGHT, peers.CURVED)
     }
-    panels["Double knock-out call"] = partial(option_curves, "O1")
-    panels["Down-and-out call with rebate"] = partial(option_curves, "O3")
-    figure, axes = plt.subplots(2, 2, figsize=(10, 7.5), layout="constrained")
+    panels["Down-and-out call with rebate"] = option_curves
+    figure, axes = plt.subplots(1, 3, figsize=(13, 4.5), layout="constrained")
     colours = {}
     for ax, (title, measure) in zip(axes.flat, panels.items(), strict=True):
         for name, (seconds, errors) in measure().items():

@@ -44,26 +44,20 @@ def pyddm_mean_time(problem, step):
     return density @ model.t_domain() / density.sum(), 0.0
 
 
-def quantlib_price(case, n, steps, bridge=False):
-    """Case O1 by the double-barrier engine, or O3 by the single-barrier one."""
+def quantlib_price(n, steps, bridge):
+    """The down-and-out call with a rebate, by the Monte Carlo barrier engine."""
     import QuantLib as ql
 
     today, days = ql.Date(1, 1, 2025), ql.Actual360()
     ql.Settings.instance().evaluationDate = today
-    rate, dividend, life = (0.1, 0.0, 90) if case == "O1" else (0.08, 0.04, 180)
     process = ql.BlackScholesMertonProcess(
         ql.QuoteHandle(ql.SimpleQuote(100.0)),
-        ql.YieldTermStructureHandle(ql.FlatForward(today, dividend, days)),
-        ql.YieldTermStructureHandle(ql.FlatForward(today, rate, days)),
+        ql.YieldTermStructureHandle(ql.FlatForward(today, 0.04, days)),
+        ql.YieldTermStructureHandle(ql.FlatForward(today, 0.08, days)),
         ql.BlackVolTermStructureHandle(ql.BlackConstantVol(today, ql.NullCalendar(), 0.25, days)),
     )
-    terms = ql.PlainVanillaPayoff(ql.Option.Call, 100.0), ql.EuropeanExercise(today + life)
-    settings = {"timeSteps": steps, "requiredSamples": n, "seed": 1}
-    if case == "O1":
-        option = ql.DoubleBarrierOption(ql.DoubleBarrier.KnockOut, 80.0, 120.0, 0.0, *terms)
-        option.setPricingEngine(ql.MCDoubleBarrierEngine(process, "pseudorandom", **settings))
-    else:
-        option = ql.BarrierOption(ql.Barrier.DownOut, 95.0, 3.0, *terms)
-        engine = ql.MCBarrierEngine(process, "pseudorandom", isBiased=not bridge, **settings)
-        option.setPricingEngine(engine)
+    terms = ql.PlainVanillaPayoff(ql.Option.Call, 100.0), ql.EuropeanExercise(today + 180)
+    option = ql.BarrierOption(ql.Barrier.DownOut, 95.0, 3.0, *terms)
+    settings = {"timeSteps": steps, "requiredSamples": n, "isBiased": not bridge, "seed": 1}
+    option.setPricingEngine(ql.MCBarrierEngine(process, "pseudorandom", **settings))
     return option.NPV(), option.errorEstimate()

@@ -6,7 +6,8 @@ import sys
 from timing import report, scaled
 
 CODE = """
-import resource, sys, time
+import re, sys, time
+from pathlib import Path
 import root_increments as ri
 def run(n):
     domain = ri.Interval(0, lambda t: 2 - t)
@@ -14,8 +15,11 @@ def run(n):
 run(1000)
 start = time.perf_counter()
 run(int(sys.argv[1]))
-peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-print(time.perf_counter() - start, peak / (1e6 if sys.platform == "darwin" else 1e3))
+seconds = time.perf_counter() - start
+# Linux only. Unlike getrusage, this does not inherit the peak of the parent process.
+status = Path("/proc/self/status")
+peak = re.search(r"VmHWM:\\s*(\\d+)", status.read_text())[1] if status.exists() else "nan"
+print(seconds, float(peak) / 1e3)
 """
 
 

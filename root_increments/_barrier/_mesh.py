@@ -24,6 +24,7 @@ class Mesher:
         self.fixed = np.r_[fixed[:-1], ends[1]]
         between = self.fixed[:-1, None] + np.diff(self.fixed)[:, None] * np.linspace(0, 1, 9)
         self.x = np.unique(np.r_[known, between.ravel().clip(*ends)])
+        self.x = np.union1d(self.x, (self.x[:-1] + self.x[1:]) / 2)
         size = np.minimum(*(self._size_by_mass(law) for law in laws))
         size[np.isin(self.x, target.atoms)] = target.scale / 2
         size[np.isin(self.x, initial.atoms)] = np.minimum(
@@ -44,9 +45,10 @@ class Mesher:
         with np.errstate(divide="ignore", over="ignore"):
             per_density = np.diff(self.x) / mass
             size = below * above * per_density * np.minimum(1 + outside / 2, 6.0)
-        beside_gap = (mass > 0) & np.isin(np.arange(len(mass)), _next_to_zero(mass))
-        size[beside_gap] = np.minimum(size[beside_gap], 1e-4 * law.scale)
-        return np.minimum(np.r_[size, np.inf], np.r_[np.inf, size])
+        size = np.minimum(np.r_[size, np.inf], np.r_[np.inf, size])
+        edges = _gap_edges(mass)
+        size[edges] = np.minimum(size[edges], 1e-4 * law.scale)
+        return size
 
     def limit(self, size: Floats) -> None:
         """Ask for cells no larger than `size`, keeping neighbours alike."""
@@ -77,8 +79,8 @@ class Mesher:
         return np.union1d(self.fixed, self.x[cell] + self.size[cell] * along * exprel(growth))
 
 
-def _next_to_zero(mass: Floats) -> Floats:
-    """Return the cells on either side of each stretch without mass inside the support."""
+def _gap_edges(mass: Floats) -> Floats:
+    """Return the nodes that end each stretch of cells without mass inside the support."""
     filled = np.flatnonzero(mass > 0)
     jumps = np.flatnonzero(np.diff(filled) > 1)
-    return np.r_[filled[jumps], filled[jumps + 1]]
+    return np.r_[filled[jumps] + 1, filled[jumps + 1]]

@@ -19,7 +19,9 @@ _GAP_MARGIN = 1e-4
 
 def solve_by_obstacle(target: Law, initial: Law, allowed: float) -> TabulatedBarrier:
     mesher = Mesher(target, initial)
-    fineness = _PILOT_FINENESS
+    fineness = _PILOT_FINENESS * max(4 * len(mesher.nodes(_PILOT_FINENESS)) / _MAX_NODES, 1.0)
+    if len(mesher.nodes(fineness / 2)) > 2 * _MAX_NODES:
+        raise ValueError("target has too many gaps or jumps to resolve; merge some of its bins")
     solution = solve_on_mesh(target, initial, mesher.nodes(fineness), fineness)
     mesher.limit(_size_by_curvature(solution, mesher.x, min(target.variance, 4 * target.scale**2)))
     ratio, differences = 2.0, []
@@ -31,6 +33,8 @@ def solve_by_obstacle(target: Law, initial: Law, allowed: float) -> TabulatedBar
         )
         differences.append((_difference(coarse, solution), ratio))
         error = _remaining_error(differences)
+        if len(differences) > 2 and differences[-2][0] > differences[-3][0]:  # no steady progress
+            error = max(error, _remaining_error(differences[:-1]))
         affordable = _MAX_NODES / len(solution.x)
         if error <= allowed or affordable < 1.5:
             return _as_barrier(solution, target, initial, error)

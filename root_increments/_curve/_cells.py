@@ -4,6 +4,7 @@ A row is one cell of time. After the shared columns, each component has a cubic 
 of the cell, two bounds that hold until the row's STOP, and its integral up to the cell.
 """
 
+from math import frexp
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -37,17 +38,22 @@ def _bucket(t: float, origin: float, per_span: float) -> int:
     return max(bits - _ONE, 0) >> _BUCKET_SHIFT
 
 
+def build_table(rows: Floats, origin: float, per_span: float) -> Table:
+    octaves = frexp(1 + (rows[-1, RIGHT] - origin) * per_span)[1]
+    guide = np.empty((octaves << (52 - _BUCKET_SHIFT)) + 2, np.int32)
+    _fill_guide(rows, origin, per_span, guide)
+    return Table(rows, guide, origin, per_span)
+
+
 @kernel
-def build_guide(rows: Floats, origin: float, per_span: float) -> Ints:
+def _fill_guide(rows: Floats, origin: float, per_span: float, guide: Ints) -> None:
     """For each bucket, the first row that reaches into it."""
-    guide = np.empty(_bucket(rows[-1, RIGHT], origin, per_span) + 2, np.int32)
     filled = 0
     for i in range(len(rows)):
         reached = _bucket(rows[i, RIGHT], origin, per_span) + 1
         guide[filled:reached] = i
         filled = reached
-    guide[-1] = len(rows) - 1
-    return guide
+    guide[filled:] = len(rows) - 1
 
 
 @device
@@ -84,12 +90,10 @@ def _area(rows: Floats, i: int, at: int, start: float, end: float) -> float:
 
 @kernel
 def read(
-    rows: Floats, guide: Ints, origin: float, per_span: float, t: Floats
-) -> tuple[Floats, ...]:
-    """Return values, fall bounds and rise bounds as (m, k), and the stops."""
-    m = (rows.shape[1] - FIRST) // STRIDE
-    values, fall, rise = np.empty((m, t.size)), np.empty((m, t.size)), np.empty((m, t.size))
-    stop = np.empty(t.size)
+    rows: Floats, guide: Ints, origin: float, per_span: float, t: Floats, out: Floats, stop: Floats
+) -> None:
+    """Fill `out` (3, m, k) with the values and the bounds on their fall and rise."""
+    values, fall, rise, m = out[0], out[1], out[2], out.shape[1]
     for k in range(t.size):
         i = find_row(rows, guide, origin, per_span, t[k])
         stop[k] = rows[i, STOP]
@@ -97,15 +101,13 @@ def read(
             at = FIRST + STRIDE * j
             values[j, k] = value_at(rows, i, at, t[k])
             fall[j, k], rise[j, k] = rows[i, at + FALL], rows[i, at + RISE]
-    return values, fall, rise, stop
 
 
 @kernel
 def integrate(
-    rows: Floats, guide: Ints, origin: float, per_span: float, t: Floats, end: Floats
-) -> Floats:
-    m = (rows.shape[1] - FIRST) // STRIDE
-    out = np.empty((m, t.size))
+    rows: Floats, guide: Ints, origin: float, per_span: float, t: Floats, end: Floats, out: Floats
+) -> None:
+    m = len(out)
     for k in range(t.size):
         first = np.int64(find_row(rows, guide, origin, per_span, t[k]))
         last = np.int64(find_row(rows, guide, origin, per_span, end[k]))
@@ -116,15 +118,20 @@ def integrate(
             if last > first:
                 between = rows[last, at + INTEGRAL] - rows[first + 1, at + INTEGRAL]
                 out[j, k] += between + _area(rows, last, at, rows[last, LEFT], end[k])
-    return out
 
 
 @kernel
 def invert_integral(
-    rows: Floats, guide: Ints, origin: float, per_span: float, t: Floats, gain: Floats, end: Floats
-) -> Floats:
-    """Return the times in [t, end] by which the first component's integral has grown by `gain`."""
-    out = np.empty(t.size)
+    rows: Floats,
+    guide: Ints,
+    origin: float,
+    per_span: float,
+    t: Floats,
+    gain: Floats,
+    end: Floats,
+    out: Floats,
+) -> None:
+    """Find the times in [t, end] by which the first component's integral has grown by `gain`."""
     for k in range(t.size):
         i, start, wanted = np.int64(find_row(rows, guide, origin, per_span, t[k])), t[k], gain[k]
         beyond = wanted - _area(rows, i, FIRST, start, rows[i, RIGHT])
@@ -152,4 +159,3 @@ def invert_integral(
                 break
             guess = newton if low < newton < high else (low + high) / 2
         out[k] = guess
-    return out

@@ -61,7 +61,10 @@ class Curve:
             return self._table
 
     def at(self, t: Floats) -> Reading:
-        return Reading(*_cells.read(*self.cover(t.max()), t))
+        table = self.cover(t.max())
+        out, stop = np.empty((3, _components(table.rows), len(t))), np.empty(len(t))
+        _cells.read(*table, t, out, stop)
+        return Reading(out[0], out[1], out[2], stop)
 
     def _explain(self, t: float) -> None:
         """Let the user's own exception through, if there is one."""
@@ -84,9 +87,7 @@ class Curve:
             end = float(rows[defined, LEFT])
             undefined_at = float(np.nextafter(end, np.inf))
         if defined:
-            rows = self._joined(rows[:defined])
-            guide = _cells.build_guide(rows, frame.t0, 1 / frame.span)
-            self._table = Table(rows, guide, frame.t0, 1 / frame.span)
+            self._table = _cells.build_table(self._joined(rows[:defined]), frame.t0, 1 / frame.span)
         self._end, self._undefined_at = end, undefined_at
 
     def _close_off(self, rows: Floats, i: int) -> bool:
@@ -130,10 +131,12 @@ class Curve:
             batch = max((1 << 20) // samples, 1)
             for first in range(0, len(spans), batch):
                 times, values = self._sample(spans[first : first + batch], samples)
-                rows, rest = fit_cells(times, values, *self._tolerance, frame.span * 2.0**-60)
-                parts.append(rows)
-                unresolved.append(rest)
-                cells += len(rows)
+                rows = np.empty((times.size // 6, FIRST + STRIDE * len(values)))
+                rest, shortest = np.empty((len(rows), 2)), frame.span * 2.0**-60
+                n_rows, n_rest = fit_cells(times, values, *self._tolerance, shortest, rows, rest)
+                parts.append(rows[:n_rows].copy())
+                unresolved.append(rest[:n_rest])
+                cells += n_rows
             spans = np.concatenate(unresolved) if len(unresolved) > 1 else unresolved[0]
             samples = 192 if len(spans) < 64 else 24
         if len(parts) == 1:
@@ -142,7 +145,8 @@ class Curve:
         return rows[np.argsort(rows[:, LEFT])]
 
     def _sample(self, spans: Floats, samples: int) -> tuple[Floats, Floats]:
-        times, inside = sample_times(spans, _fractions(samples))
+        times, inside = np.empty((len(spans), samples + 1)), np.empty((len(spans), samples + 1))
+        sample_times(spans, _fractions(samples), times, inside)
         return times, self._values(inside.ravel()).reshape(-1, *times.shape)
 
     def _values(self, t: Floats) -> Floats:
@@ -157,16 +161,18 @@ class Rate(Curve):
     """A curve that is integrated over time. FALL and RISE bound its values, not its slopes."""
 
     def integral(self, start: Floats, end: Floats) -> Floats:
-        return _cells.integrate(*self.cover(start.max()), start, end)
+        return _integral(self.cover(start.max()), start, end)
 
     def time_to_gain(self, start: Floats, gain: Floats, end: Floats) -> Floats:
-        return _cells.invert_integral(*self.cover(start.max()), start, gain, end)
+        times = np.empty(len(start))
+        _cells.invert_integral(*self.cover(start.max()), start, gain, end, times)
+        return times
 
     def _joined(self, rows: Floats) -> Floats:
         width = rows[:, RIGHT] - rows[:, LEFT]
-        before = np.zeros(((rows.shape[1] - FIRST) // STRIDE, 1))
+        before = np.zeros((_components(rows), 1))
         if self._table is not None:
-            before = _cells.integrate(*self._table, np.array([self._frame.t0]), rows[0, :1].copy())
+            before = _integral(self._table, np.array([self._frame.t0]), rows[0, :1].copy())
         for j, at in enumerate(range(FIRST, rows.shape[1], STRIDE)):
             cubic = rows[:, at : at + 4]
             if not np.isfinite(cubic).all():
@@ -178,6 +184,16 @@ class Rate(Curve):
             gains = width * hull.mean(axis=1)
             rows[:, at + INTEGRAL] = np.cumsum(np.r_[before[j, 0], gains[:-1]])
         return super()._joined(rows)
+
+
+def _components(rows: Floats) -> int:
+    return (rows.shape[1] - FIRST) // STRIDE
+
+
+def _integral(table: Table, start: Floats, end: Floats) -> Floats:
+    out = np.empty((_components(table.rows), len(start)))
+    _cells.integrate(*table, start, end, out)
+    return out
 
 
 @cache

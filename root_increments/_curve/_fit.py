@@ -10,22 +10,17 @@ _ROUNDING = 2.0**-50
 
 
 @kernel
-def sample_times(spans: Floats, fractions: Floats) -> tuple[Floats, Floats]:
-    """Return the times of each span's samples, and the times at which to read the function.
+def sample_times(spans: Floats, fractions: Floats, times: Floats, inside: Floats) -> None:
+    """Fill in the times of each span's samples, and the times at which to read the function.
 
     Ends are read from just inside, which gives one-sided limits at jumps and poles.
     """
-    times = np.empty((len(spans), fractions.size))
     for i in range(len(spans)):
         left, right = spans[i, 0], spans[i, 1]
         for k in range(fractions.size):
-            times[i, k] = left + (right - left) * fractions[k]
+            times[i, k] = inside[i, k] = left + (right - left) * fractions[k]
         times[i, -1] = right
-    inside = times.copy()
-    for i in range(len(spans)):
-        left, right = spans[i, 0], spans[i, 1]
         inside[i, 0], inside[i, -1] = np.nextafter(left, right), np.nextafter(right, left)
-    return times, inside
 
 
 @device
@@ -60,15 +55,20 @@ def _fit_cubic(
 
 @kernel
 def fit_cells(
-    times: Floats, values: Floats, atol: float, rtol: float, centre: float, shortest: float
-) -> tuple[Floats, Floats]:
-    """Halve each row of `times` until cubics fit. Return the rows, and the spans left to sample.
+    times: Floats,
+    values: Floats,
+    atol: float,
+    rtol: float,
+    centre: float,
+    shortest: float,
+    rows: Floats,
+    unresolved: Floats,
+) -> tuple[int, int]:
+    """Halve each row of `times` until cubics fit. Count the rows, and the spans left to sample.
 
     A row of `times` has 3 * 2**k + 1 samples. A span too short to split becomes a constant.
     """
     m, n = len(values), times.shape[1] - 1
-    rows = np.empty((len(times) * n // 6, FIRST + STRIDE * m))
-    unresolved = np.empty((len(rows), 2))
     n_rows = n_unresolved = 0
     for piece in range(len(times)):
         t, a, length = times[piece], 0, n
@@ -94,7 +94,7 @@ def fit_cells(
             a = b
             while a % (2 * length) == 0 and length < n:
                 length *= 2
-    return rows[:n_rows].copy(), unresolved[:n_unresolved]
+    return n_rows, n_unresolved
 
 
 @device

@@ -53,7 +53,9 @@ class Motion:
             growth = growth + (
                 norm(self.slack) if normal is None else dot(np.abs(normal), self.slack)
             )
-        return _solve_room(distance, np.ravel(noise), np.ravel(growth))
+        eps = np.empty(distance.size)
+        _solve_room(distance, np.ravel(noise), np.ravel(growth), eps)
+        return eps
 
     def noise_along(self, normal: Floats) -> Floats:
         if self.matrix is None:
@@ -93,9 +95,8 @@ def norm(vectors: Floats) -> Floats:
 
 
 @kernel
-def _solve_room(distance: Floats, noise: Floats, growth: Floats) -> Floats:
+def _solve_room(distance: Floats, noise: Floats, growth: Floats, eps: Floats) -> None:
     """Solve noise * eps + growth * eps**2 = distance."""
-    eps = np.empty(distance.size)
     noise_stride, growth_stride = int(noise.size > 1), int(growth.size > 1)
     for i in range(distance.size):
         d, a, c = min(distance[i], HUGE), noise[i * noise_stride], growth[i * growth_stride]
@@ -103,4 +104,3 @@ def _solve_room(distance: Floats, noise: Floats, growth: Floats) -> Floats:
             eps[i] = 0.0
         else:
             eps[i] = min(d / a if c == 0 else 2 * d / (a + sqrt(a * a + 4 * c * d)), HUGE)
-    return eps

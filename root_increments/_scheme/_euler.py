@@ -9,7 +9,10 @@ from ._system import System
 
 
 def euler(system: System, step: Step) -> Floats:
-    return euler_move(step.y, step.drift, step.noise, step.dt, step.dw.T)
+    y, _, drift, noise, dt, dw = step
+    moved = np.empty(y.shape, y.dtype)
+    _move(moved, y, drift, noise, dt, dw.T)
+    return moved
 
 
 @device
@@ -40,7 +43,5 @@ def fill_euler(
 
 
 @kernel
-def euler_move(y: Floats, drift: Floats, noise: Floats, dt: Floats, dw: Floats) -> Floats:
-    moved = np.empty_like(y)
-    fill_euler(moved, y, drift, noise, dt, dw)
-    return moved
+def _move(out: Floats, y: Floats, drift: Floats, noise: Floats, dt: Floats, dw: Floats) -> None:
+    fill_euler(out, y, drift, noise, dt, dw)

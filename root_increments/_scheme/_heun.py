@@ -1,7 +1,7 @@
 """Heun's predictor-corrector scheme, for Stratonovich equations."""
 
 from .._types import Floats
-from ._euler import euler, euler_move
+from ._euler import euler
 from ._step import Step
 from ._system import System
 
@@ -9,4 +9,4 @@ from ._system import System
 def heun(system: System, step: Step) -> Floats:
     predicted, later = euler(system, step), step.t + step.dt
     drift, noise = system.drift(predicted, later), system.noise(predicted, later)
-    return 0.5 * (predicted + euler_move(step.y, drift, noise, step.dt, step.dw.T))
+    return 0.5 * (predicted + euler(system, step._replace(drift=drift, noise=noise)))

@@ -29,15 +29,17 @@ def srk_stratonovich(system: System, step: Step) -> Floats:
 
 def _srk(system: System, step: Step, ito: bool) -> Floats:
     y, t, drift, noise, dt, dw = step
-    dw = dw.T
-    stages = _stages(y, drift, noise, dt, dw, ito)
+    stages, times = np.empty((2 + len(dw) * ito, *y.shape), y.dtype), np.empty((2, len(t)))
+    dw, moved = dw.T, np.empty(y.shape, y.dtype)
+    _stages(y, t, drift, noise, dt, dw, stages, times)
     new_drift, new_noise = (
-        system.drift(stages[0], t + dt),
-        system.noise(stages[1], t + _SUPPORT * dt),
+        system.drift(stages[0], times[0]),
+        system.noise(stages[1], times[1]),
     )
     for j in range(2, len(stages)):
         stages[j] = system.column(j - 2, stages[j], t)
-    return _combine(stages, drift, new_drift, noise, new_noise, dt, dw)
+    _combine(stages, drift, new_drift, noise, new_noise, dt, dw, moved)
+    return moved
 
 
 @device
@@ -47,19 +49,28 @@ def _length(dt: float, dw: float) -> float:
 
 
 @kernel
-def _stages(y: Floats, drift: Floats, noise: Floats, dt: Floats, dw: Floats, ito: bool) -> Floats:
-    """Return the Euler step, the support along G dW, and any supports along the columns."""
-    dim, m, stride = len(y), dw.shape[1], path_stride(noise)
-    stages = np.empty((2 + m * ito, dim, dt.size), y.dtype)
+def _stages(
+    y: Floats,
+    t: Floats,
+    drift: Floats,
+    noise: Floats,
+    dt: Floats,
+    dw: Floats,
+    stages: Floats,
+    times: Floats,
+) -> None:
+    """Fill in the Euler step, the support along G dW, and any supports along the columns."""
+    dim, stride = len(y), path_stride(noise)
+    for k in range(dt.size):
+        times[0, k], times[1, k] = t[k] + dt[k], t[k] + _SUPPORT * dt[k]
     fill_euler(stages[0], y, drift, noise, dt, dw)
     for i in range(dim):
         for k in range(dt.size):
             stages[1, i, k] = y[i, k]
-        for j in range(m * ito):
+        for j in range(len(stages) - 2):
             for k in range(np.uint64(dt.size)):
                 stages[2 + j, i, k] = y[i, k] + _length(dt[k], dw[k, j]) * noise[i, j, k * stride]
     add_noise(stages[1], _SUPPORT, noise, dw)
-    return stages
 
 
 @kernel
@@ -71,9 +82,10 @@ def _combine(
     new_noise: Floats,
     dt: Floats,
     dw: Floats,
-) -> Floats:
+    moved: Floats,
+) -> None:
     predicted, columns = stages[0], stages[2:]
-    moved, n, m = np.empty_like(predicted), np.uint64(dt.size), dw.shape[1]
+    n, m = np.uint64(dt.size), dw.shape[1]
     f_old, f_new = path_stride(drift), path_stride(new_drift)
     g_old, g_new = path_stride(noise), path_stride(new_noise)
     for i in range(len(moved)):
@@ -93,4 +105,3 @@ def _combine(
                     / _length(dt[k], dw[k, j])
                     * (columns[j, i, k] - noise[i, j, k * g_old])
                 )
-    return moved
