@@ -52,28 +52,28 @@ class Callback:
         """Return NaN where the function is undefined, for places that no path may ever reach."""
         return self._evaluate(args, lenient=True)
 
+    @np.errstate(all="ignore")
     def _evaluate(self, args: tuple[Floats, ...], lenient: bool) -> Floats:
-        k = args[0].shape[-1]
+        k = padded = args[0].shape[-1]
         args = (0.0 - args[0], *args[1:]) if self.backwards else args
         # With as many paths as some axis is long, a wrong broadcast would pass unseen.
-        lengths = {1, *self.shape, *(len(a) for a in args if a.ndim > 1)}
-        padded = k
-        while padded in lengths:
+        while padded in (1, *self.shape, *args[-1].shape[:-1]):
             padded += 1
-        block = [a.copy() if padded == k else _padded(a, padded) for a in args]
-        with np.errstate(all="ignore"):
+        block = map(np.ndarray.copy, args) if padded == k else (_padded(a, padded) for a in args)
+        try:
+            values = self._from_block(self.function(*block), padded, len(args))
+        except (TypeError, ValueError, IndexError, ArithmeticError) as error:
             try:
-                values = self._from_block(self.function(*block), padded, len(args))
-            except (TypeError, ValueError, IndexError, ArithmeticError) as error:
-                try:
-                    return self._one_by_one(args, lenient)
-                except Exception as scalar_error:
-                    if any(hint in str(error) for hint in _SCALAR_ONLY_HINTS):
-                        scalar_error.add_note(f"This came from calling {self.name}.")
-                        raise scalar_error from None
-                error.add_note(f"This came from calling {self.name}.")
-                raise
-            return self._one_by_one(args, lenient) if values is None else values[..., :k]
+                return self._one_by_one(args, lenient)
+            except Exception as scalar_error:
+                if any(hint in str(error) for hint in _SCALAR_ONLY_HINTS):
+                    scalar_error.add_note(f"This came from calling {self.name}.")
+                    raise scalar_error from None
+            error.add_note(f"This came from calling {self.name}.")
+            raise
+        if values is None:
+            return self._one_by_one(args, lenient)
+        return values if padded == k else values[..., :k]
 
     def _from_block(self, result: Any, k: int, n_args: int) -> Floats | None:
         """Return None if `result` is not a value for each path."""

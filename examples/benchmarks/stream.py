@@ -34,11 +34,12 @@ def main():
     )
     report("scalar call, time over normal()'s", ours / theirs, f"{ours / len(calls) * 1e9:.0f} ns")
 
-    code = "import root_increments as ri; ri.default_rng(1).increments(0.1, 10)"
-    (seconds,) = best_times(
-        lambda: subprocess.run([sys.executable, "-c", code], check=True), rounds=3
+    code = (
+        "import time; start = time.perf_counter(); import root_increments as ri; "
+        "ri.default_rng(1).increments(0.1, 10); print(time.perf_counter() - start)"
     )
-    report("start Python, import and draw, in seconds", seconds, "warm cache")
+    runs = [float(subprocess.check_output([sys.executable, "-c", code])) for _ in range(scaled(4))]
+    report("import and first draw, in seconds", min(runs), "warm cache")
 
 
 if __name__ == "__main__":

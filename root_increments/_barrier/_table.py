@@ -14,35 +14,33 @@ from .._types import Floats
 
 SMALLEST_GAP = 2.0**-53
 _CELL_BITS = 6
-_SHIFT = np.uint64(52 - _CELL_BITS)
-_MASK = np.uint64(2 ** (52 - _CELL_BITS) - 1)
-_FIRST_CELL = np.uint64((1023 - 53) << _CELL_BITS)
-_N_CELLS = 53 << _CELL_BITS
-TABLE_SHAPE = (_N_CELLS + 1, 4)
+TABLE_SHAPE = ((53 << _CELL_BITS) + 1, 4)
 
 
-def cell_points(fractions: Floats) -> Floats:
+def cell_points(fractions: Floats, cell_bits: int = _CELL_BITS) -> Floats:
     """Return the arguments that lie the given fractions of the way through each cell."""
-    edges = ((_FIRST_CELL + np.arange(_N_CELLS + 1, dtype=np.uint64)) << _SHIFT).view(np.float64)
+    cells = np.arange((1023 - 53) << cell_bits, (1023 << cell_bits) + 1)
+    edges = (cells << (52 - cell_bits)).view(np.float64)
     return edges[:-1, None] + np.diff(edges)[:, None] * fractions
 
 
-def tabulate(function: Callable[[Floats], Floats]) -> Floats:
+def tabulate(function: Callable[[Floats], Floats], cell_bits: int = _CELL_BITS) -> Floats:
     nodes = np.array([0.0, 0.28, 0.72, 1.0])  # ends included, so the table is continuous
-    values = function(cell_points(nodes))
-    table = np.zeros(TABLE_SHAPE)
+    values = function(cell_points(nodes, cell_bits))
+    table = np.zeros((len(values) + 1, 4))
     table[:-1] = (values - values[:, :1]) @ np.linalg.inv(np.vander(nodes, increasing=True)).T
     table[:, 0] = np.r_[values[:, 0], values[-1, -1]]
-    table /= (float(_MASK) + 1) ** np.arange(4)
+    table /= 2.0 ** ((52 - cell_bits) * np.arange(4))
     table.flags.writeable = False
     return table
 
 
 @device
-def locate(gap: float) -> tuple[Any, float]:
+def locate(gap: float, cell_bits: int) -> tuple[Any, float]:
     """Return the cell and the place in it. Nothing checks that `gap` lies in [2**-53, 1]."""
-    bits = np.float64(gap).view(np.uint64)
-    return (bits >> _SHIFT) - _FIRST_CELL, float(np.int64(bits & _MASK))
+    bits: Any = np.float64(gap).view(np.int64)
+    cell = (bits >> (52 - cell_bits)) - ((1023 - 53) << cell_bits)
+    return np.uint64(cell), float(bits & ((1 << (52 - cell_bits)) - 1))
 
 
 @device
@@ -54,7 +52,7 @@ def cubic(table: Floats, first: Any, s: float) -> float:
 
 @device
 def look_up(table: Floats, gap: float) -> float:
-    cell, s = locate(gap)
+    cell, s = locate(gap, _CELL_BITS)
     return cubic(table, np.uint64(4) * cell, s)
 
 

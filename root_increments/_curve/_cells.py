@@ -16,6 +16,7 @@ LEFT, RIGHT, PER_WIDTH, STOP, FIRST = 0, 1, 2, 3, 4
 FALL, RISE, INTEGRAL, STRIDE = 4, 5, 6, 7
 _BUCKET_SHIFT = 42
 _ONE = 1023 << 52
+_NO_GUIDE = np.zeros(2, np.int32)
 
 
 class Table(NamedTuple):
@@ -29,7 +30,7 @@ class Table(NamedTuple):
 
 def constant_table(value: float) -> Table:
     row = [0.0, np.inf, 0.0, np.inf, value, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0]
-    return Table(np.array([row]), np.zeros(2, np.int32), 0.0, 0.0)
+    return Table(np.array([row]), _NO_GUIDE, 0.0, 0.0)
 
 
 @device
@@ -39,6 +40,8 @@ def _bucket(t: float, origin: float, per_span: float) -> int:
 
 
 def build_table(rows: Floats, origin: float, per_span: float) -> Table:
+    if len(rows) == 1:
+        return Table(rows, _NO_GUIDE, origin, per_span)
     octaves = frexp(1 + (rows[-1, RIGHT] - origin) * per_span)[1]
     guide = np.empty((octaves << (52 - _BUCKET_SHIFT)) + 2, np.int32)
     _fill_guide(rows, origin, per_span, guide)

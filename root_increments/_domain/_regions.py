@@ -104,6 +104,8 @@ def parts(region: Region) -> tuple[Region, ...]:
     """Return regions whose intersection is `region`, none of them an intersection itself."""
     if type(region) is not Intersection:
         return (region,)
+    if Intersection not in map(type, region.members):
+        return region.members
     return tuple(part for member in region.members for part in parts(member))
 
 

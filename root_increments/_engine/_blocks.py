@@ -3,17 +3,18 @@
 import os
 import pickle
 import sys
-import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError, Executor, ThreadPoolExecutor
 from functools import lru_cache, partial
+from hashlib import shake_128
 from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
 from numba import cloudpickle
-from numpy.random import PCG64, Generator, SeedSequence
+from numpy.random import PCG64, Generator
+from numpy.random.bit_generator import ISeedSequence
 
 from .._stream._generator import as_generator
 from .._types import Seed
@@ -44,19 +45,18 @@ class Runner:
     ) -> None:
         self._job = job
         self._progress = Progress(progress, total)
-        self._cancelled = threading.Event()
+        self._cancelled = False
         self._pending: deque[tuple[Block, Any]] = deque()
         self._own_pool: Executor | None = None
         self._submit, self._in_flight = self._connect(workers)
-        # Drawing the entropy, unlike spawn, follows the generator's state and moves it on.
-        self._entropy = as_generator("rng", rng).bit_generator.random_raw(4).view(np.uint32)
+        self._entropy = _entropy_of_seed(rng) if type(rng) is int else _entropy(rng)
         self._blocks_started = 0
 
     def __enter__(self) -> "Runner":
         return self
 
     def __exit__(self, *exception: Any) -> None:
-        self._cancelled.set()
+        self._cancelled = True
         for _, future in self._pending:
             future.cancel()
         if self._own_pool is not None:
@@ -80,6 +80,18 @@ class Runner:
         while self._pending:
             yield self._collect()
 
+    def gather(self, total: int, size: int, task_for: Callable[[slice], Any]) -> Sequence[Any]:
+        """Run `total` paths in blocks of `size`, and join each of their arrays on its last axis."""
+        slices = (slice(first, min(first + size, total)) for first in range(0, total, size))
+        wholes: list[Any] = []
+        for block, arrays in self.run(Block(s.stop - s.start, task_for(s), s) for s in slices):
+            if total <= size:
+                return arrays
+            wholes = wholes or [np.empty((*part.shape[:-1], total), part.dtype) for part in arrays]
+            for whole, part in zip(wholes, arrays, strict=True):
+                whole[..., block.label] = part
+        return wholes
+
     def _collect(self) -> tuple[Block, Any]:
         block, future = self._pending[0]
         result = future.result()
@@ -89,6 +101,8 @@ class Runner:
 
     def _connect(self, workers: Any) -> tuple[Callable[..., Any] | None, int]:
         """Return a way to submit a block, or None to run it here, and how many may be out."""
+        if type(workers) is int and workers == 1:
+            return None, 0
         if isinstance(workers, Integral) and not isinstance(workers, bool):
             threads = _cores() if workers == -1 else int(workers)
             if threads < 1:
@@ -115,17 +129,38 @@ class Runner:
             return _run(self._job, task, seed)
 
     def _stop_if_cancelled(self, fraction_done: Fraction) -> None:
-        if self._cancelled.is_set():
+        if self._cancelled:
             raise CancelledError
+
+
+def _entropy(rng: Seed) -> bytes:
+    """Drawing the entropy, unlike spawn, follows the generator's state and moves it on."""
+    return as_generator("rng", rng).bit_generator.random_raw(4).tobytes()
+
+
+# A fitting loop passes one seed again and again.
+_entropy_of_seed = lru_cache(maxsize=16)(_entropy)
 
 
 def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+class _BlockSeed(ISeedSequence):
+    """The state of one block's stream: a hash of the run's entropy and the block's number.
+
+    This is what a spawned SeedSequence does, at a cost that small calls can afford.
+    """
+
+    def __init__(self, entropy: bytes, index: int) -> None:
+        self._key = entropy + index.to_bytes(8, "little")
+
+    def generate_state(self, n_words: int, dtype: Any = np.uint32) -> Any:
+        return np.frombuffer(shake_128(self._key).digest(8 * n_words), dtype, n_words)
+
+
 def _run(job: Job, task: Any, seed: Any) -> Any:
-    entropy, index = seed
-    return job(task, Generator(PCG64(SeedSequence(entropy, spawn_key=(index,)))))
+    return job(task, Generator(PCG64(_BlockSeed(*seed))))  # type: ignore[arg-type]
 
 
 def _pack(job: Job) -> bytes:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._barrier._radial import radial_barrier
-from .._barrier._table import TABLE_SHAPE, cubic, evaluate, locate, tabulate
+from .._barrier._table import cubic, evaluate, locate, tabulate
 from .._jit import device
 from .._types import Floats, Ints
 
@@ -21,7 +21,9 @@ _LEVEL_SHIFT = 49
 LEAST_CROWDING = 2.0**-12
 _FIRST_LEVEL = (1023 - 12) << 3
 _N_LEVELS = (2048 << 3) - _FIRST_LEVEL
-_CELLS = np.uint64(TABLE_SHAPE[0])
+# Coarser cells than a barrier's own keep the tables in the cache, and are still good to 1e-8.
+_CELL_BITS = 5
+_CELLS = np.uint64((53 << _CELL_BITS) + 1)
 
 
 class Shapes(NamedTuple):
@@ -53,7 +55,8 @@ def _step_tables(alpha: float, table: Floats) -> list[Floats]:
         def gap(m: Floats) -> Floats:
             return -np.expm1(log_mass(np.minimum(m, 0.75)) / alpha)
 
-        return np.c_[tabulate(lambda m: 1 - gap(m)), tabulate(lambda m: evaluate(table, gap(m)))]
+        moves, times = (lambda m: 1 - gap(m)), (lambda m: evaluate(table, gap(m)))
+        return np.c_[tabulate(moves, _CELL_BITS), tabulate(times, _CELL_BITS)]
 
     return [half(np.log), half(lambda m: np.log1p(-m))]
 
@@ -80,7 +83,7 @@ def level_of(crowding: float) -> Any:
 @device
 def unit_step(steps: Floats, shape: Any, bits: Any) -> tuple[float, float]:
     """Turn 64 random bits into the time and the move of a step of size 1."""
-    cell, s = locate(np.int64((bits >> np.uint64(12)) | np.uint64(1)) * 2.0**-53)
+    cell, s = locate(np.int64((bits >> np.uint64(12)) | np.uint64(1)) * 2.0**-53, _CELL_BITS)
     half = np.uint64(2) * np.uint64(shape) + (bits & np.uint64(1))
     first = np.uint64(8) * (half * _CELLS + cell)
     sign = np.int64(bits & np.uint64(2)) - 1

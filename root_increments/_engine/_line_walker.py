@@ -17,7 +17,7 @@ from .._stream._pcg64 import borrowed_state
 from .._types import Floats, Ints
 from ._line_kernel import DRIFT, MEAN, SIGMA, THETA, walk_line
 from ._line_shapes import shapes
-from ._loop import Paths, check_ending
+from ._loop import INSIDE, Paths, check_ending
 from ._monitor import pulse
 
 # Steps between chances to interrupt, and before a walk without exits is given up.
@@ -51,6 +51,8 @@ class LineWalker:
             )
         self._frame = frame
         self._sides: list[Any] = list(parts(region))
+        index = {side.sign: side.index for side in self._sides}
+        self._faces = [index.get(-1, 0), index.get(1, 1), INSIDE]
         levels = {side.sign: side.level for side in self._sides}
         self._walls = [self._wall(levels.get(sign), sign) for sign in (-1, 1)]
         self._moving = any(not isinstance(wall, Table) for wall in self._walls)
@@ -79,7 +81,7 @@ class LineWalker:
                     state,
                     tuple(tables[0]),
                     tuple(tables[1]),
-                    tuple(shapes()),
+                    shapes()[:],
                     coefficients,
                     frame.delta - margin,
                     margin,
@@ -98,17 +100,31 @@ class LineWalker:
 
     def finish(self, paths: Paths) -> None:
         """Put exits on the true wall, unless a jump overtook them, and number their faces."""
-        x = paths.x[0]
-        exits = [(paths.face == (side.sign > 0)).nonzero()[0] for side in self._sides]
-        for side, chosen in zip(self._sides, exits, strict=True):
-            if side.index != (side.sign > 0):
-                paths.face[chosen] = side.index
+        x, exits, times = (
+            paths.x[0],
+            np.empty(len(paths.t) + 1, np.int64),
+            np.empty(len(paths.t) + 1),
+        )
+        near = 4 * self._frame.delta
+        for side in self._sides:
+            count = _list_exits(paths.face, int(side.sign > 0), paths.t, exits, times)
             if isinstance(side.level, Constant):
-                x[chosen] = side.level.value[0, 0]
-            elif chosen.size:
-                level = np.ascontiguousarray(side.level.peek(paths.t[chosen])[0])
-                near = 4 * self._frame.delta
-                _snap(x, chosen, level, *((0.0, near) if self._in_logs else (near, 0.0)))
+                x[exits[:count]] = side.level.value[0, 0]
+            elif count:
+                level = side.level.callback.lenient(times[:count])
+                slack = (0.0, near) if self._in_logs else (near, 0.0)
+                _snap(x, exits[:count], np.ascontiguousarray(level), *slack)
+        if self._faces[:2] != [0, 1]:
+            paths.face = np.take(self._faces, paths.face)
+
+
+@kernel
+def _list_exits(face: Ints, wall: int, t: Floats, exits: Ints, times: Floats) -> int:
+    count = 0
+    for k in range(face.size):
+        exits[count], times[count] = k, t[k]
+        count += face[k] == wall
+    return count
 
 
 @kernel

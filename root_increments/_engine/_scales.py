@@ -21,6 +21,7 @@ _RESOLUTION = 8 * 2.0**-52
 _FAR = 1e100
 _CLOCK_RESOLUTION = 1e5 * 2.0**-52
 _AHEAD = np.r_[0.0, 2.0 ** np.arange(-90, 90, 3)]
+_ROOT_AHEAD = np.sqrt(_AHEAD)
 _MOST_SAMPLES = 3 << 15
 
 # Given a length and the horizon, the typical size of the noise and of the drift.
@@ -76,7 +77,11 @@ def frame_for(
     noise, speed = typical(far, horizon)
     reach = noise * sqrt(horizon) + speed * horizon if 0 < horizon < np.inf else np.inf
     # A wall that starts far off may close in long before a path could have gone to it.
-    met = float(np.fmin.reduce(np.maximum(ahead, noise * np.sqrt(elapsed)))) if noise else np.inf
+    met = (
+        float(np.fmin.reduce(np.maximum(ahead, noise * _ROOT_AHEAD[: len(elapsed)])))
+        if noise
+        else np.inf
+    )
     if on_wall < met < far / 16 and met < _FAR:
         far = met
     elif not inside.size and reach == np.inf and not ahead[0] <= on_wall:

@@ -116,5 +116,6 @@ def bind_region(region: Region, frame: Frame, x: Floats) -> Region:
 def start_paths(n_paths: int, t: Floats, x: Floats, parameters: Parameters) -> Paths:
     times, places = np.empty(n_paths), np.empty((len(x), n_paths), x.dtype)
     times[:], places[:] = t, x
-    face, steps = np.full(n_paths, INSIDE), np.zeros(n_paths, np.int64)
+    face, steps = np.empty(n_paths, np.int64), np.zeros(n_paths, np.int64)
+    face.fill(INSIDE)
     return Paths(times, places, face, steps, parameters)

@@ -147,7 +147,8 @@ def _own(name: str, value: Any) -> Floats:
 
 def _own_sigma(value: Any) -> Floats:
     sigma = _own("sigma", value)
-    if sigma.ndim < 2 and sigma.min() < 0 or not sigma.any():  # noqa: RUF021
+    least, most = _checks.extremes(sigma)
+    if (sigma.ndim < 2 and least < 0) or least == most == 0:
         raise ValueError(f"sigma must be positive, got {sigma.min()}")
     return sigma
 
@@ -155,7 +156,7 @@ def _own_sigma(value: Any) -> Floats:
 def _vector(name: str, value: Floats, dim: int) -> Floats:
     """Return shape (dim, 1), or (dim, n_paths)."""
     if value.ndim == 0:
-        return np.full((dim, 1), value)
+        return value.repeat(dim)[:, None]
     if value.ndim == 1 and dim in (1, len(value)):
         return value.reshape(dim, -1)
     if value.ndim == 2 and value.shape[1] == dim:
@@ -175,6 +176,6 @@ def _noise_parameters(sigma: Floats, dim: int) -> tuple[Parameters, int]:
         sigma = np.linalg.norm(sigma, axis=-1)
     if dim > 1 and sigma.shape == (dim,):
         return {"scale": sigma[:, None]}, dim
-    if not sigma.all():
+    if _checks.extremes(sigma)[0] == 0:
         raise ValueError("sigma must be positive for every path")
     return {"scale": sigma.reshape(1, -1)}, dim

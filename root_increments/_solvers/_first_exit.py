@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._domain._domains import Domain
-from .._engine._blocks import Block, Runner, block_size
+from .._engine._blocks import Runner, block_size
 from .._engine._walk import Setting, Walk, start_paths
 from .._plotting import axes
 from .._process._dynamics import select
@@ -121,18 +121,12 @@ def first_exit(
     horizon = _checks.real("t_max", t_max, finite=False)
     walk = Walk(setting, ("x0", t, starts["x0"]), horizon, delta, total)
 
-    def block(first: int) -> Block:
-        paths = slice(first, min(first + block_size(dim), total))
-        size = paths.stop - first
-        return Block(size, (size, select(starts, paths), select(setting.parameters, paths)), paths)
+    def task(paths: slice) -> Any:
+        return paths.stop - paths.start, select(starts, paths), select(setting.parameters, paths)
 
-    time, position = np.empty(total), np.empty((total, dim))
-    boundary, steps = np.empty(total, np.int64), np.empty(total, np.int64)
     with Runner(partial(_run_block, walk), rng, workers, progress, total) as runner:
-        for (_, _, paths), result in runner.run(map(block, range(0, total, block_size(dim)))):
-            for whole, part in zip((time, position, boundary, steps), result, strict=True):
-                whole[paths] = part
-    return ExitSamples(time, position[:, 0] if dim == 1 else position, boundary, steps)
+        time, position, boundary, steps = runner.gather(total, block_size(dim), task)
+    return ExitSamples(time, position[0] if dim == 1 else position.T, boundary, steps)
 
 
 def _run_block(walk: Walk, task: Any, rng: Generator) -> tuple[Floats, ...]:
@@ -140,4 +134,4 @@ def _run_block(walk: Walk, task: Any, rng: Generator) -> tuple[Floats, ...]:
     paths = start_paths(size, starts["t0"], starts["x0"], parameters)
     walk.advance(paths, np.full(size, walk.frame.t_max), rng)
     walk.finish(paths)
-    return paths.t, paths.x.T, paths.face, paths.steps
+    return paths.t, paths.x, paths.face, paths.steps

@@ -12,7 +12,7 @@ from .. import _checks
 from .._curve._frame import Frame
 from .._domain._domains import Domain, build_region
 from .._domain._regions import Intersection, Region
-from .._engine._blocks import Block, Runner, block_size
+from .._engine._blocks import Runner, block_size
 from .._engine._scales import check_inside, frame_for
 from .._engine._scheme_mover import SchemeMover, typical_sizes
 from .._engine._walk import bind_region
@@ -111,8 +111,17 @@ def solve_sde(
     job = Ensemble(
         WaveWalker(mover, region or Intersection(())), times, system.noise_dim, bool(keep_steps)
     )
+
+    def task(paths: slice) -> Any:
+        return paths.stop - paths.start, starts if starts.shape[1] == 1 else starts[:, paths]
+
     with Runner(job, rng, workers, progress, total) as runner:
-        solution = _gather(runner, times, starts, total, block_size(dim * system.noise_dim))
+        y, exit_time, boundary, steps, *kept = runner.gather(
+            total, block_size(dim * system.noise_dim), task
+        )
+    solution = SDESolution(
+        times, y.transpose(2, 0, 1), exit_time, boundary, steps, *map(list, kept)
+    )
     return solution if given or start.ndim == 2 else _only_path(solution)
 
 
@@ -162,26 +171,6 @@ def _measured(
     typical = partial(typical_sizes, system, t0, starts)
     frame = frame_for(domain, region, ("y0", t0, starts), t_max, typical, None, total)
     return bind_region(region, frame, starts), frame
-
-
-def _gather(runner: Runner, times: Floats, starts: Floats, total: int, size: int) -> SDESolution:
-    def block(first: int) -> Block:
-        paths = slice(first, min(first + size, total))
-        count = paths.stop - first
-        return Block(count, (count, starts if starts.shape[1] == 1 else starts[:, paths]), paths)
-
-    wholes: list[Floats] = []
-    kept = []
-    for (_, _, paths), (*arrays, steps) in runner.run(map(block, range(0, total, size))):
-        kept += steps
-        if total <= size:
-            wholes = arrays
-            break
-        wholes = wholes or [np.empty((*part.shape[:-1], total), part.dtype) for part in arrays]
-        for whole, part in zip(wholes, arrays, strict=True):
-            whole[..., paths] = part
-    y, *rest = wholes
-    return SDESolution(times, y.transpose(2, 0, 1), *rest, *map(list, zip(*kept, strict=True)))
 
 
 def _only_path(ensemble: SDESolution) -> SDESolution:

@@ -39,13 +39,8 @@ class Ensemble:
         self.walker.finish(paths)
         _hold(outputs.y, outputs.next, np.flatnonzero(paths.face != INSIDE), paths.x)
         exit_time = np.where(paths.face == INSIDE, np.inf, paths.t)
-        return (
-            outputs.y,
-            exit_time,
-            paths.face,
-            paths.steps,
-            _kept_steps(paths) if self.keep_steps else [],
-        )
+        kept = _kept_steps(paths) if self.keep_steps else ()
+        return outputs.y, exit_time, paths.face, paths.steps, *kept
 
 
 class _Outputs:
@@ -91,8 +86,12 @@ def _hold(y: Floats, due: Ints, stopped: Ints, x: Floats) -> None:
                     y[row, i, path] = x[i, path]
 
 
-def _kept_steps(paths: Paths) -> list[tuple[Floats, Floats, Floats]]:
+def _kept_steps(paths: Paths) -> Any:
+    """Return t, y and w, each as an array that holds an array for each path."""
     ids, t, y, dw = (np.concatenate(column) for column in zip(*paths.memory["log"], strict=True))
     order, ends = np.argsort(ids, kind="stable"), np.cumsum(np.bincount(ids))
     y[order[ends - 1]] = paths.x.T  # exits have been projected since they were logged
-    return [(t[own], y[own], dw[own].cumsum(axis=0)) for own in np.split(order, ends[:-1])]
+    kept = np.empty((3, len(ends)), object)
+    for path, own in enumerate(np.split(order, ends[:-1])):
+        kept[0, path], kept[1, path], kept[2, path] = t[own], y[own], dw[own].cumsum(axis=0)
+    return kept
