@@ -49,7 +49,7 @@ def main(folder):
     exact = ri.uniform_barrier()(X)
     methods = {
         "solve_barrier, integral equation": (integral_equation, [1e-4, 1e-6, 1e-8]),
-        "solve_barrier, obstacle PDE": (obstacle_problem, [1e-3, 1e-5, 2e-6]),
+        "solve_barrier, obstacle PDE": (obstacle_problem, [1e-3, 1e-4, 3e-5]),
         "the paper's scheme, corrected": (paper_scheme, [20, 100, 500, 2000]),
     }
     figure, ax = plt.subplots(figsize=(6, 4), layout="constrained")

@@ -5,7 +5,7 @@ import sys
 from functools import partial
 
 import numpy as np
-from timing import best_times, report, scaled
+from timing import QUICK, best_times, report, scaled
 
 import root_increments as ri
 
@@ -38,7 +38,10 @@ def main():
         "import time; start = time.perf_counter(); import root_increments as ri; "
         "ri.default_rng(1).increments(0.1, 10); print(time.perf_counter() - start)"
     )
-    runs = [float(subprocess.check_output([sys.executable, "-c", code])) for _ in range(scaled(4))]
+    runs = [
+        float(subprocess.check_output([sys.executable, "-c", code]))
+        for _ in range(2 if QUICK else 5)
+    ]
     report("import and first draw, in seconds", min(runs), "warm cache")
 
 

@@ -18,7 +18,7 @@ from numpy.random.bit_generator import ISeedSequence
 
 from .._stream._generator import as_generator
 from .._types import Seed
-from ._monitor import Fraction, listening
+from ._monitor import Fraction, run_heard_by
 from ._progress import Progress
 
 Job = Callable[[Any, Generator], Any]
@@ -69,8 +69,8 @@ class Runner:
             seed = (self._entropy, self._blocks_started)
             self._blocks_started += 1
             if self._submit is None:
-                with listening(partial(self._progress.peek, block.n_paths)):
-                    result = _run(self._job, block.task, seed)
+                listener = partial(self._progress.peek, block.n_paths)
+                result = run_heard_by(listener, _run, self._job, block.task, seed)
                 self._progress.add(block.n_paths)
                 yield block, result
                 continue
@@ -125,8 +125,7 @@ class Runner:
         )
 
     def _run_in_thread(self, task: Any, seed: Any) -> Any:
-        with listening(self._stop_if_cancelled):
-            return _run(self._job, task, seed)
+        return run_heard_by(self._stop_if_cancelled, _run, self._job, task, seed)
 
     def _stop_if_cancelled(self, fraction_done: Fraction) -> None:
         if self._cancelled:

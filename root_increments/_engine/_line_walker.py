@@ -141,8 +141,8 @@ def _log(values: Floats) -> Floats:
 
 
 def _coefficients(p: Parameters) -> Floats:
-    table = np.zeros((max(values.shape[-1] for values in p.values()), 4))
+    table = np.zeros((max([values.size for values in p.values()]), 4))
     for column, name in ((DRIFT, "drift"), (SIGMA, "scale"), (THETA, "theta"), (MEAN, "mean")):
         if name in p:
-            table[:, column] = p[name][0]
+            table[:, column] = p[name]
     return table

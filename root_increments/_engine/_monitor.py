@@ -1,9 +1,8 @@
 """How a running block hears that it is cancelled, and tells how far it has come."""
 
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import TypeAlias
+from collections.abc import Callable
+from typing import Any, TypeAlias
 
 Fraction: TypeAlias = Callable[[], float] | None
 _local = threading.local()
@@ -16,11 +15,10 @@ def pulse(fraction_done: Fraction = None) -> None:
         listener(fraction_done)
 
 
-@contextmanager
-def listening(listener: Callable[[Fraction], None]) -> Iterator[None]:
+def run_heard_by(listener: Callable[[Fraction], None], work: Callable[..., Any], *args: Any) -> Any:
     outer = getattr(_local, "listener", None)
     _local.listener = listener
     try:
-        yield
+        return work(*args)
     finally:
         _local.listener = outer

@@ -71,7 +71,9 @@ def frame_for(
         check_inside(domain, region, start)
         to_exit = absorbing.distance(t, x)
     on_wall = max(2 * _RESOLUTION * size, 1e-100)
-    inside = to_exit[(to_exit > on_wall) & (to_exit < _FAR)]
+    inside = to_exit
+    if not on_wall < (ends := _checks.extremes(to_exit))[0] <= ends[1] < _FAR:
+        inside = to_exit[(to_exit > on_wall) & (to_exit < _FAR)]
 
     far = _checks.extremes(inside)[1] if inside.size else np.inf
     noise, speed = typical(far, horizon)
