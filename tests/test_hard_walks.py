@@ -32,6 +32,10 @@ def test_walls_that_start_far_off_or_close_abruptly(wall):
     assert_mean(exits.position**2 - exits.time, 0)
 
 
+def test_a_start_a_few_doubles_from_the_wall():
+    assert np.all(walk(UNIT, 1 - 1e-14, n=100).boundary == 1)
+
+
 def test_a_tiny_obstacle():
     exits = walk(ri.Ball([0, 0], 2) & ~ri.Ball([0, 0], 1e-9), [1, 0], 20_000)
     assert_mean(exits.boundary == 1, np.log(2) / np.log(2e9))
@@ -77,6 +81,8 @@ def test_a_large_potential_where_paths_rarely_go():
             ),
             "t_max",
         ),
+        (lambda: walk(ri.Interval(1e12, 1e12 + 1), 1e12 + 0.5), "delta"),
+        (lambda: walk(ri.Interval(1e15, 1e15 + 1), 1e15 + 0.5), "delta"),
         (lambda: walk(ri.Interval(-1e-3, 1e-3), t0=1.7e9), "origin of time"),
         (lambda: ri.solve_heat(UNIT, 0, 0, 1e16, 0, source=1, n_paths=9), "steady state"),
         (lambda: ri.solve_heat(UNIT, 0, 0, 1, 2, n_paths=9), "at t = 1;"),

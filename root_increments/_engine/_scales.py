@@ -99,7 +99,12 @@ def frame_for(
     if inside.size > 1:
         length = min(length, float(np.median(inside)), 1e3 * float(inside.min()))
     centre = float(x[0, 0]) if x.size == 1 else float(np.median(x))
-    delta = _checked_delta(delta, length, extent, size, bool(inside.size))
+    finest, resolved = _RESOLUTION * (size + extent), True
+    if not inside.size or finest > 1e-3 * extent:
+        # A start very near a wall shortens the length without making the domain any smaller.
+        width = _width(absorbing, t, x)
+        resolved = finest <= 1e-3 * width if width else not inside.size
+    delta = _checked_delta(delta, length, finest, resolved or finest > 1e3 * _RESOLUTION * size)
     crossing = _crossing(extent, noise, speed)
     if inside.size and crossing < min(
         horizon / 8, _CLOCK_RESOLUTION * max(map(abs, _checks.extremes(t)))
@@ -111,18 +116,18 @@ def frame_for(
     return Frame(t0, t_max, span, delta, centre, extent, min(samples, _MOST_SAMPLES))
 
 
+def _width(region: Region, t: Floats, x: Floats) -> float:
+    """Return how wide the domain is around the starts, or 0 if it has only one flat face."""
+    faces = list(region.faces())
+    widths = [np.max(np.minimum(np.abs(f.distance(t, x)), f.bend_radius(t))) for f in faces]
+    widths += [np.max(face.bend_radius(t)) for face in faces if isinstance(face, Sphere)]
+    return float(max(widths)) if len(widths) > 1 else 0.0
+
+
 def _check_clock(region: Region, t: Floats, x: Floats, noise: float, speed: float) -> None:
     """Refuse a start so late that doubles cannot tell the times of a crossing apart."""
-    faces = list(region.faces())
-    widths = [
-        np.max(np.minimum(np.abs(face.distance(t, x)), face.bend_radius(t))) for face in faces
-    ]
-    widths += [np.max(face.bend_radius(t)) for face in faces if isinstance(face, Sphere)]
-    bounded = len(faces) > 1 or len(widths) > 1
-    if (
-        bounded
-        and _crossing(float(max(widths)), noise, speed) < _CLOCK_RESOLUTION * np.abs(t).max()
-    ):
+    width = _width(region, t, x)
+    if width and _crossing(width, noise, speed) < _CLOCK_RESOLUTION * np.abs(t).max():
         raise ValueError(
             f"at a start time (t0 or t) of {np.abs(t).max():.3g}, doubles cannot resolve how "
             "long a path lives; move the origin of time nearer, or use t_max=inf for a steady state"
@@ -134,19 +139,12 @@ def _crossing(length: float, noise: float, speed: float) -> float:
     return min(length / speed if speed else np.inf, by_noise * by_noise)
 
 
-def _checked_delta(
-    delta: float | None, length: float, extent: float, size: float, walks: bool
-) -> float:
-    finest = _RESOLUTION * (size + extent)
-    if delta is None:
-        # A start very near a wall shortens the length without making the problem any harder.
-        if walks and finest > 1e-3 * extent and extent < 1e-3 * _RELATIVE_DELTA * size:
-            length = np.inf
-        if length < np.inf:
-            return max(_RELATIVE_DELTA * length, finest)
-    elif (delta := _checks.positive("delta", delta)) >= finest:
+def _checked_delta(delta: float | None, length: float, finest: float, resolved: bool) -> float:
+    if delta is None and resolved:
+        return max(_RELATIVE_DELTA * length, finest)
+    if delta is not None and (delta := _checks.positive("delta", delta)) >= finest:
         return delta
     raise ValueError(
         f"delta must be at least {finest:.2g}, which is what floating point resolves at "
-        f"positions near {size + extent:.3g}; give a larger delta or move the origin nearer"
+        f"positions near {finest / _RESOLUTION:.3g}; give a larger delta or move the origin nearer"
     )
