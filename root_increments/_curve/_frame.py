@@ -3,6 +3,9 @@
 from dataclasses import dataclass
 from math import frexp, ldexp
 
+# A few spacings of doubles, relative to the value.
+ROUNDING = 2.0**-50
+
 
 @dataclass(frozen=True)
 class Frame:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from .._curve._frame import Frame
+from .._curve._frame import ROUNDING, Frame
 from .._domain._regions import Region, outward_normals, project, split_by_reflection, thickness
 from .._process._motion import Motion, dot
 from .._scheme._system import System
@@ -17,7 +17,6 @@ from .._types import Floats, Ints
 _SAFETY = 0.8
 # Where the noise dies out at a mirror, drift alone carries a path this many of its steps away.
 _LAYER_STEPS = 3.0
-_ROUNDING = 2.0**-50
 _SETBACK = 4.0
 _NEGLIGIBLE = 1e-3
 
@@ -155,7 +154,7 @@ class Confinement:
             return Motion(0.0, motion.scale, noise, probe).noise_along(inward[:, lanes]) ** 2
 
         depth = np.maximum(
-            distance, 1e-3 * self._frame.delta + 128 * _ROUNDING * dot(np.abs(inward), np.abs(y))
+            distance, 1e-3 * self._frame.delta + 128 * ROUNDING * dot(np.abs(inward), np.abs(y))
         )
         here = np.broadcast_to(motion.noise_along(inward) ** 2, t.shape).copy()
         if (on_wall := (depth > distance).nonzero()[0]).size:
@@ -212,7 +211,7 @@ class Confinement:
         if out.size:
             # A path that only creeps up on the wall can be put on it by rounding alone.
             before = plan.distance[out]
-            rounded = (before <= 2 * _ROUNDING * np.abs(y[:, out]).max(axis=0)) & (before > 0)
+            rounded = (before <= 2 * ROUNDING * np.abs(y[:, out]).max(axis=0)) & (before > 0)
             rounded &= self._absorbing.distance(later[out], y[:, out]) > 0
             moved[:, out[rounded]] = y[:, out[rounded]]
             out = out[~rounded]

@@ -5,15 +5,13 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from .._curve._frame import Frame
+from .._curve._frame import ROUNDING, Frame
 from .._domain._regions import Region, split_by_reflection
 from .._process._dynamics import Dynamics, Parameters, select
 from .._process._motion import Motion
 from .._stream._fill import draw_steps
 from .._types import Floats, Ints
 from ._loop import Paths, never_ending
-
-_ROUNDING = 2.0**-50
 
 
 class ExactMover:
@@ -33,18 +31,7 @@ class ExactMover:
         dynamics, p = self._dynamics, select(paths.parameters, ids)
         motion = dynamics.motion(p, t, x)
         distance, eps, stop = self._absorbing.room(t, x, motion)
-        reach = self.frame.delta + _ROUNDING * max(x.max(), -x.min())
-        exits = (distance <= reach).nonzero()[0]
-        exits = exits[
-            distance[exits] <= self.frame.delta + _ROUNDING * np.abs(x[:, exits]).max(axis=0)
-        ]
-        exits = exits[
-            np.broadcast_to(
-                dynamics.is_close(select(p, exits), eps[exits], self.frame)
-                | (distance[exits] <= _ROUNDING * np.abs(x[:, exits]).min(axis=0)),
-                exits.shape,
-            )
-        ]
+        exits = self._exits(p, x, distance, eps)
         eps = np.minimum(eps, motion.largest)
         limit = np.minimum(goal, np.minimum(stop, motion.stop))
         if self._mirrors:
@@ -58,6 +45,14 @@ class ExactMover:
                 raise never_ending("some paths run off to infinity")
             raise ValueError(f"the process overflows by t = {later.max():.6g}; lower t_max")
         return later, moved, exits
+
+    def _exits(self, p: Parameters, x: Floats, distance: Floats, eps: Floats) -> Ints:
+        """Return the lanes that are on the boundary. One bound for all narrows them down first."""
+        delta = self.frame.delta
+        near = (distance <= delta + ROUNDING * max(x.max(), -x.min())).nonzero()[0]
+        gap, rounding = distance[near], ROUNDING * np.abs(x[:, near])
+        close = self._dynamics.is_close(select(p, near), eps[near], self.frame)
+        return near[(gap <= delta + rounding.max(axis=0)) & (close | (gap <= rounding.min(axis=0)))]
 
     def _within(self, t: Floats, limit: Floats, motion: Motion, eps: Floats) -> Floats:
         window = self._dynamics.window(motion, eps)

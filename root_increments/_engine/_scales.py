@@ -28,8 +28,8 @@ _MOST_SAMPLES = 3 << 15
 Typical = Callable[[float, float], tuple[float, float]]
 
 
-def check_inside(domain: Domain, region: Region, start: tuple[str, Floats, Floats]) -> Floats:
-    """Return the distance of each start from the boundary, forgiving rounding on it."""
+def check_inside(domain: Domain, region: Region, start: tuple[str, Floats, Floats]) -> None:
+    """Raise if a start lies outside the domain, forgiving rounding on its boundary."""
     name, t, x = start
     distance = region.distance(t, x)
     if _checks.extremes(distance)[0] < 0:
@@ -45,7 +45,6 @@ def check_inside(domain: Domain, region: Region, start: tuple[str, Floats, Float
                 f"t = {domain._time_sign * t[outside.argmax()] + 0:g}; start inside it "
                 "or on its boundary"
             )
-    return distance
 
 
 def frame_for(
