@@ -27,7 +27,7 @@ def test_no_inherited_method_is_overridden():
 
 
 @pytest.mark.parametrize("kind", BIT_GENERATORS)
-@pytest.mark.parametrize("size", [5, 50_000])
+@pytest.mark.parametrize("size", [5, 128, 129, 256, 4096, 50_001])
 def test_a_step_costs_exactly_one_of_numpys_uniforms(kind, size):
     ours, theirs = ri.default_rng(kind(1)), np.random.Generator(kind(1))
     assert ours.random(dtype=np.float32) == theirs.random(dtype=np.float32)  # leaves half a word
@@ -35,6 +35,14 @@ def test_a_step_costs_exactly_one_of_numpys_uniforms(kind, size):
     assert np.array_equal(dw, 2 * theirs.random(size) - (1 - 2.0**-53))
     assert np.allclose(dt, ri.uniform_barrier()(dw), rtol=1e-15)
     assert ours.random(dtype=np.float32) == theirs.random(dtype=np.float32)
+
+
+@pytest.mark.parametrize("size", [7, 300, 5000])
+def test_each_step_gets_its_own_eps(size):
+    eps = np.geomspace(1e-3, 1e3, size)
+    unit, scaled = ri.default_rng(1).increments(size=size), ri.default_rng(1).increments(eps)
+    assert np.array_equal(scaled.dw, eps * unit.dw)
+    assert np.array_equal(scaled.dt, eps * eps * unit.dt)
 
 
 @pytest.mark.parametrize("dim", [None, 2, 3, 5])

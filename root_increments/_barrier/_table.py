@@ -13,18 +13,18 @@ from .._jit import device, kernel
 from .._types import Floats
 
 SMALLEST_GAP = 2.0**-53
-_CELL_BITS = 6
-TABLE_SHAPE = ((53 << _CELL_BITS) + 1, 4)
+CELL_BITS = 6
+TABLE_SHAPE = ((53 << CELL_BITS) + 1, 4)
 
 
-def cell_points(fractions: Floats, cell_bits: int = _CELL_BITS) -> Floats:
+def cell_points(fractions: Floats, cell_bits: int = CELL_BITS) -> Floats:
     """Return the arguments that lie the given fractions of the way through each cell."""
     cells = np.arange((1023 - 53) << cell_bits, (1023 << cell_bits) + 1)
     edges = (cells << (52 - cell_bits)).view(np.float64)
     return edges[:-1, None] + np.diff(edges)[:, None] * fractions
 
 
-def tabulate(function: Callable[[Floats], Floats], cell_bits: int = _CELL_BITS) -> Floats:
+def tabulate(function: Callable[[Floats], Floats], cell_bits: int = CELL_BITS) -> Floats:
     nodes = np.array([0.0, 0.28, 0.72, 1.0])  # ends included, so the table is continuous
     values = function(cell_points(nodes, cell_bits))
     table = np.zeros((len(values) + 1, 4))
@@ -38,21 +38,23 @@ def tabulate(function: Callable[[Floats], Floats], cell_bits: int = _CELL_BITS) 
 @device
 def locate(gap: float, cell_bits: int) -> tuple[Any, float]:
     """Return the cell and the place in it. Nothing checks that `gap` lies in [2**-53, 1]."""
-    bits: Any = np.float64(gap).view(np.int64)
-    cell = (bits >> (52 - cell_bits)) - ((1023 - 53) << cell_bits)
-    return np.uint64(cell), float(bits & ((1 << (52 - cell_bits)) - 1))
+    bits: Any = np.float64(gap).view(np.uint64)
+    cell = (bits >> np.uint64(52 - cell_bits)) - np.uint64((1023 - 53) << cell_bits)
+    # Integers below 2**52 become doubles by their bits, which vectorises where a cast does not.
+    place = bits & np.uint64((1 << (52 - cell_bits)) - 1) | np.uint64(1075 << 52)
+    return cell, np.uint64(place).view(np.float64) - 2.0**52  # type: ignore[return-value]
 
 
 @device
 def cubic(table: Floats, first: Any, s: float) -> float:
     flat = table.flat
-    low = flat[first] + s * flat[first + np.uint64(1)]
-    return low + s * s * (flat[first + np.uint64(2)] + s * flat[first + np.uint64(3)])
+    high = flat[first + np.uint64(2)] + s * flat[first + np.uint64(3)]
+    return flat[first] + s * (flat[first + np.uint64(1)] + s * high)
 
 
 @device
 def look_up(table: Floats, gap: float) -> float:
-    cell, s = locate(gap, _CELL_BITS)
+    cell, s = locate(gap, CELL_BITS)
     return cubic(table, np.uint64(4) * cell, s)
 
 

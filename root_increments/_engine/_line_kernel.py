@@ -232,6 +232,7 @@ def walk_line(
 
     Return the steps taken, and the earliest time of a path that has further to go.
     """
+    state[3] |= np.uint64(1)  # PCG64's increment is odd
     lanes = np.zeros(_N_FIELDS * _LANES)
     ids, finished = np.empty(_LANES, np.int64), np.arange(_LANES)
     chosen, bits = np.empty(_LANES, np.uint64), np.empty(_LANES, np.uint64)

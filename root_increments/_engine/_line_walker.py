@@ -13,7 +13,6 @@ from .._domain._parameter import Constant, Moving, Parameter
 from .._domain._regions import Region, parts
 from .._jit import kernel
 from .._process._dynamics import Arithmetic, Dynamics, Geometric, MeanReverting, Parameters
-from .._stream._pcg64 import borrowed_state
 from .._types import Floats, Ints
 from ._line_kernel import DRIFT, MEAN, SIGMA, THETA, walk_line
 from ._line_shapes import shapes
@@ -69,31 +68,32 @@ class LineWalker:
         x = _log(paths.x[0]) if self._in_logs else paths.x[0]
         before = x.copy() if self._in_logs else x
         earliest = frame.t0
-        with borrowed_state(rng.bit_generator) as state:  # type: ignore[arg-type]
-            while earliest < np.inf:
-                pulse()
-                check_ending(paths, frame, earliest, paths.work > _PATIENCE)
-                tables = [w if isinstance(w, Table) else w.cover(earliest) for w in self._walls]
-                # Always pausing at the chunk's end keeps the draws independent of other blocks.
-                end = frame.chunk_end(earliest) if self._moving else np.inf
-                end = min(end, tables[0].rows[-1, RIGHT], tables[1].rows[-1, RIGHT])
-                work, earliest = walk_line(
-                    state,
-                    tuple(tables[0]),
-                    tuple(tables[1]),
-                    shapes()[:],
-                    coefficients,
-                    frame.delta - margin,
-                    margin,
-                    end,
-                    _BUDGET,
-                    until,
-                    paths.t,
-                    x,
-                    paths.face,
-                    paths.steps,
-                )
-                paths.work += work
+        # The kernel runs a PCG64 of its own.
+        state = rng.bit_generator.random_raw(4)
+        while earliest < np.inf:
+            pulse()
+            check_ending(paths, frame, earliest, paths.work > _PATIENCE)
+            tables = [w if isinstance(w, Table) else w.cover(earliest) for w in self._walls]
+            # Always pausing at the chunk's end keeps the draws independent of other blocks.
+            end = frame.chunk_end(earliest) if self._moving else np.inf
+            end = min(end, tables[0].rows[-1, RIGHT], tables[1].rows[-1, RIGHT])
+            work, earliest = walk_line(
+                state,
+                tuple(tables[0]),
+                tuple(tables[1]),
+                shapes()[:],
+                coefficients,
+                frame.delta - margin,
+                margin,
+                end,
+                _BUDGET,
+                until,
+                paths.t,
+                x,
+                paths.face,
+                paths.steps,
+            )
+            paths.work += work
         if self._in_logs:
             with np.errstate(over="ignore"):
                 np.exp(x, out=paths.x[0], where=x != before)

@@ -1,6 +1,6 @@
 """Kernels that fill arrays with Root steps.
 
-An `eps` or `max_dt` of length 1 serves every step. `shrink` makes room for rounding to float32.
+An `eps` or `max_dt` of length 1 serves every step.
 """
 
 from math import sqrt
@@ -10,35 +10,17 @@ from numpy.random import Generator
 
 from .._barrier._radial import ball_barrier
 from .._barrier._table import SMALLEST_GAP, look_up
-from .._jit import device, kernel
+from .._jit import kernel
 from .._types import Floats, Ints
-from ._pcg64 import borrowed_state, next_double
+from ._bulk import fill_uniform
 from ._source import Source, source_of, to_signed
 from ._steps import INSIDE, scalar_step, vector_step
 
 
-@device
-def _scaled_step(table: Floats, uniform: float, eps: float, shrink: float) -> tuple[float, float]:
-    u = to_signed(uniform)
-    return shrink * eps * eps * look_up(table, 1 - abs(u)), shrink * eps * u
-
-
 @kernel
 def step_from_uniform(table: Floats, uniform: float, eps: float) -> tuple[float, float]:
-    return _scaled_step(table, uniform, eps, 1.0)
-
-
-@kernel
-def fill_from_uniforms(
-    uniforms: Floats, table: Floats, eps: Floats, shrink: float, dt: Floats, dw: Floats
-) -> None:
-    if eps.size == 1:
-        size = eps[0]
-        for i in range(dt.size):
-            dt[i], dw[i] = _scaled_step(table, uniforms[i], size, shrink)
-    else:
-        for i in range(dt.size):
-            dt[i], dw[i] = _scaled_step(table, uniforms[i], eps[i], shrink)
+    u = to_signed(uniform)
+    return eps * eps * look_up(table, 1 - abs(u)), eps * u
 
 
 @kernel
@@ -60,23 +42,6 @@ def fill_ball_from_uniforms(
         for j in range(last + 1):
             dw[i, j] *= size * INSIDE
     return np.int64(kept)  # type: ignore[return-value]
-
-
-@kernel
-def fill_from_pcg64(
-    state: Ints, table: Floats, eps: Floats, shrink: float, dt: Floats, dw: Floats
-) -> None:
-    high, low, add_high, add_low = state[0], state[1], state[2], state[3]
-    if eps.size == 1:
-        size = eps[0]
-        for i in range(dt.size):
-            high, low, uniform = next_double(high, low, add_high, add_low)
-            dt[i], dw[i] = _scaled_step(table, uniform, size, shrink)
-    else:
-        for i in range(dt.size):
-            high, low, uniform = next_double(high, low, add_high, add_low)
-            dt[i], dw[i] = _scaled_step(table, uniform, eps[i], shrink)
-    state[0], state[1] = high, low
 
 
 @kernel
@@ -107,18 +72,17 @@ def fill_steps(
 
 
 def draw_steps(rng: Generator, eps: Floats, max_dt: Floats, dim: int) -> tuple[Floats, Floats]:
-    """Draw a step for each `max_dt` from a block's own PCG64, with dw as (dim, k). No checks."""
+    """Draw a step for each `max_dt` from a block's own generator, unchecked. dw is (dim, k)."""
     barrier = ball_barrier(dim)
     dt, dw = np.empty(len(max_dt)), np.empty((len(max_dt), dim))
     table, max_time = barrier._table, barrier.max_time
     if dim > 1 or len(dt) < 1024:
-        fill_steps(source_of(rng), table, max_time, eps, max_dt, dt, dw)
+        fill_steps(source_of(rng.bit_generator), table, max_time, eps, max_dt, dt, dw)
         return dt, dw.T
-    with borrowed_state(rng.bit_generator) as state:  # type: ignore[arg-type]
-        fill_from_pcg64(state, table, eps, 1.0, dt, dw.reshape(-1))
+    fill_uniform(rng.bit_generator, eps, dt, dw.reshape(-1))
     # Whether a step is replaced depends on eps and max_dt alone, never on the draw.
     if (late := (eps * eps * max_time > max_dt).nonzero()[0]).size:
-        _redraw(source_of(rng), table, max_time, eps, max_dt, late, dt, dw)
+        _redraw(source_of(rng.bit_generator), table, max_time, eps, max_dt, late, dt, dw)
     return dt, dw.T
 
 

@@ -11,7 +11,7 @@ from .._barrier._base import Barrier, Increments
 from .._barrier._radial import ball_barrier, checked_dim
 from .._types import Seed
 from ._fill import step_from_uniform
-from ._increments import draw_increments
+from ._increments import draw_increments, draw_plain
 from ._paths import BrownianPath, Stream, sample_path
 
 _TABLE, _MAX_TIME = ball_barrier(1)._table, ball_barrier(1).max_time
@@ -67,15 +67,18 @@ class RootGenerator(np.random.Generator):
         >>> bool(abs(dw).max() <= 0.1)
         True
         """
-        # A plain scalar call has no time for array machinery.
+        # A plain call has no time for the general checks.
         if (
-            size is dim is barrier is out is None
+            dim is barrier is out is None
             and dtype is _FLOAT64
             and type(eps) in _REALS
             and 1e-150 < eps < 1e150  # type: ignore[operator]
             and (max_dt is None or (type(max_dt) in _REALS and eps * eps * _MAX_TIME <= max_dt))  # type: ignore[operator]
         ):
-            return _new_tuple(Increments, step_from_uniform(_TABLE, self.random(), eps + 0.0))  # type: ignore[operator]
+            if size is None:
+                return _new_tuple(Increments, step_from_uniform(_TABLE, self.random(), eps + 0.0))  # type: ignore[operator]
+            if type(size) is int and size > 0:
+                return draw_plain(self, eps, size)  # type: ignore[arg-type]
         return draw_increments(self, eps, size, dim, max_dt, barrier, dtype, out)
 
     def stream(

@@ -12,13 +12,11 @@ from .._barrier._base import Barrier, Increments
 from .._barrier._radial import RadialBarrier, ball_barrier, checked_dim
 from .._barrier._table import SMALLEST_GAP
 from .._types import Floats
-from ._fill import fill_ball_from_uniforms, fill_from_pcg64, fill_from_uniforms, fill_steps
-from ._pcg64 import borrowed_state
+from ._bulk import FLOAT32_SHRINK, fill_uniform
+from ._fill import fill_ball_from_uniforms, fill_steps
 from ._source import source_of
 
 _CHUNK = 1 << 14  # uniforms stay in the cache between the draw and the transform
-_INLINE_FROM = 4000  # below this, borrowing PCG64's state costs more than it saves
-_FLOAT32_SHRINK = 1 - 2.0**-21
 _RANGES = {
     np.dtype(kind): (float(np.finfo(kind).tiny), float(np.finfo(kind).max))
     for kind in (np.float64, np.float32)
@@ -58,13 +56,21 @@ def draw_increments(
     eps = _flat(eps, shape, copy=out is not None)
     flat_dt, flat_dw = dt.reshape(-1), dw.reshape(dt.size, barrier.dim)
     if dt.size and limit is None and barrier is ball_barrier(1):
-        _fill_uniform(rng, eps, flat_dt, dw.reshape(-1))
+        fill_uniform(rng.bit_generator, eps, flat_dt, dw.reshape(-1))
     elif dt.size:
         limit = np.array([np.inf]) if limit is None else _flat(limit, shape, copy=out is not None)
         _fill_general(rng, barrier, eps, limit, flat_dt, flat_dw)
     if out is None and size is None and not shape:
         return Increments(_scalar(dt), dw if tail else _scalar(dw))
     return Increments(dt, dw)
+
+
+def draw_plain(rng: Generator, eps: float, n: int) -> Increments:
+    """Draw as `draw_increments` would with its other defaults, for arguments known to be good."""
+    both = np.empty(2 * n)
+    steps = Increments(both[:n], both[n:])
+    fill_uniform(rng.bit_generator, np.array([eps], np.float64), *steps)
+    return steps
 
 
 def _scalar(value: Floats) -> Any:
@@ -171,19 +177,6 @@ def _flat(values: Floats, shape: tuple[int, ...], copy: bool) -> Floats:
     return values.flatten() if copy or not values.flags.writeable else values.ravel()
 
 
-def _fill_uniform(rng: Generator, eps: Floats, dt: Floats, dw: Floats) -> None:
-    table, bits = ball_barrier(1)._table, rng.bit_generator
-    shrink = 1.0 if dt.dtype == np.float64 else _FLOAT32_SHRINK
-    if type(bits) is np.random.PCG64 and dt.size >= _INLINE_FROM:
-        with bits.lock, borrowed_state(bits) as state:
-            fill_from_pcg64(state, table, eps, shrink, dt, dw)
-        return
-    for start in range(0, dt.size, _CHUNK):
-        part = slice(start, start + _CHUNK)
-        sizes = eps[part] if eps.size > 1 else eps
-        fill_from_uniforms(rng.random(dt[part].size), table, sizes, shrink, dt[part], dw[part])
-
-
 def _fill_general(
     rng: Generator, barrier: Barrier, eps: Floats, limit: Floats, dt: Floats, dw: Floats
 ) -> None:
@@ -196,8 +189,8 @@ def _fill_general(
     else:
         _fill_by_quantile(rng, barrier, ball, eps, limit, exact_dt, exact_dw)
     if dt.dtype == np.float32:
-        dt[:] = np.where(exact_dt == limit, exact_dt, exact_dt * _FLOAT32_SHRINK)
-        dw[:] = exact_dw * _FLOAT32_SHRINK
+        dt[:] = np.where(exact_dt == limit, exact_dt, exact_dt * FLOAT32_SHRINK)
+        dw[:] = exact_dw * FLOAT32_SHRINK
         np.maximum(dt, np.finfo(np.float32).smallest_subnormal, out=dt)
 
 
@@ -213,7 +206,15 @@ def _fill_ball(
         done, by_rejection = done + kept, kept > 0
     sizes = eps[done:] if eps.size > 1 else eps
     with rng.bit_generator.lock:
-        fill_steps(source_of(rng), ball._table, ball.max_time, sizes, limit, dt[done:], dw[done:])
+        fill_steps(
+            source_of(rng.bit_generator),
+            ball._table,
+            ball.max_time,
+            sizes,
+            limit,
+            dt[done:],
+            dw[done:],
+        )
 
 
 def _fill_by_quantile(
@@ -246,7 +247,13 @@ def _land_in_tube(
         step_dt, step_dw = np.empty(going.size), np.empty((going.size, 1))
         with rng.bit_generator.lock:
             fill_steps(
-                source_of(rng), ball._table, ball.max_time, room, remaining, step_dt, step_dw
+                source_of(rng.bit_generator),
+                ball._table,
+                ball.max_time,
+                room,
+                remaining,
+                step_dt,
+                step_dw,
             )
         dt[going] = np.where(step_dt == remaining, left[going], dt[going] + step_dt)
         dw[going] += step_dw

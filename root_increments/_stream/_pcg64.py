@@ -4,8 +4,6 @@ The algorithm is O'Neill's PCG XSL RR 128/64. NumPy promises never to change its
 tests compare the two.
 """
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -14,49 +12,30 @@ from numba import types
 from numba.extending import intrinsic
 
 from .._jit import device
-from .._types import Ints
 
-_MULTIPLIER_HIGH = np.uint64(2549297995355413924)
-_MULTIPLIER_LOW = np.uint64(4865540595714422341)
-
-
-@contextmanager
-def borrowed_state(bit_generator: np.random.PCG64) -> Iterator[Ints]:
-    """Lend out the state and increment as four words, high first. The caller holds the lock."""
-    state = bit_generator.state
-    inner = state["state"]
-    words = np.array([*divmod(inner["state"], 2**64), *divmod(inner["inc"], 2**64)], np.uint64)
-    try:
-        yield words
-    finally:
-        inner["state"] = int(words[0]) << 64 | int(words[1])
-        bit_generator.state = state
+_MULTIPLIER = 0x2360ED051FC65DA44385DF649FCCF645
 
 
 @intrinsic
-def _high_product(typing_context: Any, a: Any, b: Any) -> Any:
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        wide = ir.IntType(128)
-        product = builder.mul(builder.zext(args[0], wide), builder.zext(args[1], wide))
-        return builder.trunc(builder.lshr(product, wide(64)), ir.IntType(64))
+def _advance(typing_context: Any, high: Any, low: Any, add_high: Any, add_low: Any) -> Any:
+    """One step of the 128-bit congruence, a width that numba has no type for."""
 
-    return types.uint64(types.uint64, types.uint64), build
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        word, wide = ir.IntType(64), ir.IntType(128)
+        state, increment = (
+            builder.or_(builder.shl(builder.zext(high, wide), wide(64)), builder.zext(low, wide))
+            for high, low in (args[:2], args[2:])
+        )
+        state = builder.add(builder.mul(state, wide(_MULTIPLIER)), increment)
+        halves = [builder.trunc(half, word) for half in (builder.lshr(state, wide(64)), state)]
+        return context.make_tuple(builder, signature.return_type, halves)
+
+    return types.UniTuple(types.uint64, 2)(*[types.uint64] * 4), build
 
 
 @device
 def next_bits(high: Any, low: Any, add_high: Any, add_low: Any) -> tuple[Any, Any, Any]:
     """Return the next state and its 64 random bits."""
-    product = low * _MULTIPLIER_LOW
-    carried = _high_product(low, _MULTIPLIER_LOW)  # type: ignore[call-arg]
-    high = high * _MULTIPLIER_LOW + low * _MULTIPLIER_HIGH + carried + add_high
-    low = product + add_low
-    high += np.uint64(low < product)
+    high, low = _advance(high, low, add_high, add_low)  # type: ignore[call-arg]
     mixed, turn = high ^ low, high >> np.uint64(58)
     return high, low, (mixed >> turn) | (mixed << ((np.uint64(64) - turn) & np.uint64(63)))
-
-
-@device
-def next_double(high: Any, low: Any, add_high: Any, add_low: Any) -> tuple[Any, Any, float]:
-    """Return the next state and the value that `Generator.random` would."""
-    high, low, bits = next_bits(high, low, add_high, add_low)
-    return high, low, float(np.int64(bits >> np.uint64(11)) * 2.0**-53)

@@ -25,7 +25,7 @@ def scheduled_steps(
         ends, dt, dw = np.empty(n), np.empty(n), np.empty((n, dim))
         with rng.bit_generator.lock:
             n, interval = _fill(
-                source_of(rng),
+                source_of(rng.bit_generator),
                 barrier._table,
                 barrier.max_time,
                 times,

@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, overload
-from numpy.random import Generator
+from numpy.random import BitGenerator
 
 from .._barrier._table import SMALLEST_GAP
 from .._jit import device
@@ -33,9 +33,9 @@ _capsule_pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c
 )
 
 
-def source_of(rng: Generator) -> Source:
-    """The caller keeps `rng` alive, and holds its lock if it may be shared."""
-    bitgen = _BitGen.from_address(_capsule_pointer(rng.bit_generator.capsule, b"BitGenerator"))
+def source_of(bit_generator: BitGenerator) -> Source:
+    """The caller keeps `bit_generator` alive, and holds its lock if it may be shared."""
+    bitgen = _BitGen.from_address(_capsule_pointer(bit_generator.capsule, b"BitGenerator"))
     return bitgen.next_double, bitgen.state
 
 
