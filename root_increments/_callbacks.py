@@ -22,7 +22,7 @@ class _Untouchable:
     __hash__ = None  # type: ignore[assignment]
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False)
 class Callback:
     """A function of arrays with the path axis last, returning `shape` for each path."""
 

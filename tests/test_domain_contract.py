@@ -132,7 +132,7 @@ def test_no_cap_crosses_the_boundary(dim, domain, inside, data, seed):
     )
     t, x = t[inside(t, x) > 1e-4], x[:, inside(t, x) > 1e-4]
     setting = Setting(domain, process, 0.0)
-    frame = Walk(setting, ("x0", t, x), 1.0, 1e-6, 1).frame
+    frame = Walk(setting, "x0", t, x, 1.0, 1e-6, 1).frame
     dynamics, p = setting.dynamics, select(setting.parameters, slice(None))
     dynamics.bind(frame)
     motion = dynamics.motion(p, t, x)
@@ -163,7 +163,7 @@ def test_no_cap_of_the_line_kernel_reaches_its_wall(crowding):
 @pytest.mark.parametrize("wall", [wave, lambda t: np.sqrt(1 - t), lambda t: 0.5 + np.abs(t - 0.3)])
 def test_a_tabulated_wall_is_within_its_margin_and_its_speed_bounds(wall):
     setting = Setting(ri.Interval(upper=wall), None, 0.0)
-    frame = Walk(setting, ("x0", np.zeros(1), np.zeros((1, 1))), 1.0, 1e-6, 1).frame
+    frame = Walk(setting, "x0", np.zeros(1), np.zeros((1, 1)), 1.0, 1e-6, 1).frame
     (side,) = setting.region.bind(frame).faces()
     rng = np.random.default_rng(1)
     t = 1 - rng.random(100_000) ** 3 * (1 - 1e-9) - 1e-9

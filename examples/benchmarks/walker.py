@@ -1,5 +1,7 @@
 """The walker's time per path against its peers, and on more than one thread."""
 
+from itertools import count, repeat
+
 import numpy as np
 import peers
 from libraries import installed, ssm_angle
@@ -8,11 +10,11 @@ from timing import best_times, report, scaled
 import root_increments as ri
 
 
-def walk(problem, n, process=None, **options):
+def walk(problem, n, process=None, rng=1, **options):
     domain = ri.Interval(lambda t: -problem.wall(t), problem.wall)
     process = process or ri.Brownian(problem.drift)
     return ri.first_exit(
-        domain, 0.0, process=process, n_paths=n, delta=1e-6, rng=1, progress=False, **options
+        domain, 0.0, process=process, n_paths=n, delta=1e-6, rng=rng, progress=False, **options
     )
 
 
@@ -41,18 +43,21 @@ def main():
     }
     steps = [run().steps.sum() for run in variants.values()]
     per_step = np.array(best_times(*variants.values())) / steps
-    for name, cost, count in list(zip(variants, per_step, steps, strict=True))[1:]:
-        detail = f"{cost * 1e9:.0f} ns a step, {count / n:.1f} steps (W2: {steps[0] / n:.1f})"
+    for name, cost, total in list(zip(variants, per_step, steps, strict=True))[1:]:
+        detail = f"{cost * 1e9:.0f} ns a step, {total / n:.1f} steps (W2: {steps[0] / n:.1f})"
         report(f"{name}, cost per step over W2's", cost / per_step[0], detail)
 
-    small, bulk = best_times(
-        lambda: [walk(w2, 1000) for _ in range(n // 10_000)], lambda: walk(w2, n)
-    )
-    report(
-        "1,000 paths, cost per path over the bulk's",
-        small * 10 / bulk,
-        f"{small / (n // 10_000) * 1e3:.2f} ms a call",
-    )
+    # As in a fitting loop, each call builds its own domain and process, with a new drift.
+    drifts = (w2.drift + 1e-3 * rng.standard_normal(n // 10_000)).tolist()
+    for name, seeds in (("one seed", repeat(1)), ("a new seed each call", count())):
+
+        def fit(seeds=seeds):
+            for drift in drifts:
+                walk(w2, 1000, ri.Brownian(drift), next(seeds))
+
+        small, bulk = best_times(fit, lambda: walk(w2, n))
+        detail = f"{small / len(drifts) * 1e3:.2f} ms a call"
+        report(f"1,000 paths, {name}: cost per path over the bulk's", small * 10 / bulk, detail)
     one, two = best_times(lambda: walk(w2, 2 * n), lambda: walk(w2, 2 * n, workers=2))
     report("W2 on two threads, times as fast as on one", one / two, "")
 

@@ -28,11 +28,6 @@ class Table(NamedTuple):
     per_span: float
 
 
-def constant_table(value: float) -> Table:
-    row = [0.0, np.inf, 0.0, np.inf, value, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0]
-    return Table(np.array([row]), _NO_GUIDE, 0.0, 0.0)
-
-
 @device
 def _bucket(t: float, origin: float, per_span: float) -> int:
     bits: Any = np.float64(1 + (t - origin) * per_span).view(np.int64)

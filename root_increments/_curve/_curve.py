@@ -17,7 +17,7 @@ from ._frame import Frame
 FEWEST_SAMPLES = 3 << 9
 _DENSE_CHUNKS = 2.0**10
 _MAX_CELLS = 1_500_000
-_NO_KNOTS = np.zeros(0)
+NO_KNOTS = np.zeros(0)
 
 
 class Reading(NamedTuple):
@@ -37,7 +37,7 @@ class Curve:
         callback: Callback,
         frame: Frame,
         tolerance: tuple[float, float, float],
-        knots: Floats = _NO_KNOTS,
+        knots: Floats = NO_KNOTS,
         transform: Callable[[Floats], Floats] | None = None,
     ) -> None:
         """`tolerance` is (atol, rtol, centre); the function may jump or kink at `knots`."""
@@ -155,6 +155,17 @@ class Curve:
             with np.errstate(all="ignore"):
                 values = self._transform(values)
         return np.ascontiguousarray(values).reshape(-1, len(t))
+
+
+class FixedCurve:
+    """A constant, with a table like a `Curve`'s."""
+
+    def __init__(self, value: float) -> None:
+        row = [0.0, np.inf, 0.0, np.inf, value] + [0.0] * (STRIDE - 1)
+        self._table = _cells.build_table(np.array([row]), 0.0, 0.0)
+
+    def cover(self, t: float) -> Table:
+        return self._table
 
 
 class Rate(Curve):

@@ -5,8 +5,7 @@ import numpy as np
 from .._jit import device, kernel
 from .._types import Floats
 from ._cells import FALL, FIRST, LEFT, PER_WIDTH, RIGHT, RISE, STOP, STRIDE
-
-_ROUNDING = 2.0**-50
+from ._frame import ROUNDING
 
 
 @kernel
@@ -41,7 +40,7 @@ def _fit_cubic(
     c3 = ((by_end - by_p) / (1 - p) - bend) / (1 - q)
     c1, c2 = by_p - bend * p + c3 * p * q, bend - c3 * (p + q)
     steepest = (abs(c1) + abs(c2) + abs(c3)) * per_width
-    noise = _ROUNDING * (max(abs(v[a]), abs(v[b])) + steepest * max(abs(t[a]), abs(t[b])))
+    noise = ROUNDING * (max(abs(v[a]), abs(v[b])) + steepest * max(abs(t[a]), abs(t[b])))
     if not np.isfinite(noise):
         return False
     for k in range(a + 1, b):
@@ -78,7 +77,7 @@ def fit_cells(
             for j in range(m):
                 at = FIRST + STRIDE * j
                 fits &= _fit_cubic(t, values[j, piece], a, b, atol, rtol, centre, row[at : at + 4])
-            if t[b] - t[a] < max(shortest, 512 * _ROUNDING * max(abs(t[a]), abs(t[b]))):
+            if t[b] - t[a] < max(shortest, 512 * ROUNDING * max(abs(t[a]), abs(t[b]))):
                 fits = True
                 for j in range(m):
                     row[FIRST + STRIDE * j + 1 : FIRST + STRIDE * j + 4] = 0.0
@@ -104,7 +103,7 @@ def _joins(rows: Floats, i: int, atol: float, rtol: float, centre: float) -> boo
         start = rows[i + 1, at]
         end = rows[i, at] + rows[i, at + 1] + rows[i, at + 2] + rows[i, at + 3]
         slope = abs(rows[i + 1, at + 1]) * rows[i + 1, PER_WIDTH]
-        noise = _ROUNDING * (abs(start) + slope * abs(rows[i, RIGHT]))
+        noise = ROUNDING * (abs(start) + slope * abs(rows[i, RIGHT]))
         if start != end and not abs(start - end) < atol / 4 + noise + rtol * abs(start - centre):
             return False
     return True

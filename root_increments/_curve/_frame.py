@@ -7,7 +7,7 @@ from math import frexp, ldexp
 ROUNDING = 2.0**-50
 
 
-@dataclass(frozen=True)
+@dataclass
 class Frame:
     """Time is cut into chunks that double in length, the first lasting `span`.
 

@@ -16,7 +16,7 @@ from ._parameter import Constant, Moving, Parameter
 from ._regions import Nearest, Region, Room
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Face(Region):
     index: int
     sign: int
@@ -61,7 +61,7 @@ def _speed(reading: Reading) -> Floats:
     return norm(np.maximum(reading.fall, reading.rise))
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Side(Face):
     """sign * x[axis] < sign * level."""
 
@@ -95,7 +95,7 @@ class Side(Face):
         )
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Plane(Face):
     """sign * direction . x < sign * offset, for a unit direction."""
 
@@ -125,7 +125,7 @@ class Plane(Face):
         )
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Sphere(Face):
     center: Parameter
     radius: Parameter
@@ -165,7 +165,7 @@ class Sphere(Face):
         return Room(distance, eps, stop)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class LevelSet(Face):
     """Where a user's distance function is positive."""
 

@@ -8,13 +8,13 @@ import numpy as np
 
 from .. import _checks
 from .._callbacks import Callback
-from .._curve._curve import Curve, Reading
+from .._curve._curve import NO_KNOTS, Curve, Reading
 from .._curve._frame import Frame
 from .._types import Floats
 from ._wall import Wall
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Constant:
     value: Floats  # (m, 1)
 
@@ -35,12 +35,12 @@ class Constant:
 _STILL = np.zeros((1, 1))
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Moving:
     """A function of time. Bound to a frame, it can also say how fast it moves."""
 
     callback: Callback
-    breaks: Floats = field(default_factory=lambda: np.zeros(0))
+    breaks: Floats = field(default_factory=lambda: NO_KNOTS)
     max_speed: float | None = None
     transform: Callable[[Floats], Floats] | None = None
     is_length: bool = True

@@ -49,7 +49,7 @@ class Region(ABC):
     def faces(self) -> Iterator[Any]: ...
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Intersection(Region):
     members: tuple[Region, ...]
 

@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError, Executor, ThreadPoolExecutor
 from functools import lru_cache, partial
-from hashlib import shake_128
+from hashlib import blake2b
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -82,11 +82,12 @@ class Runner:
 
     def gather(self, total: int, size: int, task_for: Callable[[slice], Any]) -> Sequence[Any]:
         """Run `total` paths in blocks of `size`, and join each of their arrays on its last axis."""
+        if total <= size:
+            [(_, arrays)] = self.run([Block(total, task_for(slice(0, total)), None)])
+            return arrays
         slices = (slice(first, min(first + size, total)) for first in range(0, total, size))
         wholes: list[Any] = []
         for block, arrays in self.run(Block(s.stop - s.start, task_for(s), s) for s in slices):
-            if total <= size:
-                return arrays
             wholes = wholes or [np.empty((*part.shape[:-1], total), part.dtype) for part in arrays]
             for whole, part in zip(wholes, arrays, strict=True):
                 whole[..., block.label] = part
@@ -134,6 +135,8 @@ class Runner:
 
 def _entropy(rng: Seed) -> bytes:
     """Drawing the entropy, unlike spawn, follows the generator's state and moves it on."""
+    if rng is None:
+        return os.urandom(32)
     return as_generator("rng", rng).bit_generator.random_raw(4).tobytes()
 
 
@@ -155,7 +158,7 @@ class _BlockSeed(ISeedSequence):
         self._key = entropy + index.to_bytes(8, "little")
 
     def generate_state(self, n_words: int, dtype: Any = np.uint32) -> Any:
-        return np.frombuffer(shake_128(self._key).digest(8 * n_words), dtype, n_words)
+        return np.frombuffer(blake2b(self._key).digest(), dtype, n_words)
 
 
 def _run(job: Job, task: Any, seed: Any) -> Any:

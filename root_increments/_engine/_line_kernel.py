@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._curve._cells import FALL, FIRST, LEFT, PER_WIDTH, RISE, STOP, find_row, value_at
+from .._curve._cells import FALL, FIRST, LEFT, PER_WIDTH, RIGHT, RISE, STOP, find_row, value_at
 from .._jit import device, kernel
 from .._stream._pcg64 import next_bits
 from .._types import Floats, Ints
@@ -237,6 +237,7 @@ def walk_line(
     ids, finished = np.empty(_LANES, np.int64), np.arange(_LANES)
     chosen, bits = np.empty(_LANES, np.uint64), np.empty(_LANES, np.uint64)
     reverts = coefficients[0, THETA] > 0
+    end = min(end, lower[0][-1, RIGHT], upper[0][-1, RIGHT])
     one_wall = end == inf and max(-lower[0][0, FIRST], upper[0][0, FIRST]) == inf
     work, wave, queued, waiting = 0, 0, 0, inf
     live = n_finished = _LANES

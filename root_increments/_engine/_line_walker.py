@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from .._curve._cells import RIGHT, Table, constant_table
+from .._curve._curve import Curve, FixedCurve
 from .._curve._frame import Frame
 from .._domain._faces import Side
 from .._domain._parameter import Constant, Moving, Parameter
@@ -22,6 +22,8 @@ from ._monitor import pulse
 # Steps between chances to interrupt, and before a walk without exits is given up.
 _BUDGET = 4_000_000
 _PATIENCE = 1e8
+_NO_WALLS = Constant(np.array([[-np.inf]])), Constant(np.array([[np.inf]]))
+_COLUMNS = {"drift": DRIFT, "scale": SIGMA, "theta": THETA, "mean": MEAN}
 
 
 class LineWalker:
@@ -29,17 +31,19 @@ class LineWalker:
 
     @staticmethod
     def suits(region: Region, dynamics: Dynamics, dim: int) -> bool:
-        sides: Any = parts(region)
-        return (
-            dim == 1
-            and isinstance(dynamics, Arithmetic | Geometric | MeanReverting)
-            and all(isinstance(side, Side) and not side.reflecting for side in sides)
-            and all(getattr(side.level, "max_speed", None) is None for side in sides)
-            and len({side.sign for side in sides}) == len(sides)
-        )
+        if dim > 1 or type(dynamics) not in (Arithmetic, Geometric, MeanReverting):
+            return False
+        signs = []
+        for side in parts(region):
+            if type(side) is not Side or side.reflecting or side.sign in signs:
+                return False
+            if type(side.level) is Moving and side.level.max_speed is not None:
+                return False
+            signs.append(side.sign)
+        return True
 
     def __init__(self, region: Region, dynamics: Dynamics, frame: Frame) -> None:
-        self._in_logs = isinstance(dynamics, Geometric)
+        self._in_logs = type(dynamics) is Geometric
         if self._in_logs:
             size = frame.centre + frame.extent
             frame = replace(
@@ -49,18 +53,19 @@ class LineWalker:
                 extent=frame.extent / size,
             )
         self._frame = frame
-        self._sides: list[Any] = list(parts(region))
-        index = {side.sign: side.index for side in self._sides}
-        self._faces = [index.get(-1, 0), index.get(1, 1), INSIDE]
-        levels = {side.sign: side.level for side in self._sides}
-        self._walls = [self._wall(levels.get(sign), sign) for sign in (-1, 1)]
-        self._moving = any(not isinstance(wall, Table) for wall in self._walls)
+        # Each list holds the lower wall first.
+        self._levels: list[Parameter] = [*_NO_WALLS]
+        self._faces = [0, 1, INSIDE]
+        side: Any
+        for side in parts(region):
+            self._levels[side.sign > 0], self._faces[side.sign > 0] = side.level, side.index
+        self._walls = list(map(self._wall, self._levels))
+        self._moving = Moving in map(type, self._levels)
 
-    def _wall(self, level: Parameter | None, sign: int) -> Any:
+    def _wall(self, level: Parameter) -> Curve | FixedCurve:
         if isinstance(level, Moving):
             return level.tabulated(self._frame, _log if self._in_logs else None)
-        value = level.value if isinstance(level, Constant) else np.array([[sign * np.inf]])
-        return constant_table(float((_log(value) if self._in_logs else value)[0, 0]))
+        return FixedCurve((_log(level.value) if self._in_logs else level.value).item())
 
     def advance(self, paths: Paths, until: Floats, rng: Generator) -> None:
         frame, coefficients = self._frame, _coefficients(paths.parameters)
@@ -68,24 +73,20 @@ class LineWalker:
         x = _log(paths.x[0]) if self._in_logs else paths.x[0]
         before = x.copy() if self._in_logs else x
         earliest = frame.t0
-        # The kernel runs a PCG64 of its own.
-        state = rng.bit_generator.random_raw(4)
+        state = rng.bit_generator.random_raw(4)  # the kernel runs a PCG64 of its own
         while earliest < np.inf:
             pulse()
             check_ending(paths, frame, earliest, paths.work > _PATIENCE)
-            tables = [w if isinstance(w, Table) else w.cover(earliest) for w in self._walls]
-            # Always pausing at the chunk's end keeps the draws independent of other blocks.
-            end = frame.chunk_end(earliest) if self._moving else np.inf
-            end = min(end, tables[0].rows[-1, RIGHT], tables[1].rows[-1, RIGHT])
             work, earliest = walk_line(
                 state,
-                tuple(tables[0]),
-                tuple(tables[1]),
+                self._walls[0].cover(earliest)[:],
+                self._walls[1].cover(earliest)[:],
                 shapes()[:],
                 coefficients,
                 frame.delta - margin,
                 margin,
-                end,
+                # Always pausing at the chunk's end keeps the draws independent of other blocks.
+                frame.chunk_end(earliest) if self._moving else np.inf,
                 _BUDGET,
                 until,
                 paths.t,
@@ -100,39 +101,38 @@ class LineWalker:
 
     def finish(self, paths: Paths) -> None:
         """Put exits on the true wall, unless a jump overtook them, and number their faces."""
-        x, exits, times = (
-            paths.x[0],
-            np.empty(len(paths.t) + 1, np.int64),
-            np.empty(len(paths.t) + 1),
-        )
+        by_wall = np.empty((2, len(paths.t)))
+        for wall, count in enumerate(_sort_exits(paths.face, paths.t, by_wall)):
+            if count:
+                exits = by_wall[wall : wall + 1, :count]
+                exits[...] = self._levels[wall].peek(exits[0])
         near = 4 * self._frame.delta
-        for side in self._sides:
-            count = _list_exits(paths.face, int(side.sign > 0), paths.t, exits, times)
-            if isinstance(side.level, Constant):
-                x[exits[:count]] = side.level.value[0, 0]
-            elif count:
-                level = side.level.callback.lenient(times[:count])
-                slack = (0.0, near) if self._in_logs else (near, 0.0)
-                _snap(x, exits[:count], np.ascontiguousarray(level), *slack)
+        slack = (0.0, near) if self._in_logs else (near, 0.0)
+        _snap(paths.x[0], paths.face, by_wall, *slack)
         if self._faces[:2] != [0, 1]:
             paths.face = np.take(self._faces, paths.face)
 
 
 @kernel
-def _list_exits(face: Ints, wall: int, t: Floats, exits: Ints, times: Floats) -> int:
-    count = 0
+def _sort_exits(face: Ints, t: Floats, times: Floats) -> tuple[int, int]:
+    """List the times of exit by each wall in its row of `times`, and count them."""
+    lower = upper = 0
     for k in range(face.size):
-        exits[count], times[count] = k, t[k]
-        count += face[k] == wall
-    return count
+        times[0, lower] = times[1, upper] = t[k]
+        lower, upper = lower + (face[k] == 0), upper + (face[k] == 1)
+    return lower, upper
 
 
 @kernel
-def _snap(x: Floats, chosen: Ints, level: Floats, absolute: float, relative: float) -> None:
-    for k in range(chosen.size):
-        stands = x[chosen[k]]
-        if abs(level[k] - stands) <= absolute + (relative + 2.0**-48) * abs(stands):
-            x[chosen[k]] = level[k]
+def _snap(x: Floats, face: Ints, levels: Floats, absolute: float, relative: float) -> None:
+    """`levels` holds the wall's place at each exit, in the order of `_sort_exits`."""
+    lower = upper = 0
+    for k in range(face.size):
+        if face[k] != INSIDE:
+            level = levels[face[k], lower + face[k] * (upper - lower)]
+            lower, upper = lower + 1 - face[k], upper + face[k]
+            if abs(level - x[k]) <= absolute + (relative + 2.0**-48) * abs(x[k]):
+                x[k] = level
 
 
 def _log(values: Floats) -> Floats:
@@ -142,7 +142,7 @@ def _log(values: Floats) -> Floats:
 
 def _coefficients(p: Parameters) -> Floats:
     table = np.zeros((max([values.size for values in p.values()]), 4))
-    for column, name in ((DRIFT, "drift"), (SIGMA, "scale"), (THETA, "theta"), (MEAN, "mean")):
-        if name in p:
-            table[:, column] = p[name]
+    for name, values in p.items():
+        if name in _COLUMNS:
+            table[:, _COLUMNS[name]] = values
     return table

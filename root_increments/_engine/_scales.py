@@ -12,6 +12,7 @@ from .._domain._domains import Domain
 from .._domain._faces import Sphere
 from .._domain._parameter import Constant
 from .._domain._regions import Region, split_by_reflection
+from .._jit import kernel
 from .._types import Floats
 from ._loop import never_ending
 
@@ -28,9 +29,113 @@ _MOST_SAMPLES = 3 << 15
 Typical = Callable[[float, float], tuple[float, float]]
 
 
-def check_inside(domain: Domain, region: Region, start: tuple[str, Floats, Floats]) -> None:
+class Survey:
+    """How far the starts are from an exit. It raises if one of them is outside the domain.
+
+    `t` and `x` have the path axis last, and `name` is the argument that x came from.
+    """
+
+    def __init__(
+        self, domain: Domain, region: Region, name: str, t: Floats, x: Floats, t_max: float
+    ) -> None:
+        self._t, self._x, self._t_max = t, x, t_max
+        self._t0, latest = _checks.extremes(t)
+        least, most = _checks.extremes(x)
+        self._clock, self._size = max(-self._t0, latest), max(-least, most)
+        self._horizon = horizon = t_max - self._t0
+        self._absorbing, mirrors = split_by_reflection(region)
+        if horizon == np.inf and not self._absorbing.members:
+            raise never_ending("the domain has no wall to exit by")
+
+        # The distance from the first start, at times that span every scale.
+        elapsed = _AHEAD if horizon == np.inf else _AHEAD[: max(_AHEAD.searchsorted(horizon), 1)]
+        self._ahead = self._absorbing.distance(t[0] + elapsed, x[:, :1], lenient=True)
+        to_exit = self._ahead[:1]
+        if mirrors.members or len(t) > 1 or not to_exit[0] > 0:
+            _check_inside(domain, region, name, t, x)
+            to_exit = self._absorbing.distance(t, x)
+        self._on_wall = max(2 * _RESOLUTION * self._size, 1e-100)
+        nearest, self._far = _checks.extremes(to_exit)
+        if not self._on_wall < nearest <= self._far < _FAR:
+            to_exit = to_exit[(to_exit > self._on_wall) & (to_exit < _FAR)]
+            self._far = float(to_exit.max()) if to_exit.size else np.inf
+        self._inside = to_exit
+
+    def frame(self, typical: Typical, delta: float | None, n_paths: int) -> Frame:
+        noise, speed = typical(self._far, self._horizon)
+        extent, x = self._extent(noise, speed), self._x
+        delta = self._delta(delta, extent)
+        centre = x.item() if x.size == 1 else float(np.median(x))
+        samples = FEWEST_SAMPLES << max((n_paths // FEWEST_SAMPLES).bit_length() - 1, 0)
+        span = self._span(extent, noise, speed)
+        return Frame(
+            self._t0, self._t_max, span, delta, centre, extent, min(samples, _MOST_SAMPLES)
+        )
+
+    def _extent(self, noise: float, speed: float) -> float:
+        """Return how far a path typically goes: to a wall, or as far as time allows."""
+        far, horizon = self._far, self._horizon
+        reach = noise * sqrt(horizon) + speed * horizon if 0 < horizon < np.inf else np.inf
+        # A wall that starts far off may close in long before a path could have gone to it.
+        met = _meeting_distance(self._ahead, noise, _ROOT_AHEAD) if noise else np.inf
+        if self._on_wall < met < far / 16 and met < _FAR:
+            far = met
+        elif far == reach == np.inf and not self._ahead[0] <= self._on_wall:
+            raise never_ending("no wall comes within reach")
+        extent = min(far, reach or np.inf)
+        return extent if extent < np.inf else self._size or 1.0  # nothing moves: any scale will do
+
+    def _delta(self, given: float | None, extent: float) -> float:
+        finest = _RESOLUTION * (self._size + extent)
+        if given is None and self._resolves(finest, extent):
+            return max(_RELATIVE_DELTA * self._shortest_length(extent), finest)
+        if given is not None and (given := _checks.positive("delta", given)) >= finest:
+            return given
+        raise ValueError(
+            f"delta must be at least {finest:.2g}, which is what floating point resolves at "
+            f"positions near {finest / _RESOLUTION:.3g}; give a larger delta or move the origin "
+            "nearer"
+        )
+
+    def _shortest_length(self, extent: float) -> float:
+        lengths = [extent]
+        for face in self._absorbing.faces():
+            if isinstance(face, Sphere) and isinstance(face.radius, Constant):
+                lengths.append(face.radius.value.item())
+        if self._inside.size > 1:
+            lengths += [float(np.median(self._inside)), 1e3 * float(self._inside.min())]
+        return min(lengths)
+
+    def _resolves(self, finest: float, extent: float) -> bool:
+        """Say if `finest` is small against the domain, or as small as any origin would make it."""
+        if extent > 999 * self._size or (self._inside.size and finest <= 1e-3 * extent):
+            return True
+        # A start very near a wall shortens the extent without making the domain any smaller.
+        width = self._width()
+        return finest <= 1e-3 * width if width else not self._inside.size
+
+    def _span(self, extent: float, noise: float, speed: float) -> float:
+        """Return a few lifetimes of a path, unless doubles cannot tell their times apart."""
+        crossing, tick = _crossing(extent, noise, speed), _CLOCK_RESOLUTION * self._clock
+        suspect = self._inside.size and crossing < min(self._horizon / 8, tick)
+        if suspect and (width := self._width()) and _crossing(width, noise, speed) < tick:
+            raise ValueError(
+                f"at a start time (t0 or t) of {self._clock:.3g}, doubles cannot resolve how long "
+                "a path lives; move the origin of time nearer, or use t_max=inf for a steady state"
+            )
+        span = min(self._horizon, max(4 * crossing, 1e-9 * abs(self._t0)))
+        return span if 0 < span < np.inf else 1.0
+
+    def _width(self) -> float:
+        """Return how wide the domain is around the starts, or 0 if it has only one flat face."""
+        t, x, faces = self._t, self._x, list(self._absorbing.faces())
+        widths = [np.max(np.minimum(np.abs(f.distance(t, x)), f.bend_radius(t))) for f in faces]
+        widths += [np.max(face.bend_radius(t)) for face in faces if isinstance(face, Sphere)]
+        return float(max(widths)) if len(widths) > 1 else 0.0
+
+
+def _check_inside(domain: Domain, region: Region, name: str, t: Floats, x: Floats) -> None:
     """Raise if a start lies outside the domain, forgiving rounding on its boundary."""
-    name, t, x = start
     distance = region.distance(t, x)
     if _checks.extremes(distance)[0] < 0:
         # A wall is read just after t, by when it has moved a little.
@@ -47,103 +152,16 @@ def check_inside(domain: Domain, region: Region, start: tuple[str, Floats, Float
             )
 
 
-def frame_for(
-    domain: Domain,
-    region: Region,
-    start: tuple[str, Floats, Floats],
-    t_max: float,
-    typical: Typical,
-    delta: float | None,
-    n_paths: int,
-) -> Frame:
-    """Check that the starts (name, t, x) lie in the domain, and measure the problem from them."""
-    _, t, x = start
-    t0, size = _checks.extremes(t)[0], max(map(abs, _checks.extremes(x)))
-    horizon = t_max - t0
-    absorbing, mirrors = split_by_reflection(region)
-    if horizon == np.inf and not absorbing.members:
-        raise never_ending("the domain has no wall to exit by")
-    elapsed = _AHEAD if horizon == np.inf else _AHEAD[: max(_AHEAD.searchsorted(horizon), 1)]
-    ahead = absorbing.distance(t[0] + elapsed, x[:, :1], lenient=True)
-    to_exit = ahead[:1]
-    if mirrors.members or len(t) > 1 or not ahead[0] > 0:
-        check_inside(domain, region, start)
-        to_exit = absorbing.distance(t, x)
-    on_wall = max(2 * _RESOLUTION * size, 1e-100)
-    inside = to_exit
-    if not on_wall < (ends := _checks.extremes(to_exit))[0] <= ends[1] < _FAR:
-        inside = to_exit[(to_exit > on_wall) & (to_exit < _FAR)]
-
-    far = _checks.extremes(inside)[1] if inside.size else np.inf
-    noise, speed = typical(far, horizon)
-    reach = noise * sqrt(horizon) + speed * horizon if 0 < horizon < np.inf else np.inf
-    # A wall that starts far off may close in long before a path could have gone to it.
-    met = (
-        float(np.fmin.reduce(np.maximum(ahead, noise * _ROOT_AHEAD[: len(elapsed)])))
-        if noise
-        else np.inf
-    )
-    if on_wall < met < far / 16 and met < _FAR:
-        far = met
-    elif not inside.size and reach == np.inf and not ahead[0] <= on_wall:
-        raise never_ending("no wall comes within reach")
-    extent = min(far, reach or np.inf)
-    if extent == np.inf:  # nothing moves, so any scale will do
-        extent = size or 1.0
-
-    length = extent
-    for face in absorbing.faces():
-        if isinstance(face, Sphere) and isinstance(face.radius, Constant):
-            length = min(length, face.radius.value.item())
-    if inside.size > 1:
-        length = min(length, float(np.median(inside)), 1e3 * float(inside.min()))
-    centre = float(x[0, 0]) if x.size == 1 else float(np.median(x))
-    finest, resolved = _RESOLUTION * (size + extent), True
-    if not inside.size or finest > 1e-3 * extent:
-        # A start very near a wall shortens the length without making the domain any smaller.
-        width = _width(absorbing, t, x)
-        resolved = finest <= 1e-3 * width if width else not inside.size
-    delta = _checked_delta(delta, length, finest, resolved or finest > 1e3 * _RESOLUTION * size)
-    crossing = _crossing(extent, noise, speed)
-    if inside.size and crossing < min(
-        horizon / 8, _CLOCK_RESOLUTION * max(map(abs, _checks.extremes(t)))
-    ):
-        _check_clock(absorbing, t, x, noise, speed)
-    span = min(horizon, max(4 * crossing, 1e-9 * abs(t0))) or 1.0
-    samples = FEWEST_SAMPLES << max((n_paths // FEWEST_SAMPLES).bit_length() - 1, 0)
-    span = span if span < np.inf else 1.0
-    return Frame(t0, t_max, span, delta, centre, extent, min(samples, _MOST_SAMPLES))
-
-
-def _width(region: Region, t: Floats, x: Floats) -> float:
-    """Return how wide the domain is around the starts, or 0 if it has only one flat face."""
-    faces = list(region.faces())
-    widths = [np.max(np.minimum(np.abs(f.distance(t, x)), f.bend_radius(t))) for f in faces]
-    widths += [np.max(face.bend_radius(t)) for face in faces if isinstance(face, Sphere)]
-    return float(max(widths)) if len(widths) > 1 else 0.0
-
-
-def _check_clock(region: Region, t: Floats, x: Floats, noise: float, speed: float) -> None:
-    """Refuse a start so late that doubles cannot tell the times of a crossing apart."""
-    width = _width(region, t, x)
-    if width and _crossing(width, noise, speed) < _CLOCK_RESOLUTION * np.abs(t).max():
-        raise ValueError(
-            f"at a start time (t0 or t) of {np.abs(t).max():.3g}, doubles cannot resolve how "
-            "long a path lives; move the origin of time nearer, or use t_max=inf for a steady state"
-        )
+@kernel
+def _meeting_distance(ahead: Floats, noise: float, root_elapsed: Floats) -> float:
+    """Return the least distance that noise must cover to meet the wall. NaN is passed over."""
+    least = np.inf
+    for i in range(ahead.size):
+        if ahead[i] < least:
+            least = min(least, max(ahead[i], noise * root_elapsed[i]))
+    return least
 
 
 def _crossing(length: float, noise: float, speed: float) -> float:
     by_noise = length / noise if noise else np.inf
     return min(length / speed if speed else np.inf, by_noise * by_noise)
-
-
-def _checked_delta(delta: float | None, length: float, finest: float, resolved: bool) -> float:
-    if delta is None and resolved:
-        return max(_RELATIVE_DELTA * length, finest)
-    if delta is not None and (delta := _checks.positive("delta", delta)) >= finest:
-        return delta
-    raise ValueError(
-        f"delta must be at least {finest:.2g}, which is what floating point resolves at "
-        f"positions near {finest / _RESOLUTION:.3g}; give a larger delta or move the origin nearer"
-    )

@@ -4,14 +4,13 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.random import Generator
 
 from .. import _checks
 from .._curve._frame import Frame
 from .._domain._domains import Domain, build_region
 from .._domain._faces import LevelSet
 from .._domain._regions import Region
-from .._process._dynamics import Geometric, Parameters
+from .._process._dynamics import Parameters
 from .._process._processes import Brownian, Diffusion, GeometricBrownian, OrnsteinUhlenbeck
 from .._scheme._srk import srk_ito
 from .._scheme._system import array_system
@@ -19,11 +18,12 @@ from .._types import Floats
 from ._exact_mover import ExactMover
 from ._line_walker import LineWalker
 from ._loop import INSIDE, Paths
-from ._scales import check_inside, frame_for
+from ._scales import Survey
 from ._scheme_mover import SchemeMover, typical_sizes
 from ._wave_walker import WaveWalker
 
 _STANDARD = Brownian()
+_EXACT = (Brownian, GeometricBrownian, OrnsteinUhlenbeck)
 
 
 class Setting:
@@ -33,7 +33,7 @@ class Setting:
         self.domain, self.process = domain, _STANDARD if process is None else process
         self.region, self.dim = build_region(domain, t0)
         self.parameters: Parameters = {}
-        if isinstance(self.process, Brownian | GeometricBrownian | OrnsteinUhlenbeck):
+        if isinstance(self.process, _EXACT):
             self.dynamics, self.parameters = self.process._dynamics(self.dim)
         elif not isinstance(process, Diffusion):
             raise TypeError(
@@ -57,53 +57,46 @@ class Setting:
 
 
 class Walk:
-    """`start` is (the argument's name, t, x), with the path axis last, perhaps of length 1."""
+    """`t` and `x` have the path axis last, perhaps of length 1. `name` is x's in messages."""
 
     def __init__(
         self,
         setting: Setting,
-        start: tuple[str, Floats, Floats],
+        name: str,
+        t: Floats,
+        x: Floats,
         t_max: float,
         delta: float | None,
         n_paths: int,
     ) -> None:
-        name, t, x = start
         if _checks.extremes(t)[1] > t_max:
             raise ValueError(f"t_max = {t_max} lies before the start at {t.max()}; raise t_max")
         if len(t) != x.shape[1]:
             k = max(len(t), x.shape[1])
             t, x = np.broadcast_to(t, k).copy(), np.broadcast_to(x, (len(x), k))
         process, region = setting.process, setting.region
-        measure = partial(frame_for, setting.domain, region, (name, t, x), t_max)
-        self._walker: LineWalker | WaveWalker
+        if isinstance(process, GeometricBrownian) and x.min() <= 0:
+            raise ValueError(f"{name} must be positive for GeometricBrownian, got {x.min()}")
+        survey = Survey(setting.domain, region, name, t, x, t_max)
+        self.walker: LineWalker | WaveWalker
         if isinstance(process, Diffusion):
-            # f and G must not see a start that is outside, so it is checked before they are called.
-            check_inside(setting.domain, region, (name, t, x))
             system = array_system(process.f, process.G, x[:, 0], t[0], scalar=len(x) == 1)
-            self.frame = measure(partial(typical_sizes, system, t, x), delta, n_paths)
+            self.frame = survey.frame(partial(typical_sizes, system, t, x), delta, n_paths)
             region = bind_region(region, self.frame, x)
             mover = SchemeMover(
                 system, srk_ito, process.eps, region, self.frame, self.frame.span / 4
             )
-            self._walker = WaveWalker(mover, region)
+            self.walker = WaveWalker(mover, region)
             return
         dynamics = setting.dynamics
-        if isinstance(dynamics, Geometric) and x.min() <= 0:
-            raise ValueError(f"{name} must be positive for GeometricBrownian, got {x.min()}")
-        typical = partial(dynamics.typical, setting.parameters, float(t[0]), x[:, :1])
-        self.frame = measure(typical, delta, n_paths)
+        typical = partial(dynamics.typical, setting.parameters, t.item(0), x[:, :1])
+        self.frame = survey.frame(typical, delta, n_paths)
         if LineWalker.suits(region, dynamics, setting.dim):
-            self._walker = LineWalker(region, dynamics, self.frame)
+            self.walker = LineWalker(region, dynamics, self.frame)
         else:
             dynamics.bind(self.frame)
             region = bind_region(region, self.frame, x)
-            self._walker = WaveWalker(ExactMover(dynamics, region, self.frame), region)
-
-    def advance(self, paths: Paths, until: Floats, rng: Generator) -> None:
-        self._walker.advance(paths, until, rng)
-
-    def finish(self, paths: Paths) -> None:
-        self._walker.finish(paths)
+            self.walker = WaveWalker(ExactMover(dynamics, region, self.frame), region)
 
 
 def bind_region(region: Region, frame: Frame, x: Floats) -> Region:

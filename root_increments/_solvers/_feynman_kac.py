@@ -62,7 +62,7 @@ class FeynmanKac:
         frame, paths = self.walk.frame, _repeated(t, x, 1, parameters)
         start, seen = paths.t.copy(), [self.potential(paths.t, state_argument(paths.x))]
         for elapsed in frame.span * np.geomspace(1e-3, 1, 16):
-            self.walk.advance(paths, np.minimum(start + elapsed, frame.t_max), rng)
+            self.walk.walker.advance(paths, np.minimum(start + elapsed, frame.t_max), rng)
             if (alive := np.flatnonzero((paths.face == INSIDE) & (paths.t < np.inf))).size:
                 seen.append(self.potential(paths.t[alive], state_argument(paths.x[:, alive])))
         # A pole would ask for endless looks; if the rest matters, the run starts again.
@@ -74,11 +74,11 @@ class FeynmanKac:
         if isinstance(self.potential, Callback) or isinstance(self.source, Callback):
             total, weight = self._visit_random_times(paths, rng)
         else:
-            self.walk.advance(paths, np.full(start.shape, t_max), rng)
+            self.walk.walker.advance(paths, np.full(start.shape, t_max), rng)
             total, weight = self._constant_terms(paths.t - start, self.source, self.potential)
         if np.isinf(paths.t).any():
             raise never_ending("some paths drift away from the wall")
-        self.walk.finish(paths)
+        self.walk.walker.finish(paths)
         if not self.endless:
             return total + weight * self.g(paths.t, paths.x, paths.face)
         # Without a horizon, g has no meaning for the paths that discounting has stopped.
@@ -131,7 +131,7 @@ class FeynmanKac:
                 weight == 0, paths.t, np.minimum(np.minimum(next_score, next_look), frame.t_max)
             )
             before = paths.t.copy()
-            self.walk.advance(paths, until, rng)
+            self.walk.walker.advance(paths, until, rng)
             weight *= np.exp(-seen * (paths.t - before))
             going = (paths.face == INSIDE) & (paths.t < frame.t_max) & (weight != 0)
             if not going.any():

@@ -119,7 +119,7 @@ def first_exit(
         raise TypeError("n_paths is missing; say how many paths to run")
     _checks.fits_in_memory(8 * total * (3 + dim), "lower n_paths, or average with solve_parabolic")
     horizon = _checks.real("t_max", t_max, finite=False)
-    walk = Walk(setting, ("x0", t, starts["x0"]), horizon, delta, total)
+    walk = Walk(setting, "x0", t, starts["x0"], horizon, delta, total)
 
     def task(paths: slice) -> Any:
         return paths.stop - paths.start, select(starts, paths), select(setting.parameters, paths)
@@ -132,6 +132,6 @@ def first_exit(
 def _run_block(walk: Walk, task: Any, rng: Generator) -> tuple[Floats, ...]:
     size, starts, parameters = task
     paths = start_paths(size, starts["t0"], starts["x0"], parameters)
-    walk.advance(paths, np.full(size, walk.frame.t_max), rng)
-    walk.finish(paths)
+    walk.walker.advance(paths, np.full(size, walk.frame.t_max), rng)
+    walk.walker.finish(paths)
     return paths.t, paths.x, paths.face, paths.steps

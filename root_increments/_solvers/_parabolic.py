@@ -144,7 +144,7 @@ def estimate(
     endless = t_max == np.inf
     if endless and not isinstance(potential, Callback) and potential > 0:
         t_max = t.max() + _DISCOUNT_HORIZON / potential
-    walk = Walk(setting, ("x", t, places), t_max, options.delta, cap * len(t))
+    walk = Walk(setting, "x", t, places, t_max, options.delta, cap * len(t))
     job, rng = FeynmanKac(walk, g, source, potential, endless), as_generator("rng", options.rng)
     if isinstance(potential, Callback):
         pilot = rng.integers(len(t), size=_PILOT_PATHS)

@@ -13,13 +13,13 @@ from .._curve._frame import Frame
 from .._domain._domains import Domain, build_region
 from .._domain._regions import Intersection, Region
 from .._engine._blocks import Runner, block_size
-from .._engine._scales import check_inside, frame_for
+from .._engine._scales import Survey
 from .._engine._scheme_mover import SchemeMover, typical_sizes
 from .._engine._walk import bind_region
 from .._engine._wave_walker import WaveWalker
 from .._process._processes import path_count
 from .._scheme._methods import scheme_for
-from .._scheme._system import ArraySystem, LoopedSystem, System
+from .._scheme._system import ArraySystem, LoopedSystem
 from .._types import Floats, Seed
 from ._sde_blocks import Ensemble
 from ._sde_result import SDESolution
@@ -99,14 +99,17 @@ def solve_sde(
     n_bytes = total * (starts.itemsize * len(times) * dim + 24)
     _checks.fits_in_memory(n_bytes, "lower n_paths or ask for fewer times in tspan")
 
-    region = None if domain is None else _checked_region(domain, t0, starts)
+    duration = float(times[-1] - times[0])
+    region, frame = None, Frame(times[0], times[-1], duration, 0.0, 0.0, 0.0, 0)
+    if domain is not None:
+        region = _checked_region(domain, times[0], starts)
+        survey = Survey(domain, region, "y0", t0, starts, times[-1])
     with np.errstate(all="ignore"):
         kind = ArraySystem if vectorized else LoopedSystem
         system = kind(f, G, starts[:, 0], times[0], start.ndim == 0, args)
-    duration = float(times[-1] - times[0])
-    frame = Frame(times[0], times[-1], duration, 0.0, 0.0, 0.0, 0)
-    if domain is not None and region is not None:
-        region, frame = _measured(domain, region, system, t0, starts, times[-1], total)
+    if region is not None:
+        frame = survey.frame(partial(typical_sizes, system, t0, starts), None, total)
+        region = bind_region(region, frame, starts)
     mover = SchemeMover(system, scheme, eps, region, frame, duration, reflect, calculus == "ito")
     job = Ensemble(
         WaveWalker(mover, region or Intersection(())), times, system.noise_dim, bool(keep_steps)
@@ -151,26 +154,11 @@ def checked_start(y0: Any, most_axes: int) -> Floats:
     return start
 
 
-def _checked_region(domain: Domain, t0: Floats, starts: Floats) -> Region:
-    region, dim = build_region(domain, t0[0])
+def _checked_region(domain: Domain, t0: float, starts: Floats) -> Region:
+    region, dim = build_region(domain, t0)
     if dim != len(starts) or np.iscomplexobj(starts):
         raise ValueError(f"domain has dimension {dim}, so y0 must have {dim} real components")
-    check_inside(domain, region, ("y0", t0, starts))
     return region
-
-
-def _measured(
-    domain: Domain,
-    region: Region,
-    system: System,
-    t0: Floats,
-    starts: Floats,
-    t_max: float,
-    total: int,
-) -> tuple[Region, Frame]:
-    typical = partial(typical_sizes, system, t0, starts)
-    frame = frame_for(domain, region, ("y0", t0, starts), t_max, typical, None, total)
-    return bind_region(region, frame, starts), frame
 
 
 def _only_path(ensemble: SDESolution) -> SDESolution:
