@@ -136,14 +136,18 @@ def test_no_cap_crosses_the_boundary(dim, domain, inside, data, seed):
     dynamics, p = setting.dynamics, select(setting.parameters, slice(None))
     dynamics.bind(frame)
     motion = dynamics.motion(p, t, x)
-    _, eps, stop = setting.region.bind(frame).room(t, x, motion)
-    eps = np.minimum(eps, motion.largest)
-    limit = np.minimum(
-        np.minimum(stop, motion.stop), np.minimum(t + dynamics.window(motion, eps), 1.0)
-    )
+    motion.stretch = 17.0
+    _, rooms, stop = setting.region.bind(frame).room(t, x, motion)
+    # Half of the points get a uniform step, and half a rim step that lasts longer.
+    row = np.arange(t.size) % 2
+    stretch = motion.stretch**row
+    eps = np.minimum(np.choose(row, rooms), motion.largest / np.sqrt(stretch))
+    limit = np.minimum(np.minimum(stop, motion.stop), 1.0)
+    if dynamics.needs_window:
+        limit = np.minimum(limit, t + stretch * motion.time_ratio * eps**2)
     assert eps.min() > 0
     # The cylinder of radius eps holds the cap. Its rim is where it comes nearest to the boundary.
-    longest = np.minimum(dynamics.max_time * eps**2, dynamics.clock(p, t, limit))
+    longest = np.minimum(stretch * dynamics.max_time * eps**2, dynamics.clock(p, t, limit))
     for share in (0.0, 0.3, 0.7, 1.0):
         direction = draw_steps(rng, np.ones(1), np.full(t.size, np.inf), dim)[1]
         later = dynamics.time_after(p, t, share * longest, limit)

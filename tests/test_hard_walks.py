@@ -43,7 +43,7 @@ def test_a_tiny_obstacle():
 
 def test_prices_never_reach_zero():
     exits = walk(
-        ri.Box([0, 0], [200, 200]), [100, 100], 300, t_max=30, process=ri.GeometricBrownian(0, 1)
+        ri.Box([0, 0], [200, 200]), [100, 100], 6000, t_max=30, process=ri.GeometricBrownian(0, 1)
     )
     assert set(exits.boundary) == {-1, 1, 3}
 

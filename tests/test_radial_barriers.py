@@ -5,6 +5,7 @@ from scipy import integrate, optimize, special
 import root_increments as ri
 from root_increments._barrier.__main__ import SHIPPED
 from root_increments._barrier._collocation import solve_power_law
+from root_increments._barrier._radial import radial_barrier
 
 X = [0, 0.1, 0.5, 0.9, 0.99, 1 - 2.0**-20]
 GAPS = np.r_[np.linspace(0, 1, 5003)[1:], 0.7 ** np.arange(1, 100)]
@@ -42,9 +43,9 @@ def test_known_values(barrier, centre_digits, known):
 
 @pytest.mark.parametrize(("alpha", "dim"), SHIPPED)
 def test_shipped_tables_match_the_solver(alpha, dim):
-    barrier = ri.power_barrier(alpha) if dim == 1 else ri.uniform_barrier(dim)
+    barrier = radial_barrier(alpha, dim)
     x = 1 - GAPS
-    x = x[x**dim > 1e-6] if dim > 1 else x
+    x = x[x**alpha > 1e-6] if dim > 1 else x
     error = np.abs(barrier(x) - solve_power_law(alpha, dim, 13)(1 - x)).max()
     assert error <= barrier.error <= (1e-8 if dim == 1 else 1e-7)
 

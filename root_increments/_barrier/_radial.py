@@ -124,7 +124,7 @@ def solve_with_error(alpha: float, dim: int) -> RadialSolution:
     solution, rough = solve_power_law(alpha, dim, 14), solve_power_law(alpha, dim, 11)
     gap = cell_points(np.array([0.12, 0.5, 0.88])).ravel()
     if dim > 1:
-        gap = gap[(1 - gap) ** dim > 1e-6]
+        gap = gap[(1 - gap) ** alpha > 1e-6]
     exact = solution(gap)
     solver_error = np.abs(rough(gap) - exact).max()
     table_error = np.abs(evaluate(tabulate(solution), gap) - exact).max()

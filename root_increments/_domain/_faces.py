@@ -25,8 +25,11 @@ class Face(Region):
         bound: Any = {k: v.bind(frame) for k, v in vars(self).items() if isinstance(v, Parameter)}
         return replace(self, **bound)
 
-    def nearest(self, t: Floats, x: Floats) -> Nearest:
-        return Nearest(self.distance(t, x), np.full(x.shape[1], self.index))
+    def nearest(self, t: Floats, x: Floats, units: Floats | None = None) -> Nearest:
+        distance = self.distance(t, x)
+        if units is not None:
+            distance = distance / np.maximum(norm(self.normal(t, x) * units), 1e-150)
+        return Nearest(distance, np.full(x.shape[1], self.index))
 
     def faces(self) -> Iterator[Any]:
         yield self

@@ -43,7 +43,8 @@ class Region(ABC):
         """With `lenient`, return NaN at times where the boundary is undefined."""
 
     @abstractmethod
-    def nearest(self, t: Floats, x: Floats) -> Nearest: ...
+    def nearest(self, t: Floats, x: Floats, units: Floats | None = None) -> Nearest:
+        """With `units`, shaped like x, each axis is measured in a unit of its own."""
 
     @abstractmethod
     def faces(self) -> Iterator[Any]: ...
@@ -66,10 +67,10 @@ class Intersection(Region):
         distances = (member.distance(t, x, lenient) for member in self.members)
         return reduce(np.minimum, distances) if self.members else np.full(x.shape[1], np.inf)
 
-    def nearest(self, t: Floats, x: Floats) -> Nearest:
+    def nearest(self, t: Floats, x: Floats, units: Floats | None = None) -> Nearest:
         if not self.members:
             return Nearest(self.distance(t, x), np.full(x.shape[1], -1))
-        return reduce(_nearer, (member.nearest(t, x) for member in self.members))
+        return reduce(_nearer, (member.nearest(t, x, units) for member in self.members))
 
     def faces(self) -> Iterator[Any]:
         for member in self.members:
@@ -84,8 +85,8 @@ class Union(Intersection):
     def distance(self, t: Floats, x: Floats, lenient: bool = False) -> Floats:
         return reduce(np.maximum, (member.distance(t, x, lenient) for member in self.members))
 
-    def nearest(self, t: Floats, x: Floats) -> Nearest:
-        return reduce(_further, (member.nearest(t, x) for member in self.members))
+    def nearest(self, t: Floats, x: Floats, units: Floats | None = None) -> Nearest:
+        return reduce(_further, (member.nearest(t, x, units) for member in self.members))
 
 
 def _nearer(a: Nearest, b: Nearest) -> Nearest:

@@ -96,7 +96,9 @@ class Walk:
         else:
             dynamics.bind(self.frame)
             region = bind_region(region, self.frame, x)
-            self.walker = WaveWalker(ExactMover(dynamics, region, self.frame), region)
+            # A price that has sunk towards 0 may lie nearer to that wall than to the one it hit.
+            relative = isinstance(process, GeometricBrownian)
+            self.walker = WaveWalker(ExactMover(dynamics, region, self.frame), region, relative)
 
 
 def bind_region(region: Region, frame: Frame, x: Floats) -> Region:

@@ -12,8 +12,10 @@ from ._loop import INSIDE, Itinerary, Mover, Paths, advance
 
 
 class WaveWalker:
-    def __init__(self, mover: Mover, region: Region) -> None:
-        self._mover = mover
+    """With `relative`, the face of an exit is the nearest as a share of each component."""
+
+    def __init__(self, mover: Mover, region: Region, relative: bool = False) -> None:
+        self._mover, self._relative = mover, relative
         self._absorbing = split_by_reflection(region)[0]
 
     def advance(
@@ -34,6 +36,8 @@ class WaveWalker:
             if (overrun := overtaken & (face == candidate.index)).any():
                 candidate.check_overrun(t[overrun])
         _check_seams(region, t, x, near)
+        if self._relative:
+            face = region.nearest(t, x, units=x).face
         paths.face[exits] = face
         # At a corner, the projection onto one face can end up just outside another.
         todo = np.flatnonzero(~overtaken)

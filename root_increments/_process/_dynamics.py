@@ -28,6 +28,8 @@ class Dynamics(ABC):
 
     # Whether a fixed wall is a straight line in the coordinates of the Brownian motion.
     sees_straight_walls = False
+    # Whether a step could outlast `Motion.time_ratio`, so that its time must be limited too.
+    needs_window = False
 
     def __init__(self, noise_dim: int) -> None:
         self.noise_dim = noise_dim
@@ -58,10 +60,6 @@ class Dynamics(ABC):
 
     def time_after(self, p: Parameters, t: Floats, clock: Floats, end: Floats) -> Floats:
         return t + clock
-
-    def window(self, motion: Motion, eps: Floats) -> Any:
-        """Return a limit on the step's time, where eps alone does not keep `motion` true."""
-        return np.inf
 
     @abstractmethod
     def move(
@@ -170,6 +168,7 @@ class TimeDependent(Dynamics):
         self._drift: Rate | None = None
         self._variance: Rate | None = None
         self._slowest_clock = 0.0
+        self.needs_window = sigma is not None
 
     def bind(self, frame: Frame) -> None:
         if self._drift_function:
@@ -212,9 +211,6 @@ class TimeDependent(Dynamics):
             motion.time_ratio = self.max_time / np.maximum(rate[0], self._slowest_clock)
             motion.stop = np.minimum(motion.stop, stop)
         return motion
-
-    def window(self, motion: Motion, eps: Floats) -> Any:
-        return motion.time_ratio * eps * eps if self._variance else np.inf
 
     def clock(self, p: Parameters, t: Floats, end: Floats) -> Floats:
         return np.maximum(self._variance.integral(t, end)[0], 0.0) if self._variance else end - t

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._jit import kernel
+from .._jit import device, kernel
 from .._types import Floats
 
 # Stands for an unlimited step, with room to square it.
@@ -22,6 +22,8 @@ class Motion:
 
     Arrays have the path axis last, of length 1 if all paths agree. No matrix means the identity.
     The bound holds for eps up to `largest` and for times up to `stop`.
+
+    `stretch` asks `room` for a second row: eps for a step that may last that many times as long.
     """
 
     time_ratio: Any
@@ -32,6 +34,7 @@ class Motion:
     slack: Floats | None = None
     largest: Any = HUGE
     stop: Any = np.inf
+    stretch: float | None = None
 
     @cached_property
     def is_round(self) -> bool:
@@ -53,9 +56,9 @@ class Motion:
             growth = growth + (
                 norm(self.slack) if normal is None else dot(np.abs(normal), self.slack)
             )
-        eps = np.empty(distance.size)
-        _solve_room(distance, np.ravel(noise), np.ravel(growth), eps)
-        return eps
+        eps = np.empty((2 if self.stretch else 1, distance.size))
+        _solve_room(distance, noise.ravel(), growth.ravel(), self.stretch or 1.0, eps)
+        return eps if self.stretch else eps[0]
 
     def noise_along(self, normal: Floats) -> Floats:
         if self.matrix is None:
@@ -95,12 +98,29 @@ def norm(vectors: Floats) -> Floats:
 
 
 @kernel
-def _solve_room(distance: Floats, noise: Floats, growth: Floats, eps: Floats) -> None:
-    """Solve noise * eps + growth * eps**2 = distance."""
-    noise_stride, growth_stride = int(noise.size > 1), int(growth.size > 1)
-    for i in range(distance.size):
-        d, a, c = min(distance[i], HUGE), noise[i * noise_stride], growth[i * growth_stride]
-        if d <= 0:
-            eps[i] = 0.0
+def _solve_room(
+    distance: Floats, noise: Floats, growth: Floats, stretch: float, eps: Floats
+) -> None:
+    """Solve noise * eps + growth * eps**2 = distance; in a second row, with growth stretched."""
+    for row in range(len(eps)):
+        out, factor = eps[row], stretch if row else 1.0
+        # A loop for each of the common cases, since strides would keep it from vectorising.
+        if noise.size > 1:
+            for i in range(distance.size):
+                out[i] = _root(distance[i], noise[i], factor * growth[min(i, growth.size - 1)])
+        elif growth.size > 1:
+            for i in range(distance.size):
+                out[i] = _root(distance[i], noise[0], factor * growth[i])
+        elif growth[0] != 0:
+            for i in range(distance.size):
+                out[i] = _root(distance[i], noise[0], factor * growth[0])
         else:
-            eps[i] = min(d / a if c == 0 else 2 * d / (a + sqrt(a * a + 4 * c * d)), HUGE)
+            for i in range(distance.size):
+                out[i] = _root(distance[i], noise[0], 0.0)
+
+
+@device
+def _root(distance: float, noise: float, growth: float) -> float:
+    d = min(distance, HUGE)
+    pace = noise if growth == 0 else (noise + sqrt(noise * noise + 4 * growth * d)) / 2
+    return 0.0 if d <= 0 else min(d / pace, HUGE)

@@ -48,16 +48,25 @@ def _fill_normals(rng: Source, out: Floats) -> None:
 
 
 @device
+def small_ball_point(rng: Source, dim: int) -> tuple[float, float, float, float]:
+    """Return a uniform point of the ball in up to three dimensions, and its squared norm."""
+    # Rejection is the cheapest way here. The cap only matters for a stuck generator.
+    for _ in range(200):
+        x = to_signed(uniform(rng))
+        y = to_signed(uniform(rng)) if dim > 1 else 0.0
+        z = to_signed(uniform(rng)) if dim > 2 else 0.0
+        square = x * x + y * y + z * z
+        if square < 1:
+            return x, y, z, square
+    return 0.5, 0.0, 0.0, 0.25
+
+
+@device
 def _add_ball_point(rng: Source, size: float, w: Floats, scratch: Floats) -> float:
     """Add `size` times a uniform point of the unit ball to `w`; return its gap to the sphere."""
     dim = w.size
-    # Rejection is the cheapest way in few dimensions. The cap only matters for a stuck generator.
-    for _ in range(200 if dim <= 3 else 0):
-        x, y = to_signed(uniform(rng)), to_signed(uniform(rng))
-        z = to_signed(uniform(rng)) if dim == 3 else 0.0
-        square = x * x + y * y + z * z
-        if square >= 1:
-            continue
+    if dim <= 3:
+        x, y, z, square = small_ball_point(rng, dim)
         if dim == 3:
             w[2] += size * INSIDE * z
         w[0] += size * INSIDE * x
