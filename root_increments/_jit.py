@@ -1,13 +1,17 @@
 """Compilation with a disk cache that is safe on read-only installs and never stale."""
 
 import hashlib
+import re
+import sys
 from collections.abc import Callable
 from functools import cache
+from importlib.util import resolve_name
 from pathlib import Path
 from typing import Any
 
 import numba
-from numba.extending import is_jitted
+
+_RELATIVE_IMPORT = re.compile(rb"^from (\.[\w.]*) import", re.MULTILINE)
 
 
 @cache
@@ -18,24 +22,25 @@ def _read_source(path: str) -> bytes:
         return b""
 
 
-def _source_files(function: Callable[..., Any], found: set[str]) -> set[str]:
-    """Return the file of `function` and of every compiled function its module imports."""
-    if function.__code__.co_filename not in found:
-        found.add(function.__code__.co_filename)
-        for value in list(function.__globals__.values()):
-            if is_jitted(value):
-                _source_files(value.py_func, found)
+def _source_files(namespace: dict[str, Any], found: set[str]) -> set[str]:
+    """Return a module's file, and those of all that it imports from this package."""
+    if namespace["__file__"] not in found:
+        found.add(namespace["__file__"])
+        for name in _RELATIVE_IMPORT.findall(_read_source(namespace["__file__"])):
+            module = sys.modules.get(resolve_name(name.decode(), namespace["__package__"]))
+            if module is not None and name.strip(b"."):
+                _source_files(vars(module), found)
     return found
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls. It releases the GIL.
 
-    It must not take a Generator or return an array: numba converts those by running Python code,
-    and does not survive a Ctrl-C that arrives meanwhile.
+    Our calls must not pass it a Generator or get an array back: numba converts those by running
+    Python code, and does not survive a Ctrl-C that arrives meanwhile.
     """
-    # numba's cache only watches the function's own file, so the name carries the callees' too.
-    sources = b"".join(map(_read_source, sorted(_source_files(function, set()))))
+    # numba's cache only watches the function's own file, not its callees' or constants'.
+    sources = b"".join(map(_read_source, sorted(_source_files(function.__globals__, set()))))
     function.__qualname__ += "_" + hashlib.sha256(sources).hexdigest()[:8]
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
     try:

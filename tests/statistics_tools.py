@@ -6,7 +6,7 @@ for a p-value above 1e-6.
 """
 
 import numpy as np
-from scipy import stats
+from scipy import special, stats
 
 LIMIT = 4.0
 LEVEL = 1e-6
@@ -33,3 +33,10 @@ def is_brownian(dt, dw):
     """Check Wald's martingales, with a limit for the many times that Hypothesis asks."""
     moments = [dw, dw**2 - dt, dw**3 - 3 * dw * dt, dw**4 - 6 * dw**2 * dt + 3 * dt**2]
     return all(abs(z_score(moment, 0)) < stats.norm.isf(LEVEL / 2) for moment in moments)
+
+
+def local_time(t, x):
+    """The expected local time of Brownian motion at x, by time t."""
+    return np.sqrt(2 * t / np.pi) * np.exp(-x * x / (2 * t)) - abs(x) * special.erfc(
+        abs(x) / np.sqrt(2 * t)
+    )

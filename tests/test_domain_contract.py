@@ -10,7 +10,7 @@ from root_increments._curve._cells import FIRST, LEFT, RIGHT
 from root_increments._engine._line_shapes import _LADDER, LEAST_CROWDING, level_of, shapes
 from root_increments._engine._walk import Setting, Walk
 from root_increments._process._dynamics import select
-from root_increments._stream._fill import draw_steps
+from root_increments._stream._wave import draw_steps
 
 
 def length(x):

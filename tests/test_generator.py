@@ -33,22 +33,28 @@ def test_a_step_costs_exactly_one_of_numpys_uniforms(kind, size):
     assert ours.random(dtype=np.float32) == theirs.random(dtype=np.float32)  # leaves half a word
     dt, dw = ours.increments(size=size)
     assert np.array_equal(dw, 2 * theirs.random(size) - (1 - 2.0**-53))
-    assert np.allclose(dt, ri.uniform_barrier()(dw), rtol=1e-15)
+    assert np.allclose(dt, ri.uniform_barrier()(dw), rtol=1e-15, atol=0)
     assert ours.random(dtype=np.float32) == theirs.random(dtype=np.float32)
 
 
+@pytest.mark.parametrize("kind", [np.random.PCG64, np.random.SFC64])
 @pytest.mark.parametrize("size", [7, 300, 5000])
-def test_each_step_gets_its_own_eps(size):
+def test_each_step_gets_its_own_eps_even_from_out(kind, size):
     eps = np.geomspace(1e-3, 1e3, size)
-    unit, scaled = ri.default_rng(1).increments(size=size), ri.default_rng(1).increments(eps)
-    assert np.array_equal(scaled.dw, eps * unit.dw)
-    assert np.array_equal(scaled.dt, eps * eps * unit.dt)
+    unit, out = ri.default_rng(kind(1)).increments(size=size), (np.empty(size), eps.copy())
+    ri.default_rng(kind(1)).increments(out[1], out=out)
+    assert np.array_equal(out, [eps * eps * unit.dt, eps * unit.dw])
+    single = ri.default_rng(kind(1)).increments(eps, dtype=np.float32)
+    assert np.allclose(single, out, rtol=1e-6, atol=0)
+    assert np.all(np.abs(single.dw) <= eps)
 
 
 @pytest.mark.parametrize("dim", [None, 2, 3, 5])
 def test_bulk_and_single_draws_give_one_stream(dim):
     bulk, rng = ri.default_rng(1).increments(0.3, 1000, dim=dim), ri.default_rng(1)
-    assert np.allclose([rng.increments(0.3, dim=dim).dw for _ in range(1000)], bulk.dw, rtol=1e-14)
+    assert np.allclose(
+        [rng.increments(0.3, dim=dim).dw for _ in range(1000)], bulk.dw, rtol=1e-14, atol=0
+    )
 
 
 def test_an_existing_generator_shares_its_state():

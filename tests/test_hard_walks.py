@@ -48,6 +48,17 @@ def test_prices_never_reach_zero():
     assert set(exits.boundary) == {-1, 1, 3}
 
 
+def test_exits_lie_exactly_on_a_fixed_wall_however_small():
+    exits = walk(
+        ri.Interval(1e-20, 2), [1, 2 - 1e-12] * 500, 1000, process=ri.GeometricBrownian(-30, 1)
+    )
+    assert set(exits.position) == {1e-20, 2}
+
+
+def test_next_to_no_noise():
+    assert walk(UNIT, n=200, t_max=5, process=ri.Brownian(1, 1e-90)).time == pytest.approx(1, 2e-6)
+
+
 def test_only_the_innermost_mirror_counts():
     outer, inner = (ri.Interval(ri.Wall(level, reflecting=True), 1) for level in (0, 0.5))
     assert_mean(walk(outer & inner & outer, 0.5).time, 0.25)

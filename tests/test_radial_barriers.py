@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
-from scipy import integrate, optimize, special
+from scipy import integrate, optimize
+from statistics_tools import local_time
 
 import root_increments as ri
 from root_increments._barrier.__main__ import SHIPPED
@@ -48,12 +49,6 @@ def test_shipped_tables_match_the_solver(alpha, dim):
     x = x[x**alpha > 1e-6] if dim > 1 else x
     error = np.abs(barrier(x) - solve_power_law(alpha, dim, 13)(1 - x)).max()
     assert error <= barrier.error <= (1e-8 if dim == 1 else 1e-7)
-
-
-def local_time(t, x):
-    return np.sqrt(2 * t / np.pi) * np.exp(-x * x / (2 * t)) - abs(x) * special.erfc(
-        abs(x) / np.sqrt(2 * t)
-    )
 
 
 def paper_residual(r, x):

@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 from scipy import stats
-from statistics_tools import follows, is_brownian
-from test_radial_barriers import local_time
+from statistics_tools import follows, is_brownian, local_time
 
 import root_increments as ri
 

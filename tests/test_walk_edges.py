@@ -109,6 +109,7 @@ def test_faces_are_numbered_from_left_to_right():
         (lambda: ri.Wall.from_points([1, 0], [1, 1]), "increasing"),
         (lambda: ri.Ball([0, 0], -1), "radius"),
         (lambda: ri.HalfSpace([0, 0], 1), "normal"),
+        (lambda: ri.HalfSpace(lambda t: [1, t], ri.Wall(np.cos, max_speed=1)), "max_speed"),
         (lambda: ri.Box([0, 0], [1, -1]), "lower"),
     ],
 )

@@ -166,7 +166,8 @@ class Box(_Sides):
     ----------
     lower, upper : sequence or callable
         A corner, whose entries are anything an `Interval` takes, or a function of time that
-        returns the corner. One of the two may be a single number, for every axis.
+        returns the corner. One of the two may be a single number, for every axis; two numbers
+        make an interval.
     """
 
     def __init__(self, lower: Any, upper: Any) -> None:
@@ -209,7 +210,10 @@ def _component(corner: Callable[..., Any], axis: int, t: Any) -> Any:
 
 @dataclass(frozen=True, eq=False)
 class Ball(Domain):
-    """The inside of a sphere, with one face. `center` and `radius` may be functions of time."""
+    """The inside of a sphere, with one face. `center` and `radius` may be functions of time.
+
+    The length of `center` is the dimension, so the unit disc is ``Ball([0, 0], 1)``.
+    """
 
     center: Any
     radius: Any
@@ -241,7 +245,12 @@ class HalfSpace(Domain):
         if not callable(self.normal) and not self.normal.any():
             raise ValueError("normal must not be the zero vector")
         _refuse_reflecting("offset", self.offset)
-        scalar_parameter("offset", self.offset, finite=True)
+        offset = scalar_parameter("offset", self.offset, finite=True)
+        if callable(self.normal) and isinstance(offset, Moving) and offset.max_speed is not None:
+            raise ValueError(
+                "offset's max_speed cannot be kept while normal is a function, which is sampled; "
+                "leave max_speed out, or use Implicit"
+            )
 
     def _dim(self, t0: float) -> int:
         return _length(self.normal, t0)

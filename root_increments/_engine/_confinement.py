@@ -1,6 +1,5 @@
 """Keeping an SDE's steps and stages inside a domain."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -49,9 +48,6 @@ class Confined(System):
 
     def column(self, j: int, y: Floats, t: Any) -> Floats:
         return self._inner.column(j, mirror(self._region, t, y), t)
-
-    def rule(self, eps: Callable[..., Any], y: Floats, t: Any) -> Floats:
-        return self._inner.rule(eps, y, t)
 
 
 def mirror(region: Region, t: Floats, y: Floats) -> Floats:
@@ -141,7 +137,7 @@ class Confinement:
         """Return eps for paths whose wanted step could cross a mirror.
 
         Where the noise stays alive at the wall, the step is taken and folded back. Where it dies
-        out, folding would add mass: steps shrink instead, down to a layer of one step's drift.
+        out, folding would add mass: steps shrink instead, down to a layer that drift alone crosses.
         """
         t, y, motion = t[near], y[:, near], _lanes(motion, near)
         distance, face = part.nearest(t, y)

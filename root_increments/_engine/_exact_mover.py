@@ -11,8 +11,8 @@ from .._domain._regions import Region, split_by_reflection
 from .._jit import kernel
 from .._process._dynamics import Dynamics, Parameters, select
 from .._process._motion import Motion
-from .._stream._fill import draw_steps
 from .._stream._rim import MAX_RIM_DIM, draw_mixed_steps, rim_barrier
+from .._stream._wave import draw_steps
 from .._types import Bools, Floats, Ints
 from ._loop import Paths, never_ending
 

@@ -10,8 +10,10 @@ from typing import Any
 import numpy as np
 
 from .._curve._cells import FALL, FIRST, LEFT, PER_WIDTH, RIGHT, RISE, STOP, find_row, value_at
+from .._curve._frame import ROUNDING
 from .._jit import device, kernel
 from .._stream._pcg64 import next_bits
+from .._stream._steps import gaussian_ratio
 from .._types import Floats, Ints
 from ._line_shapes import LEAST_CROWDING, level_of, unit_step
 
@@ -81,7 +83,7 @@ def _measure(lanes: Floats, live: int, delta: float, margin: float) -> None:
             lanes[_at(_PER_SIGMA, k)],
         )
         below, above = here - lanes[_at(_FLOOR, k)], lanes[_at(_CEILING, k)] - here
-        clear = min(below, above) - (delta + 2.0**-50 * abs(here))
+        clear = min(below, above) - (delta + ROUNDING * abs(here))
         lanes[_at(_CLEAR, k)] = min(clear, lanes[_at(_GOAL, k)] - lanes[_at(_TIME, k)])
         lanes[_at(_BELOW, k)] = min((below - margin) * per_sigma, _FAR)
         lanes[_at(_ABOVE, k)] = min((above - margin) * per_sigma, _FAR)
@@ -146,7 +148,7 @@ def _redraw_in_time(
         left = expm1(2 * theta * left) / (2 * theta)
     rising, falling = max(lanes[_at(_RISING, k)], 0.0), max(lanes[_at(_FALLING, k)], 0.0)
     room = min(below - rising * left, above - falling * left)
-    if room > 0 and 75 * left < room * room:
+    if room > 0 and gaussian_ratio(1) * left < room * room:
         state[0], state[1], more = next_bits(state[0], state[1], state[2], state[3])
         lanes[_at(_CLOCK, k)], lanes[_at(_MOVE, k)] = left, sqrt(left) * _normal(bits, more)
         lanes[_at(_TIME, k)] = lanes[_at(_LIMIT, k)]
@@ -260,7 +262,8 @@ def walk_line(
                 own = queued if len(coefficients) > 1 else 0
                 for field in range(_PER_SIGMA):
                     lanes[_at(field, k)] = coefficients[own, field]
-                lanes[_at(_PER_SIGMA, k)] = 1 / coefficients[own, SIGMA]
+                # Allowing for more noise than there is keeps distances short of _FAR.
+                lanes[_at(_PER_SIGMA, k)] = min(1 / coefficients[own, SIGMA], 1e50 / delta)
             lanes[_at(_TIME, k)], lanes[_at(_PLACE, k)] = t[queued], x[queued]
             ids[k], lanes[_at(_GOAL, k)] = queued, min(until[queued], end)
             steps[queued] -= wave

@@ -107,8 +107,8 @@ class LineWalker:
                 exits = by_wall[wall : wall + 1, :count]
                 exits[...] = self._levels[wall].peek(exits[0])
         near = 4 * self._frame.delta
-        slack = (0.0, near) if self._in_logs else (near, 0.0)
-        _snap(paths.x[0], paths.face, by_wall, *slack)
+        slack = tuple([near if type(level) is Moving else np.inf for level in self._levels])
+        _snap(paths.x[0], paths.face, by_wall, slack, self._in_logs)
         if self._faces[:2] != [0, 1]:
             paths.face = np.take(self._faces, paths.face)
 
@@ -124,14 +124,15 @@ def _sort_exits(face: Ints, t: Floats, times: Floats) -> tuple[int, int]:
 
 
 @kernel
-def _snap(x: Floats, face: Ints, levels: Floats, absolute: float, relative: float) -> None:
+def _snap(x: Floats, face: Ints, levels: Floats, slack: tuple[float, ...], relative: bool) -> None:
     """`levels` holds the wall's place at each exit, in the order of `_sort_exits`."""
     lower = upper = 0
     for k in range(face.size):
         if face[k] != INSIDE:
             level = levels[face[k], lower + face[k] * (upper - lower)]
             lower, upper = lower + 1 - face[k], upper + face[k]
-            if abs(level - x[k]) <= absolute + (relative + 2.0**-48) * abs(x[k]):
+            size = abs(x[k])
+            if abs(level - x[k]) <= slack[face[k]] * (size if relative else 1) + 2.0**-48 * size:
                 x[k] = level
 
 

@@ -9,17 +9,17 @@ from .. import _checks
 from .._curve._curve import FEWEST_SAMPLES
 from .._curve._frame import Frame
 from .._domain._domains import Domain
-from .._domain._faces import Sphere
+from .._domain._faces import LevelSet, Sphere
 from .._domain._parameter import Constant
 from .._domain._regions import Region, split_by_reflection
 from .._jit import kernel
+from .._process._motion import HUGE
 from .._types import Floats
 from ._loop import never_ending
 
 _RELATIVE_DELTA = 1e-6
 # The fewest spacings of doubles that delta must span.
 _RESOLUTION = 8 * 2.0**-52
-_FAR = 1e100
 _CLOCK_RESOLUTION = 1e5 * 2.0**-52
 _AHEAD = np.r_[0.0, 2.0 ** np.arange(-90, 90, 3)]
 _ROOT_AHEAD = np.sqrt(_AHEAD)
@@ -38,7 +38,7 @@ class Survey:
     def __init__(
         self, domain: Domain, region: Region, name: str, t: Floats, x: Floats, t_max: float
     ) -> None:
-        self._t, self._x, self._t_max = t, x, t_max
+        self._region, self._t, self._x, self._t_max = region, t, x, t_max
         self._t0, latest = _checks.extremes(t)
         least, most = _checks.extremes(x)
         self._clock, self._size = max(-self._t0, latest), max(-least, most)
@@ -56,8 +56,8 @@ class Survey:
             to_exit = self._absorbing.distance(t, x)
         self._on_wall = max(2 * _RESOLUTION * self._size, 1e-100)
         nearest, self._far = _checks.extremes(to_exit)
-        if not self._on_wall < nearest <= self._far < _FAR:
-            to_exit = to_exit[(to_exit > self._on_wall) & (to_exit < _FAR)]
+        if not self._on_wall < nearest <= self._far < HUGE:
+            to_exit = to_exit[(to_exit > self._on_wall) & (to_exit < HUGE)]
             self._far = float(to_exit.max()) if to_exit.size else np.inf
         self._inside = to_exit
 
@@ -72,13 +72,20 @@ class Survey:
             self._t0, self._t_max, span, delta, centre, extent, min(samples, _MOST_SAMPLES)
         )
 
+    def bound_region(self, frame: Frame) -> Region:
+        """Return the region, able to tell how fast its faces move."""
+        for face in self._region.faces():
+            if isinstance(face, LevelSet):
+                face.check_still(frame, self._x)
+        return self._region.bind(frame)
+
     def _extent(self, noise: float, speed: float) -> float:
         """Return how far a path typically goes: to a wall, or as far as time allows."""
         far, horizon = self._far, self._horizon
         reach = noise * sqrt(horizon) + speed * horizon if 0 < horizon < np.inf else np.inf
         # A wall that starts far off may close in long before a path could have gone to it.
         met = _meeting_distance(self._ahead, noise, _ROOT_AHEAD) if noise else np.inf
-        if self._on_wall < met < far / 16 and met < _FAR:
+        if self._on_wall < met < far / 16 and met < HUGE:
             far = met
         elif far == reach == np.inf and not self._ahead[0] <= self._on_wall:
             raise never_ending("no wall comes within reach")

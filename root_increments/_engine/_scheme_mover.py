@@ -13,9 +13,9 @@ from .._process._motion import HUGE, Motion
 from .._scheme._control import STEPS_PER_DURATION, Control
 from .._scheme._diagnosis import explain
 from .._scheme._step import Scheme, Step
-from .._scheme._system import System
-from .._stream._fill import draw_steps_until
+from .._scheme._system import System, UserSystem
 from .._stream._increments import checked_eps
+from .._stream._wave import draw_steps_until
 from .._types import Floats, Ints
 from ._confinement import Confinement
 from ._loop import Paths
@@ -31,7 +31,7 @@ class SchemeMover:
 
     def __init__(
         self,
-        system: System,
+        system: UserSystem,
         scheme: Scheme,
         eps: Any,
         region: Region | None,

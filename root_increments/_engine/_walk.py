@@ -6,10 +6,7 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
-from .._curve._frame import Frame
 from .._domain._domains import Domain, build_region
-from .._domain._faces import LevelSet
-from .._domain._regions import Region
 from .._process._dynamics import Parameters
 from .._process._processes import Brownian, Diffusion, GeometricBrownian, OrnsteinUhlenbeck
 from .._scheme._srk import srk_ito
@@ -82,7 +79,7 @@ class Walk:
         if isinstance(process, Diffusion):
             system = array_system(process.f, process.G, x[:, 0], t[0], scalar=len(x) == 1)
             self.frame = survey.frame(partial(typical_sizes, system, t, x), delta, n_paths)
-            region = bind_region(region, self.frame, x)
+            region = survey.bound_region(self.frame)
             mover = SchemeMover(
                 system, srk_ito, process.eps, region, self.frame, self.frame.span / 4
             )
@@ -95,17 +92,10 @@ class Walk:
             self.walker = LineWalker(region, dynamics, self.frame)
         else:
             dynamics.bind(self.frame)
-            region = bind_region(region, self.frame, x)
+            region = survey.bound_region(self.frame)
             # A price that has sunk towards 0 may lie nearer to that wall than to the one it hit.
             relative = isinstance(process, GeometricBrownian)
             self.walker = WaveWalker(ExactMover(dynamics, region, self.frame), region, relative)
-
-
-def bind_region(region: Region, frame: Frame, x: Floats) -> Region:
-    for face in region.faces():
-        if isinstance(face, LevelSet):
-            face.check_still(frame, x)
-    return region.bind(frame)
 
 
 def start_paths(n_paths: int, t: Floats, x: Floats, parameters: Parameters) -> Paths:

@@ -1,6 +1,5 @@
 """Find out why a step gave a value that is not finite."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -33,9 +32,6 @@ class _Strict(System):
     def noise(self, y: Floats, t: Any) -> Floats:
         return self.check("G", self._inner.noise(y, t), y, t)
 
-    def rule(self, eps: Callable[..., Any], y: Floats, t: Any) -> Floats:
-        return self._inner.rule(eps, y, t)
-
 
 def blow_up(t: float) -> ValueError:
     return ValueError(
@@ -44,17 +40,15 @@ def blow_up(t: float) -> ValueError:
     )
 
 
-def explain(system: System, scheme: Scheme | None, step: Step) -> ValueError:
+def explain(system: System, scheme: Scheme, step: Step) -> ValueError:
     """Repeat one path's step, watching f and G."""
     start = float(np.ravel(step.t)[0])
     strict = _Strict(system, start)
     try:
         strict.check("f", step.drift, step.y, step.t)
         strict.check("G", step.noise, step.y, step.t)
-        if scheme is not None:
-            moved = scheme(strict, step)
-            if np.isnan(moved).any() and np.abs(step.y).max() < _OVERFLOWING:
-                return ValueError(f"method returned NaN at t = {start:.6g}")
+        if np.isnan(scheme(strict, step)).any() and np.abs(step.y).max() < _OVERFLOWING:
+            return ValueError(f"method returned NaN at t = {start:.6g}")
     except ValueError as error:
         return error
     return blow_up(start)

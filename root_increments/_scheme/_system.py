@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from .. import _checks
 from .._barrier._radial import MAX_DIM
 from .._callbacks import stack
 from .._types import Floats
@@ -27,15 +28,18 @@ class System(ABC):
     def column(self, j: int, y: Floats, t: Floats) -> Floats:
         return self.noise(y, t)[:, j]
 
+
+class UserSystem(System):
+    """The user's own functions, as opposed to a wrapper around them."""
+
     @abstractmethod
     def rule(self, eps: Callable[..., Any], y: Floats, t: Floats) -> Floats:
-        """Ask a user's step-size rule, with the state in the form that f takes."""
+        """Ask a step-size rule, with the state in the form that f takes."""
 
 
 def _checked_functions(f: Any, G: Any) -> tuple[Callable[..., Any], ...] | None:
     """Return the columns of G, if it comes as a list of them."""
-    if not callable(f):
-        raise TypeError(f"f must be a function f(y, t), got {f!r:.60}")
+    _checks.function("f", f, "f(y, t)")
     if callable(G):
         return None
     columns = tuple(G) if np.iterable(G) else ()
@@ -69,7 +73,7 @@ def _noise_dim(shape: tuple[int, ...], dim: int) -> int:
     return m
 
 
-class LoopedSystem(System):
+class LoopedSystem(UserSystem):
     """Functions of one path. With `scalar`, they get a number instead of an array of length 1."""
 
     def __init__(
@@ -179,7 +183,7 @@ class _ArrayFunction:
             raise _wrong_shape(self.name, found, f"shape ({dim}, k) for k paths")
 
 
-class ArraySystem(System):
+class ArraySystem(UserSystem):
     """Functions of a whole block, with the path axis last."""
 
     def __init__(
@@ -210,7 +214,7 @@ class ArraySystem(System):
         return np.asarray(eps(y[0] if self._scalar else y, t))
 
 
-def array_system(f: Any, G: Any, y0: Floats, t0: float, scalar: bool) -> System:
+def array_system(f: Any, G: Any, y0: Floats, t0: float, scalar: bool) -> UserSystem:
     """Use f and G on blocks, or path by path if they only take one."""
     with np.errstate(all="ignore"):
         try:

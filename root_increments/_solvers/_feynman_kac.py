@@ -57,14 +57,12 @@ class FeynmanKac:
         self, t: Floats, x: Floats, parameters: Parameters, rng: Generator
     ) -> "FeynmanKac":
         """Watch the potential along a few paths. This sets the variance, never the mean."""
-        if not isinstance(self.potential, Callback):
-            return self
         frame, paths = self.walk.frame, _repeated(t, x, 1, parameters)
-        start, seen = paths.t.copy(), [self.potential(paths.t, state_argument(paths.x))]
+        start, seen = paths.t.copy(), [_values(self.potential, paths, np.arange(len(t)))]
         for elapsed in frame.span * np.geomspace(1e-3, 1, 16):
             self.walk.walker.advance(paths, np.minimum(start + elapsed, frame.t_max), rng)
             if (alive := np.flatnonzero((paths.face == INSIDE) & (paths.t < np.inf))).size:
-                seen.append(self.potential(paths.t[alive], state_argument(paths.x[:, alive])))
+                seen.append(_values(self.potential, paths, alive))
         # A pole would ask for endless looks; if the rest matters, the run starts again.
         low, high = np.quantile(np.concatenate(seen), [0.002, 0.998])
         return replace(self, swing=float(high - low))

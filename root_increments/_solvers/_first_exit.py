@@ -92,7 +92,8 @@ def first_exit(
         It can be left out if an array with one value per path gives it.
     delta : float, optional
         A path exits once it is this near the boundary, which biases results by O(delta). The
-        default is 1e-6 of the distance from the start to the boundary.
+        default is 1e-6 of the distance from the start to the boundary, or of a shorter length
+        that the problem has.
     rng : Generator or seed, optional
     workers : int, Executor or dask.distributed.Client
         A number of threads (-1 for all cores) or a place to run. It never changes the result.

@@ -16,7 +16,7 @@ from .._engine._walk import Setting
 from .._process._processes import Brownian
 from .._types import Floats, Ints, Seed
 from ._estimate import Estimate
-from ._parabolic import Data, Options, estimate, term
+from ._sampling import Data, Options, estimate, term
 
 
 def solve_heat(

@@ -11,11 +11,10 @@ from numpy.typing import ArrayLike
 from .. import _checks
 from .._curve._frame import Frame
 from .._domain._domains import Domain, build_region
-from .._domain._regions import Intersection, Region
+from .._domain._regions import Intersection
 from .._engine._blocks import Runner, block_size
 from .._engine._scales import Survey
 from .._engine._scheme_mover import SchemeMover, typical_sizes
-from .._engine._walk import bind_region
 from .._engine._wave_walker import WaveWalker
 from .._process._processes import path_count
 from .._scheme._methods import scheme_for
@@ -99,17 +98,15 @@ def solve_sde(
     n_bytes = total * (starts.itemsize * len(times) * dim + 24)
     _checks.fits_in_memory(n_bytes, "lower n_paths or ask for fewer times in tspan")
 
-    duration = float(times[-1] - times[0])
-    region, frame = None, Frame(times[0], times[-1], duration, 0.0, 0.0, 0.0, 0)
-    if domain is not None:
-        region = _checked_region(domain, times[0], starts)
-        survey = Survey(domain, region, "y0", t0, starts, times[-1])
+    survey = None if domain is None else _survey(domain, t0, starts, times[-1])
     with np.errstate(all="ignore"):
         kind = ArraySystem if vectorized else LoopedSystem
         system = kind(f, G, starts[:, 0], times[0], start.ndim == 0, args)
-    if region is not None:
+    duration = float(times[-1] - times[0])
+    region, frame = None, Frame(times[0], times[-1], duration, 0.0, 0.0, 0.0, 0)
+    if survey:
         frame = survey.frame(partial(typical_sizes, system, t0, starts), None, total)
-        region = bind_region(region, frame, starts)
+        region = survey.bound_region(frame)
     mover = SchemeMover(system, scheme, eps, region, frame, duration, reflect, calculus == "ito")
     job = Ensemble(
         WaveWalker(mover, region or Intersection(())), times, system.noise_dim, bool(keep_steps)
@@ -154,11 +151,11 @@ def checked_start(y0: Any, most_axes: int) -> Floats:
     return start
 
 
-def _checked_region(domain: Domain, t0: float, starts: Floats) -> Region:
-    region, dim = build_region(domain, t0)
+def _survey(domain: Domain, t0: Floats, starts: Floats, t_max: float) -> Survey:
+    region, dim = build_region(domain, t0[0])
     if dim != len(starts) or np.iscomplexobj(starts):
         raise ValueError(f"domain has dimension {dim}, so y0 must have {dim} real components")
-    return region
+    return Survey(domain, region, "y0", t0, starts, t_max)
 
 
 def _only_path(ensemble: SDESolution) -> SDESolution:

@@ -31,7 +31,7 @@ def fill_uniform(bit_generator: BitGenerator, eps: Floats, dt: Floats, dw: Float
     shrink = 1.0 if dt.itemsize == 8 else FLOAT32_SHRINK
     with bit_generator.lock:
         if dt.size < _INLINE_FROM or type(bit_generator) is not PCG64:
-            _fill(source_of(bit_generator), _TABLE, eps, shrink, dt, dw)
+            _fill_batches(source_of(bit_generator), _TABLE, eps, shrink, dt, dw)
             return
         state = bit_generator.state
         inner = state["state"]
@@ -45,7 +45,7 @@ def fill_uniform(bit_generator: BitGenerator, eps: Floats, dt: Floats, dw: Float
 
 
 def _draw(source: Any) -> Any:
-    """Return the source after one draw, and a word. It is a `Source`, or PCG64's four words."""
+    """Return the source after one draw, and a word. It is 2 addresses, or PCG64's 4 words."""
 
 
 def _signed(source: Any, word: Any) -> Any:
@@ -78,8 +78,8 @@ def _compiled_signed(source: Any, word: Any) -> Any:
 
 
 @device
-def _time(table: Floats, words: Ints, i: int) -> float:
-    return cubic(table, words[_FIRST + i], _real(words[_PLACE + i]))
+def _time(table: Floats, scratch: Ints, i: int) -> float:
+    return cubic(table, scratch[_FIRST + i], _real(scratch[_PLACE + i]))
 
 
 @device
@@ -93,28 +93,31 @@ def _word(real: float) -> Any:
 
 
 @kernel
-def _fill(source: Any, table: Floats, eps: Floats, shrink: float, dt: Floats, dw: Floats) -> Any:
+def _fill_batches(
+    source: Any, table: Floats, eps: Floats, shrink: float, dt: Floats, dw: Floats
+) -> Any:
     # All the scratch lies in one array, or the loops would run out of registers.
-    words = np.empty(3 * _BATCH, np.uint64)
+    scratch = np.empty(3 * _BATCH, np.uint64)
     common = eps[0] if eps.size == 1 else 1.0
     size, square = shrink * common, shrink * common * common
     for i in range(min(dt.size, _BATCH)):
-        source, words[_DRAW + i] = _draw(source)
+        source, scratch[_DRAW + i] = _draw(source)
     for start in range(0, dt.size, _BATCH):
         count, at = min(dt.size - start, _BATCH), np.uint64(start)
         for i in range(count):
-            u = _signed(source, words[_DRAW + i])
+            u = _signed(source, scratch[_DRAW + i])
             cell, place = locate(1 - abs(u), CELL_BITS)
-            words[_FIRST + i], words[_PLACE + i] = np.uint64(4) * cell, _word(place)
+            scratch[_FIRST + i], scratch[_PLACE + i] = np.uint64(4) * cell, _word(place)
             dw[at + np.uint64(i)] = size * u
         ahead = max(min(dt.size - start - _BATCH, _BATCH), 0)
         for i in range(ahead):
-            source, words[_DRAW + i] = _draw(source)
-            dt[at + np.uint64(i)] = square * _time(table, words, i)
+            source, scratch[_DRAW + i] = _draw(source)
+            dt[at + np.uint64(i)] = square * _time(table, scratch, i)
         for i in range(ahead, count):
-            dt[at + np.uint64(i)] = square * _time(table, words, i)
-        for k in range(at, at + np.uint64(count if eps.size > 1 else 0)):
-            dt[k], dw[k] = eps[k] * eps[k] * dt[k], eps[k] * dw[k]
+            dt[at + np.uint64(i)] = square * _time(table, scratch, i)
+        if eps.size > 1:
+            for k in range(at, at + np.uint64(count)):
+                dt[k], dw[k] = eps[k] * eps[k] * dt[k], eps[k] * dw[k]
     return source
 
 
@@ -123,4 +126,4 @@ def _fill_inlined(
     words: Any, table: Floats, eps: Floats, shrink: float, dt: Floats, dw: Floats
 ) -> None:
     source = words[0], words[1], words[2], words[3]
-    words[0], words[1], _, _ = _fill(source, table, eps, shrink, dt, dw)
+    words[0], words[1], _, _ = _fill_batches(source, table, eps, shrink, dt, dw)

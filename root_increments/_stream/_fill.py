@@ -1,4 +1,4 @@
-"""Kernels that fill arrays with Root steps.
+"""Filling arrays with Root steps, one step after another.
 
 An `eps` or `max_dt` of length 1 serves every step.
 """
@@ -11,10 +11,9 @@ from numpy.random import Generator
 from .._barrier._radial import ball_barrier
 from .._barrier._table import SMALLEST_GAP, look_up
 from .._jit import kernel
-from .._types import Floats, Ints
-from ._bulk import fill_uniform
+from .._types import Floats
 from ._source import Source, source_of, to_signed
-from ._steps import INSIDE, scalar_step, vector_step
+from ._steps import NORM_SHRINK, scalar_step, vector_step
 
 
 @kernel
@@ -40,12 +39,19 @@ def fill_ball_from_uniforms(
         size = eps[i * stride]
         dt[i] = size * size * look_up(table, max(1 - sqrt(dt[i]), SMALLEST_GAP))
         for j in range(last + 1):
-            dw[i, j] *= size * INSIDE
+            dw[i, j] *= size * NORM_SHRINK
     return np.int64(kept)  # type: ignore[return-value]
 
 
+def fill_ball_steps(rng: Generator, eps: Floats, max_dt: Floats, dt: Floats, dw: Floats) -> None:
+    """Fill `dt` (k,) and `dw` (k, dim) with uniform steps that end by `max_dt`."""
+    ball, bits = ball_barrier(dw.shape[1]), rng.bit_generator
+    with bits.lock:
+        _fill_steps(source_of(bits), ball._table, ball.max_time, eps, max_dt, dt, dw)
+
+
 @kernel
-def fill_steps(
+def _fill_steps(
     rng: Source,
     table: Floats,
     max_time: float,
@@ -54,7 +60,6 @@ def fill_steps(
     dt: Floats,
     dw: Floats,
 ) -> None:
-    """Fill `dt` (k,) and `dw` (k, dim). The caller holds the generator's lock."""
     eps_stride, limit_stride = np.uint64(eps.size > 1), np.uint64(max_dt.size > 1)
     if dw.shape[1] == 1:
         for k in range(dt.size):
@@ -69,51 +74,3 @@ def fill_steps(
         dt[i] = vector_step(rng, table, max_time, size, limit, w, scratch)
         for j in range(w.size):
             dw[i, j] = w[j]
-
-
-def draw_steps(rng: Generator, eps: Floats, max_dt: Floats, dim: int) -> tuple[Floats, Floats]:
-    """Draw a step for each `max_dt` from a block's own generator, unchecked. dw is (dim, k)."""
-    barrier = ball_barrier(dim)
-    dt, dw = np.empty(len(max_dt)), np.empty((len(max_dt), dim))
-    table, max_time = barrier._table, barrier.max_time
-    if dim > 1 or len(dt) < 1024:
-        fill_steps(source_of(rng.bit_generator), table, max_time, eps, max_dt, dt, dw)
-        return dt, dw.T
-    fill_uniform(rng.bit_generator, eps, dt, dw.reshape(-1))
-    # Whether a step is replaced depends on eps and max_dt alone, never on the draw.
-    if (late := (eps * eps * max_time > max_dt).nonzero()[0]).size:
-        _redraw(source_of(rng.bit_generator), table, max_time, eps, max_dt, late, dt, dw)
-    return dt, dw.T
-
-
-@kernel
-def _redraw(
-    rng: Source,
-    table: Floats,
-    max_time: float,
-    eps: Floats,
-    max_dt: Floats,
-    late: Ints,
-    dt: Floats,
-    dw: Floats,
-) -> None:
-    for i in late:
-        dt[i], dw[i, 0] = scalar_step(
-            rng, table, max_time, eps[i if eps.size > 1 else 0], max_dt[i]
-        )
-
-
-def draw_steps_until(
-    rng: Generator, eps: Floats, t: Floats, limit: Floats, dim: int
-) -> tuple[Floats, Floats, Floats]:
-    """As `draw_steps`, and first return the new times, which are exactly `limit` on landing."""
-    later = limit - t
-    dt, dw = draw_steps(rng, eps, later, dim)
-    _add_times(t, dt, limit, later)
-    return later, dt, dw
-
-
-@kernel
-def _add_times(t: Floats, dt: Floats, limit: Floats, left: Floats) -> None:
-    for i in range(t.size):
-        left[i] = limit[i] if dt[i] >= left[i] else min(t[i] + dt[i], limit[i])

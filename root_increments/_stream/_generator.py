@@ -11,7 +11,7 @@ from .._barrier._base import Barrier, Increments
 from .._barrier._radial import ball_barrier, checked_dim
 from .._types import Seed
 from ._fill import step_from_uniform
-from ._increments import draw_increments, draw_plain
+from ._increments import SAFE_EPS_HIGH, SAFE_EPS_LOW, draw_increments, draw_plain
 from ._paths import BrownianPath, Stream, sample_path
 
 _TABLE, _MAX_TIME = ball_barrier(1)._table, ball_barrier(1).max_time
@@ -72,7 +72,7 @@ class RootGenerator(np.random.Generator):
             dim is barrier is out is None
             and dtype is _FLOAT64
             and type(eps) in _REALS
-            and 1e-150 < eps < 1e150  # type: ignore[operator]
+            and SAFE_EPS_LOW < eps < SAFE_EPS_HIGH  # type: ignore[operator]
             and (max_dt is None or (type(max_dt) in _REALS and eps * eps * _MAX_TIME <= max_dt))  # type: ignore[operator]
         ):
             if size is None:

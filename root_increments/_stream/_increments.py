@@ -13,10 +13,11 @@ from .._barrier._radial import RadialBarrier, ball_barrier, checked_dim
 from .._barrier._table import SMALLEST_GAP
 from .._types import Floats
 from ._bulk import FLOAT32_SHRINK, fill_uniform
-from ._fill import fill_ball_from_uniforms, fill_steps
-from ._source import source_of
+from ._fill import fill_ball_from_uniforms, fill_ball_steps
 
 _CHUNK = 1 << 14  # uniforms stay in the cache between the draw and the transform
+# A float between these needs no further check as an eps.
+SAFE_EPS_LOW, SAFE_EPS_HIGH = 1e-150, 1e150
 _RANGES = {
     np.dtype(kind): (float(np.finfo(kind).tiny), float(np.finfo(kind).max))
     for kind in (np.float64, np.float32)
@@ -183,11 +184,10 @@ def _fill_general(
     exact_dt, exact_dw = (
         (dt, dw) if dt.dtype == np.float64 else (np.empty(dt.shape), np.empty(dw.shape))
     )
-    ball = ball_barrier(barrier.dim)
     if isinstance(barrier, RadialBarrier) and barrier._alpha == barrier.dim:
         _fill_ball(rng, barrier, eps, limit, exact_dt, exact_dw)
     else:
-        _fill_by_quantile(rng, barrier, ball, eps, limit, exact_dt, exact_dw)
+        _fill_by_quantile(rng, barrier, eps, limit, exact_dt, exact_dw)
     if dt.dtype == np.float32:
         dt[:] = np.where(exact_dt == limit, exact_dt, exact_dt * FLOAT32_SHRINK)
         dw[:] = exact_dw * FLOAT32_SHRINK
@@ -204,27 +204,11 @@ def _fill_ball(
         sizes = eps[done:] if eps.size > 1 else eps
         kept = fill_ball_from_uniforms(uniforms, ball._table, sizes, dt[done:], dw[done:])
         done, by_rejection = done + kept, kept > 0
-    sizes = eps[done:] if eps.size > 1 else eps
-    with rng.bit_generator.lock:
-        fill_steps(
-            source_of(rng.bit_generator),
-            ball._table,
-            ball.max_time,
-            sizes,
-            limit,
-            dt[done:],
-            dw[done:],
-        )
+    fill_ball_steps(rng, eps[done:] if eps.size > 1 else eps, limit, dt[done:], dw[done:])
 
 
 def _fill_by_quantile(
-    rng: Generator,
-    barrier: Barrier,
-    ball: RadialBarrier,
-    eps: Floats,
-    limit: Floats,
-    dt: Floats,
-    dw: Floats,
+    rng: Generator, barrier: Barrier, eps: Floats, limit: Floats, dt: Floats, dw: Floats
 ) -> None:
     """Sample the barrier's own law; a step that might overrun lands by uniform steps instead."""
     u = np.clip(rng.random(dt.size), SMALLEST_GAP / 2, 1 - SMALLEST_GAP)
@@ -234,27 +218,16 @@ def _fill_by_quantile(
     if late.size:
         tube = np.broadcast_to(eps * barrier._inner_radius(), dt.shape)[late]
         left = np.broadcast_to(limit, dt.shape)[late]
-        dt[late], dw[late] = _land_in_tube(rng, ball, tube, left)
+        dt[late], dw[late] = _land_in_tube(rng, tube, left)
 
 
-def _land_in_tube(
-    rng: Generator, ball: RadialBarrier, tube: Floats, left: Floats
-) -> tuple[Floats, Floats]:
+def _land_in_tube(rng: Generator, tube: Floats, left: Floats) -> tuple[Floats, Floats]:
     dt, dw = np.zeros(len(tube)), np.zeros((len(tube), 1))
     going = np.arange(len(tube))
     while going.size:
         room, remaining = tube[going] - np.abs(dw[going, 0]), left[going] - dt[going]
         step_dt, step_dw = np.empty(going.size), np.empty((going.size, 1))
-        with rng.bit_generator.lock:
-            fill_steps(
-                source_of(rng.bit_generator),
-                ball._table,
-                ball.max_time,
-                room,
-                remaining,
-                step_dt,
-                step_dw,
-            )
+        fill_ball_steps(rng, room, remaining, step_dt, step_dw)
         dt[going] = np.where(step_dt == remaining, left[going], dt[going] + step_dt)
         dw[going] += step_dw
         going = going[(dt[going] < left[going]) & (2 * np.abs(dw[going, 0]) < tube[going])]

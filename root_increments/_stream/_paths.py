@@ -11,7 +11,7 @@ from .._barrier._base import Increments
 from .._barrier._radial import checked_dim
 from .._plotting import axes
 from .._types import Floats
-from ._increments import checked_eps
+from ._increments import SAFE_EPS_HIGH, SAFE_EPS_LOW, checked_eps
 from ._schedule import scheduled_steps
 
 if TYPE_CHECKING:
@@ -52,7 +52,7 @@ class Stream(Iterator[Increments]):
 
     @eps.setter
     def eps(self, eps: float) -> None:
-        if not (isinstance(eps, float) and 1e-150 < eps < 1e150):
+        if not (isinstance(eps, float) and SAFE_EPS_LOW < eps < SAFE_EPS_HIGH):
             eps = float(checked_eps(_checks.real("eps", eps)))
         self._eps = eps
 

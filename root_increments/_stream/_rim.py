@@ -14,7 +14,7 @@ from .._barrier._table import SMALLEST_GAP, look_up
 from .._jit import kernel
 from .._types import Bools, Floats
 from ._source import Source, source_of
-from ._steps import INSIDE, small_ball_point, vector_step
+from ._steps import NORM_SHRINK, small_ball_point, vector_step
 
 # In more dimensions a uniform step ends near the rim anyway.
 MAX_RIM_DIM = 3
@@ -31,12 +31,12 @@ def draw_mixed_steps(
     ball, rim = ball_barrier(dim), rim_barrier(dim)
     dt, dw = np.empty(len(eps)), np.empty((dim, len(eps)))
     shapes = ball._table, ball.max_time, rim._table, rim.max_time
-    _fill(source_of(rng.bit_generator), *shapes, eps, on_rim, max_dt, dt, dw)
+    _fill_mixed(source_of(rng.bit_generator), *shapes, eps, on_rim, max_dt, dt, dw)
     return dt, dw
 
 
 @kernel
-def _fill(
+def _fill_mixed(
     rng: Source,
     ball_table: Floats,
     ball_time: float,
@@ -64,6 +64,6 @@ def _fill(
             size, norm = min(eps[i], sqrt(max_dt[i] / rim_time)), sqrt(dt[i])
             radius = sqrt(sqrt(sqrt(sqrt(norm))))
             dt[i] = size * size * look_up(rim_table, max(1 - radius, SMALLEST_GAP))
-            factor = size * INSIDE * radius / norm
+            factor = size * NORM_SHRINK * radius / norm
             for j in range(dim):
                 dw[j, i] *= factor

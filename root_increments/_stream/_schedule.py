@@ -24,7 +24,7 @@ def scheduled_steps(
         n = _CHUNK_VALUES // dim
         ends, dt, dw = np.empty(n), np.empty(n), np.empty((n, dim))
         with rng.bit_generator.lock:
-            n, interval = _fill(
+            n, interval = _fill_schedule(
                 source_of(rng.bit_generator),
                 barrier._table,
                 barrier.max_time,
@@ -43,7 +43,7 @@ def scheduled_steps(
 
 
 @kernel
-def _fill(
+def _fill_schedule(
     rng: Source,
     table: Floats,
     max_time: float,

@@ -1,4 +1,4 @@
-"""One Root step, compiled. Everything that draws a step goes through these functions."""
+"""One Root step, compiled, in any dimension and with any limit on its time."""
 
 from math import sqrt
 
@@ -10,7 +10,7 @@ from .._types import Floats
 from ._source import Source, normal_pair, to_signed, uniform
 
 # Keeps the norm of a vector below its bound however the sum of squares is rounded.
-INSIDE = 1 - 2.0**-42
+NORM_SHRINK = 1 - 2.0**-42
 
 
 @device
@@ -68,16 +68,16 @@ def _add_ball_point(rng: Source, size: float, w: Floats, scratch: Floats) -> flo
     if dim <= 3:
         x, y, z, square = small_ball_point(rng, dim)
         if dim == 3:
-            w[2] += size * INSIDE * z
-        w[0] += size * INSIDE * x
-        w[1] += size * INSIDE * y
+            w[2] += size * NORM_SHRINK * z
+        w[0] += size * NORM_SHRINK * x
+        w[1] += size * NORM_SHRINK * y
         return max(1 - sqrt(square), SMALLEST_GAP)
     square = 1e-300
     _fill_normals(rng, scratch)
     for j in range(dim):
         square += scratch[j] ** 2
     radius = uniform(rng) ** (1 / dim)
-    factor = radius * INSIDE / sqrt(square)
+    factor = radius * NORM_SHRINK / sqrt(square)
     for j in range(dim):
         w[j] += size * (factor * scratch[j])
     return max(1 - radius, SMALLEST_GAP)
@@ -122,7 +122,7 @@ def vector_step(
             gap = _add_ball_point(rng, size, w, scratch)
             elapsed = min(elapsed + size * size * look_up(table, gap), max_dt)
         used = _relative_norm(w, eps)
-    if used > INSIDE:
+    if used > NORM_SHRINK:
         for j in range(w.size):
-            w[j] *= INSIDE / used
+            w[j] *= NORM_SHRINK / used
     return np.float64(elapsed)
