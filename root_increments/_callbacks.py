@@ -1,15 +1,18 @@
 """Users' functions on blocks of paths, whether or not they were written for arrays."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NoReturn
 
 import numpy as np
 
+from ._mixing import check_is_due, mixes_paths, mixing_error
 from ._types import Floats
 
 # How NumPy words it when code written for one number is given an array.
 _SCALAR_ONLY_HINTS = ("ambiguous", "scalar", "0-dimensional", "broadcast", "inhomogeneous")
+# A fitting loop cannot afford to check its walls for mixed paths, to which they are not prone.
+_TIMES_CHECKED_FROM = 3072
 
 
 class _Untouchable:
@@ -32,6 +35,10 @@ class Callback:
     kinds: str = "biuf"
     # Whether our time is minus the user's.
     backwards: bool = False
+    arguments: str = "t"
+    _calls: int = field(default=0, init=False)
+    _checks_passed: int = field(default=0, init=False)
+    _pointwise: bool = field(default=False, init=False)
 
     def users_time(self, t: Any) -> Any:
         return 0.0 - t if self.backwards else t
@@ -54,46 +61,82 @@ class Callback:
 
     @np.errstate(all="ignore")
     def _evaluate(self, args: tuple[Floats, ...], lenient: bool) -> Floats:
-        k = padded = args[0].shape[-1]
         args = (0.0 - args[0], *args[1:]) if self.backwards else args
+        if self._pointwise:
+            return self._one_by_one(args, lenient)
+        values, at_once = self._on_block(args, lenient)
+        if not at_once or (self.arguments == "t" and len(args[0]) < _TIMES_CHECKED_FROM):
+            return values
+        self._calls += 1
+        if self._checks_passed < 2 or check_is_due(self._calls):
+            return self._unmixed(args, values.copy(), lenient)
+        return values
+
+    def _unmixed(self, args: tuple[Floats, ...], values: Floats, lenient: bool) -> Floats:
+        """A function that mixes paths was written for one. Use it so, if it is not too late."""
+        if not mixes_paths(lambda *part: self._on_block(part, lenient)[0], args, values):
+            self._checks_passed += 1
+            return values
+        if self._checks_passed >= 2 or self.arguments == "t":  # some answers went unchecked
+            raise mixing_error(self.name)
+        try:
+            values = self._one_by_one(args, lenient)
+        except Exception as error:
+            raise mixing_error(self.name) from error
+        self._pointwise = True
+        return values
+
+    def _on_block(self, args: tuple[Floats, ...], lenient: bool) -> tuple[Floats, bool]:
+        """Return the values, and whether the function took the block at once."""
+        k = padded = args[0].shape[-1]
         # With as many paths as some axis is long, a wrong broadcast would pass unseen.
         while padded in (1, *self.shape, *args[-1].shape[:-1]):
             padded += 1
         block = map(np.ndarray.copy, args) if padded == k else (_padded(a, padded) for a in args)
         try:
-            values = self._from_block(self.function(*block), padded, len(args))
+            result = self.function(*block)
+            result = result if type(result) is np.ndarray else stack(result, padded)
         except (TypeError, ValueError, IndexError, ArithmeticError) as error:
+            note = f"This came from calling {self.name}({self.arguments})."
             try:
-                return self._one_by_one(args, lenient)
+                return self._one_by_one(args, lenient), False
             except Exception as scalar_error:
                 if any(hint in str(error) for hint in _SCALAR_ONLY_HINTS):
-                    scalar_error.add_note(f"This came from calling {self.name}.")
+                    scalar_error.add_note(note)
                     raise scalar_error from None
-            error.add_note(f"This came from calling {self.name}.")
+            error.add_note(note)
             raise
+        values = self._from_block(result, padded, len(args))
         if values is None:
-            return self._one_by_one(args, lenient)
-        return values if padded == k else values[..., :k]
+            return self._one_by_one(args, lenient), False
+        return values if padded == k else values[..., :k], True
 
-    def _from_block(self, result: Any, k: int, n_args: int) -> Floats | None:
-        """Return None if `result` is not a value for each path."""
-        values = result if type(result) is np.ndarray else stack(result, k)
+    def _from_block(self, values: Floats, k: int, n_args: int) -> Floats | None:
+        """Return None unless there is a value for each path."""
         if values.dtype.kind not in self.kinds:
             return None
         if values.shape == (*self.shape, k):
             return values.astype(np.float64, copy=False)
-        if values.shape in ((), self.shape) and self._ignores_arguments(n_args):
+        if (
+            values.shape in ((), self.shape)
+            and (again := self._without_arguments(n_args)) is not None
+        ):
+            if not np.array_equal(values, again, equal_nan=True):
+                raise ValueError(
+                    f"{self.name}({self.arguments}) is random, and all paths would share its draw; "
+                    "for a parameter that varies between paths, pass an array with a value for each"
+                )
             return np.array(np.broadcast_to(values[..., None], (*self.shape, k)), np.float64)
         if values.shape in ((k,), (1, k)) and self.shape in ((), (1,)):
             return values.astype(np.float64).reshape(*self.shape, k)
         return None
 
-    def _ignores_arguments(self, n_args: int) -> bool:
+    def _without_arguments(self, n_args: int) -> Floats | None:
+        """Return the function's value if it ignores its arguments."""
         try:
-            np.asarray(self.function(*[_Untouchable()] * n_args), np.float64)
+            return np.asarray(self.function(*[_Untouchable()] * n_args), np.float64)
         except Exception:
-            return False
-        return True
+            return None
 
     def _one_by_one(self, args: tuple[Floats, ...], lenient: bool) -> Floats:
         results = []

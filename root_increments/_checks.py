@@ -1,5 +1,6 @@
 """Argument checks whose errors name the argument."""
 
+import inspect
 import operator
 import os
 from pathlib import Path
@@ -87,9 +88,16 @@ def one_of(name: str, value: Any, choices: tuple[str, ...]) -> str:
     return value
 
 
-def function(name: str, value: Any, form: str) -> Any:
+def function(name: str, value: Any, form: str, n_args: int = 2) -> Any:
     if not callable(value):
         raise TypeError(f"{name} must be a function {form}, got {value!r:.60}")
+    if inspect.isfunction(value):
+        try:
+            inspect.signature(value, follow_wrapped=False).bind(*range(n_args))
+        except TypeError as error:
+            raise TypeError(
+                f"{name} must be a function {form}; called so, it says: {error}"
+            ) from None
     return value
 
 

@@ -97,7 +97,10 @@ def test_a_large_potential_where_paths_rarely_go():
         (lambda: walk(ri.Interval(-1e-3, 1e-3), t0=1.7e9), "origin of time"),
         (lambda: ri.solve_heat(UNIT, 0, 0, 1e16, 0, source=1, n_paths=9), "steady state"),
         (lambda: ri.solve_heat(UNIT, 0, 0, 1, 2, n_paths=9), "at t = 1;"),
-        (lambda: ri.solve_heat(UNIT, lambda t, x: x, 0, 0.01, 0, n_paths=9), "calling initial"),
+        (
+            lambda: ri.solve_heat(UNIT, lambda t, x: x, 0, 0.01, 0, n_paths=9),
+            r"calling initial\(x\)",
+        ),
         (lambda: walk(ri.Implicit(lambda t, x: abs(x) < 1, dim=1)), "distance.*type"),
     ],
 )

@@ -101,6 +101,14 @@ def test_a_callbacks_exception_arrives_with_its_traceback(workers):
     assert "in broken" in "".join(traceback.format_exception(caught.value))
 
 
+def test_a_callbacks_own_timeout_is_not_taken_for_a_slow_block():
+    def times_out(t, x):
+        raise TimeoutError("mine")
+
+    with pytest.raises(TimeoutError, match="mine"):
+        ri.solve_parabolic(WALLS, times_out, 0, 0, t_max=1, n_paths=9, workers=2)
+
+
 def test_estimates_need_constant_memory_and_few_blocks_in_flight():
     def peak(n_paths):
         tracemalloc.start()
@@ -132,13 +140,16 @@ def test_a_result_too_big_is_refused_with_its_size():
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
-@pytest.mark.parametrize("workers", [1, 2])
+@pytest.mark.parametrize("workers", ["1", "2", "ProcessPoolExecutor(1, get_context('spawn'))"])
 def test_ctrl_c_stops_a_run_that_would_take_days(workers):
     code = f"""
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 import root_increments as ri
+workers = {workers}
 def run(t_max):
     wide, process = ri.Interval(-9, 9), ri.OrnsteinUhlenbeck(1, 0, 1)
-    ri.first_exit(wide, 0, t_max=t_max, process=process, n_paths=10**5, workers={workers})
+    ri.first_exit(wide, 0, t_max=t_max, process=process, n_paths=10**5, workers=workers)
 run(1)
 print(flush=True)
 run(1e9)

@@ -1,4 +1,5 @@
 import sys
+import time
 
 import numpy as np
 import pytest
@@ -15,6 +16,9 @@ RESULTS = {
     "gapped barrier": lambda: ri.solve_barrier(stats.poisson(2, loc=-2), tol=1e-2),
     "path": lambda: ri.default_rng(1).brownian_path(1, 0.1, dim=2),
     "exits": lambda: ri.first_exit(UNIT, 0, t_max=1, n_paths=5000, rng=1),
+    "heavy tail": lambda: ri.first_exit(ri.Interval(upper=1), 0, n_paths=5000, rng=1),
+    "kept steps": lambda: ri.solve_sde(np.add, np.add, 1j, [0, 1], keep_steps=True, rng=1),
+    "few points": lambda: ri.solve_heat(UNIT, 1, 0, 1e-3, [0, 0.9, 0.95, 0.99], n_paths=99, rng=1),
     "one path": lambda: ri.solve_sde(lambda y, t: -y, lambda y, t: 1, 1, [0, 1], rng=1),
     "ensemble": lambda: ri.solve_sde(lambda y, t: -y, lambda y, t: 1, 1, [0, 1], n_paths=3, rng=1),
     "curve": lambda: ri.solve_heat(UNIT, 1, 0, 0.1, np.linspace(-1, 1, 5), n_paths=100, rng=1),
@@ -45,3 +49,23 @@ def test_progress(progress, terminal, shown, capsys, monkeypatch):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
     ri.first_exit(UNIT, 0, n_paths=50_000, progress=progress)
     assert ("100%" in capsys.readouterr().err) == shown
+
+
+def test_the_bar_of_a_tolerance_counts_the_paths_needed_and_not_the_cap(capsys):
+    u = ri.solve_parabolic(UNIT, lambda t, x: x, 0, 0, t_max=1, atol=3e-3, rng=1, progress=True)
+    assert f"{u.n_paths:,} paths: 100%" in capsys.readouterr().err
+
+
+def test_the_bar_appears_while_a_worker_is_still_on_its_first_block(capsys):
+    seen = []
+
+    def waits_for_the_bar(t, x):
+        for _ in range(6000):
+            if seen or "%" in capsys.readouterr().err:
+                seen.append(True)
+                break
+            time.sleep(0.01)
+        return x
+
+    ri.solve_parabolic(UNIT, waits_for_the_bar, 0, 0, t_max=1, n_paths=9, workers=2, progress=True)
+    assert seen

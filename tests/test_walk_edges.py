@@ -82,6 +82,7 @@ def test_faces_are_numbered_from_left_to_right():
         (lambda: walk(UNIT, n_paths=None), "n_paths"),
         *[(lambda d=d: walk(UNIT, delta=d), "delta") for d in (0, -1, np.nan, 1e-20)],
         (lambda: walk(ri.Interval(1e9, 1e9 + 1), 1e9 + 0.5, delta=1e-9), "delta"),
+        (lambda: walk(UNIT, delta=2), "delta.*spans"),
         (lambda: walk((-1, 1)), "domain"),
         (lambda: walk(UNIT, process="ou"), "process"),
         (lambda: walk(UNIT, process=ri.Brownian(np.zeros(3))), "drift"),
@@ -92,7 +93,7 @@ def test_faces_are_numbered_from_left_to_right():
         (lambda: walk(ri.Interval(-1, lambda t: np.where(t < 0.1, 1, np.nan))), "upper.*NaN"),
         (lambda: walk(ri.Interval(-1, lambda t: np.ones(3))), "upper.*shape"),
         (
-            lambda: walk(ri.Interval(-1, lambda t: 1 + np.random.default_rng(1).random(t.shape))),
+            lambda: walk(ri.Interval(-1, lambda t: 1 + np.sin(1e9 * t) ** 2)),
             "upper.*roughly",
         ),
         (lambda: walk(UNIT, process=ri.Brownian(lambda t: np.sqrt(0.1 - t))), "drift.*NaN"),

@@ -17,6 +17,7 @@ _GAMMA = 1 - 0.5**0.5
 # A boundary that moves in jumps of h, one per time s, joins late by this times h sqrt(s). The
 # constant is fitted to the inverse Gaussian law, and it is the same for every law.
 _STAIRCASE_LAG = 0.3317
+_WORK_BETWEEN_INTERRUPTS = 2_000_000
 
 
 @dataclass
@@ -91,11 +92,30 @@ def _sweep(live: Ints, lower: Floats, upper: Floats, pivot: Floats, y: Floats) -
         y[k] = carried
 
 
-@kernel
 def _march(width: Floats, weight: Floats, v: Floats, growth: float, joined: Floats) -> None:
     """Fill `joined` with the time at which each v reaches 0, landing a step on each of them."""
-    n = v.size
-    live = np.flatnonzero(v[1:-1] > 0) + 1
+    live, peak = np.flatnonzero(v[1:-1] > 0) + 1, int(np.argmax(v))
+    first_step = 0.1 * (width[peak - 1 : peak + 1].mean() if 0 < peak < len(width) else 1.0) ** 2
+    t, dt = 0.0, first_step
+    while live.size:
+        left, t, dt = _march_a_while(width, weight, v, growth, first_step, live, t, dt, joined)
+        live = live[:left]
+
+
+@kernel
+def _march_a_while(
+    width: Floats,
+    weight: Floats,
+    v: Floats,
+    growth: float,
+    first_step: float,
+    live: Ints,
+    t: float,
+    dt: float,
+    joined: Floats,
+) -> tuple[int, float, float]:
+    """Return how many nodes are left at the front of `live`, with t and the next dt."""
+    n, work = v.size, 0
     cell = np.ones(n)
     cell[1:-1] = (width[:-1] + width[1:]) / 2
     to_lower, to_upper = np.zeros(n), np.zeros(n)
@@ -103,9 +123,10 @@ def _march(width: Floats, weight: Floats, v: Floats, growth: float, joined: Floa
     density = weight / cell
     lower, upper, pivot = np.empty(n), np.empty(n), np.empty(n)
     y, slack = np.empty(n), np.empty(n)
-    first_step = 0.1 * cell[np.argmax(v)] ** 2
-    t, dt = 0.0, first_step
     while live.size and weight[live].sum() > 1e-60 and t < 1e200:
+        if work > _WORK_BETWEEN_INTERRUPTS:
+            return live.size, t, dt
+        work += live.size
         h = _GAMMA * dt
         carried = 0.0
         for k in range(live.size):
@@ -155,3 +176,4 @@ def _march(width: Floats, weight: Floats, v: Floats, growth: float, joined: Floa
             kept += 1
         live, dt = live[:kept], next_dt
     joined[live] = np.inf
+    return 0, t, dt

@@ -165,8 +165,9 @@ class Box(_Sides):
     Parameters
     ----------
     lower, upper : sequence or callable
-        A corner, whose entries are anything an `Interval` takes, or a function of time that
-        returns the corner. One of the two may be a single number, for every axis; two numbers
+        A corner, whose entries are numbers, functions of time or absorbing `Wall`s, or a function
+        of time that returns the corner.
+        One of the two may be a single number, for every axis; two numbers
         make an interval.
     """
 
@@ -305,9 +306,8 @@ class Implicit(Domain):
         return self.dim
 
     def _region(self, dim: int, sign: int, index: Iterator[int]) -> Region:
-        return LevelSet(
-            next(index), sign, Callback("distance", self.distance, kinds="iuf"), self.max_speed
-        )
+        function = Callback("distance", self.distance, kinds="iuf", arguments="t, x")
+        return LevelSet(next(index), sign, function, self.max_speed)
 
     def __repr__(self) -> str:
         return f"Implicit({self.distance!r}, dim={self.dim}, max_speed={self.max_speed})"

@@ -1,25 +1,25 @@
 """Blocks of paths with streams of their own, run anywhere and combined in order."""
 
 import os
-import pickle
 import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError, Executor, ThreadPoolExecutor
+from contextlib import suppress
 from functools import lru_cache, partial
 from hashlib import blake2b
 from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import cloudpickle
 from numpy.random import PCG64, Generator
 from numpy.random.bit_generator import ISeedSequence
 
 from .._stream._generator import as_generator
 from .._types import Seed
 from ._monitor import Fraction, run_heard_by
-from ._progress import Progress
+from ._progress import REFRESH, Progress
+from ._remote import RemoteJob, run_packed
 
 Job = Callable[[Any, Generator], Any]
 
@@ -44,10 +44,11 @@ class Runner:
         self, job: Job, rng: Seed, workers: Any, progress: bool | None, total: int
     ) -> None:
         self._job = job
-        self._progress = Progress(progress, total)
+        self.progress = Progress(progress, total)
         self._cancelled = False
-        self._pending: deque[tuple[Block, Any]] = deque()
+        self._pending: deque[tuple[int, Block, Any]] = deque()
         self._own_pool: Executor | None = None
+        self._remote: RemoteJob | None = None
         self._submit, self._in_flight = self._connect(workers)
         self._entropy = _entropy_of_seed(rng) if type(rng) is int else _entropy(rng)
         self._blocks_started = 0
@@ -57,24 +58,32 @@ class Runner:
 
     def __exit__(self, *exception: Any) -> None:
         self._cancelled = True
-        for _, future in self._pending:
+        if self._pending and self._remote:
+            self._remote.stop()
+        for _, _, future in self._pending:
             future.cancel()
         if self._own_pool is not None:
             self._own_pool.shutdown(wait=False)
-        self._progress.close()
+        self.progress.close()
 
     def run(self, blocks: Iterable[Block]) -> Iterator[tuple[Block, Any]]:
         """Yield each block with its result, in the order given."""
         for block in blocks:
-            seed = (self._entropy, self._blocks_started)
+            index = self._blocks_started
             self._blocks_started += 1
+            work = block.task, (self._entropy, index)
+            listener = partial(self._hear, index, block.n_paths)
             if self._submit is None:
-                listener = partial(self._progress.peek, block.n_paths)
-                result = run_heard_by(listener, _run, self._job, block.task, seed)
-                self._progress.add(block.n_paths)
+                result = run_heard_by(listener, _run, self._job, *work)
+                self.progress.finish(index, block.n_paths)
                 yield block, result
                 continue
-            self._pending.append((block, self._submit(block.task, seed)))
+            call = (
+                (run_packed, self._remote.packed)
+                if self._remote
+                else (run_heard_by, listener, _run, self._job)
+            )
+            self._pending.append((index, block, self._submit(*call, *work)))
             if len(self._pending) >= self._in_flight:
                 yield self._collect()
         while self._pending:
@@ -94,10 +103,15 @@ class Runner:
         return wholes
 
     def _collect(self) -> tuple[Block, Any]:
-        block, future = self._pending[0]
+        index, block, future = self._pending[0]
+        while not future.done():
+            # A TimeoutError of the block's own is raised again below.
+            with suppress(TimeoutError):
+                future.result(REFRESH)
+            self.progress.show()
         result = future.result()
         self._pending.popleft()
-        self._progress.add(block.n_paths)
+        self.progress.finish(index, block.n_paths)
         return block, result
 
     def _connect(self, workers: Any) -> tuple[Callable[..., Any] | None, int]:
@@ -113,24 +127,24 @@ class Runner:
             workers = self._own_pool = ThreadPoolExecutor(threads)
         pool: Any = workers
         if isinstance(workers, Executor):
-            in_flight = 4 * getattr(pool, "_max_workers", _cores())
-            if isinstance(workers, ThreadPoolExecutor):
-                return partial(pool.submit, self._run_in_thread), in_flight
-            return partial(pool.submit, _run_packed, _pack(self._job)), in_flight
+            if not isinstance(workers, ThreadPoolExecutor):
+                self._remote = RemoteJob(partial(_run, self._job))
+            return pool.submit, 4 * getattr(pool, "_max_workers", _cores())
         if isinstance(workers, getattr(sys.modules.get("distributed"), "Client", ())):
-            submit = partial(pool.submit, _run_packed, _pack(self._job), pure=False)
-            return submit, 4 * max(sum(pool.nthreads().values()), 2)
+            self._remote = RemoteJob(partial(_run, self._job))
+            return partial(pool.submit, pure=False), 4 * max(sum(pool.nthreads().values()), 2)
         raise TypeError(
             "workers must be a number of threads, a concurrent.futures.Executor or a "
             f"dask.distributed.Client; got {workers!r:.60}"
         )
 
-    def _run_in_thread(self, task: Any, seed: Any) -> Any:
-        return run_heard_by(self._stop_if_cancelled, _run, self._job, task, seed)
-
-    def _stop_if_cancelled(self, fraction_done: Fraction) -> None:
+    def _hear(self, index: int, n_paths: int, fraction_done: Fraction) -> None:
+        """Called by a running block, in its own thread."""
         if self._cancelled:
             raise CancelledError
+        self.progress.running[index] = n_paths, fraction_done
+        if self._submit is None:
+            self.progress.show()
 
 
 def _entropy(rng: Seed) -> bytes:
@@ -163,23 +177,3 @@ class _BlockSeed(ISeedSequence):
 
 def _run(job: Job, task: Any, seed: Any) -> Any:
     return job(task, Generator(PCG64(_BlockSeed(*seed))))  # type: ignore[arg-type]
-
-
-def _pack(job: Job) -> bytes:
-    """Pickle by value, so that lambdas reach other processes."""
-    try:
-        # The token keeps two runs apart, since a callback may read state that has changed.
-        return cloudpickle.dumps((job, os.urandom(16)))
-    except (TypeError, pickle.PicklingError) as error:
-        raise TypeError(
-            f"workers in other processes need callbacks that can be pickled ({error}); "
-            "use a number of threads instead"
-        ) from error
-
-
-# A worker keeps its last jobs, and with them the tables that they have built.
-_unpack = lru_cache(maxsize=2)(pickle.loads)
-
-
-def _run_packed(job: bytes, task: Any, seed: Any) -> Any:
-    return _run(_unpack(job)[0], task, seed)

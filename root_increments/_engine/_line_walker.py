@@ -75,7 +75,7 @@ class LineWalker:
         earliest = frame.t0
         state = rng.bit_generator.random_raw(4)  # the kernel runs a PCG64 of its own
         while earliest < np.inf:
-            pulse()
+            pulse(paths.fraction_exited)
             check_ending(paths, frame, earliest, paths.work > _PATIENCE)
             work, earliest = walk_line(
                 state,

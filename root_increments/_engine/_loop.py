@@ -34,6 +34,9 @@ class Paths:
     def going(self, until: Floats) -> Ints:
         return np.flatnonzero((self.face == INSIDE) & (self.t < until))
 
+    def fraction_exited(self) -> float:
+        return np.count_nonzero(self.face != INSIDE) / len(self.face)
+
 
 class Mover(Protocol):
     frame: Frame
@@ -65,7 +68,7 @@ def advance(
             wave += 1
             paths.waves += 1
             paths.work += ids.size + _WAVE_COST
-            pulse(itinerary.fraction_done if itinerary else None)
+            pulse(itinerary.fraction_done if itinerary else paths.fraction_exited)
             if itinerary:
                 itinerary.arrive(ids, t, x, goal, exits)
             if paths.waves % 128 == 0:

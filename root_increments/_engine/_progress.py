@@ -7,41 +7,52 @@ from typing import Any
 from ._monitor import Fraction
 
 _DELAY = 1.5
-_REFRESH = 0.2
+REFRESH = 0.2
+_FORMAT = "{l_bar}{bar}| [{elapsed}<{remaining}]"
 
 
 class Progress:
+    """`total` may be revised. `running` holds each block's paths, and how far it has come."""
+
     def __init__(self, wanted: bool | None, total: int) -> None:
         if wanted not in (None, True, False):
             raise TypeError(f"progress must be True, False or None, got {wanted!r:.60}")
-        self._wanted, self._total = wanted, total
+        self._wanted, self.total = wanted, total
+        self.running: dict[int, tuple[int, Fraction]] = {}
         self._done = 0
         self._bar: Any = None
-        self._due = time.monotonic() + (0.0 if wanted else _DELAY)
+        self._start = time.monotonic()
+        self._due = self._start + (0.0 if wanted else _DELAY)
 
-    def add(self, paths: int) -> None:
+    def finish(self, block: int, paths: int) -> None:
+        self.running.pop(block, None)
         self._done += paths
-        self.peek(0, None)
+        self.show()
 
-    def peek(self, paths: int, fraction_done: Fraction) -> None:
-        """Count the finished part of a running block of `paths` too."""
+    def show(self) -> None:
         if self._wanted is False or time.monotonic() < self._due:
             return
-        self._due = time.monotonic() + _REFRESH
-        if self._bar is None:
-            self._wanted = self._wanted or _someone_is_watching()
-            if not self._wanted:
-                return
-            from tqdm.auto import tqdm
-
-            self._bar = tqdm(total=self._total, initial=self._done, unit=" paths", unit_scale=True)
-        done = self._done + (paths * fraction_done() if fraction_done else 0)
-        self._bar.update(max(done - self._bar.n, 0))
+        self._due = time.monotonic() + REFRESH
+        self._wanted = self._wanted or _someone_is_watching()
+        if self._wanted:
+            self._draw()
 
     def close(self) -> None:
         if self._bar is not None:
-            self._bar.update(max(self._done - self._bar.n, 0))
+            self._draw()
             self._bar.close()
+
+    def _draw(self) -> None:
+        label = f"{self.total:,} path{'s' * (self.total != 1)}"
+        if self._bar is None:
+            from tqdm.auto import tqdm
+
+            self._bar = tqdm(desc=label, total=self.total, bar_format=_FORMAT, smoothing=0)
+            if not self._bar.disable:
+                self._bar.start_t -= time.monotonic() - self._start
+        started = sum(paths * part() for paths, part in list(self.running.values()) if part)
+        self._bar.total, self._bar.n = self.total, min(self._done + started, self.total)
+        self._bar.set_description(label)
 
 
 def _someone_is_watching() -> bool:

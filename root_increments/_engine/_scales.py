@@ -97,6 +97,12 @@ class Survey:
         if given is None and self._resolves(finest, extent):
             return max(_RELATIVE_DELTA * self._shortest_length(extent), finest)
         if given is not None and (given := _checks.positive("delta", given)) >= finest:
+            fixed = self._ahead.size == 1
+            if given >= self._far and fixed and given >= (width := self._width()) > 0:
+                raise ValueError(
+                    f"delta = {given:g} spans the domain, so every path would exit at once; make "
+                    f"it far smaller than {width:g}"
+                )
             return given
         raise ValueError(
             f"delta must be at least {finest:.2g}, which is what floating point resolves at "
@@ -154,8 +160,8 @@ def _check_inside(domain: Domain, region: Region, name: str, t: Floats, x: Float
             domain._check_at(t, len(x))
             raise ValueError(
                 f"{name} = {np.squeeze(x[:, outside.argmax()])} lies outside the domain at "
-                f"t = {domain._time_sign * t[outside.argmax()] + 0:g}; start inside it "
-                "or on its boundary"
+                f"t = {domain._time_sign * t[outside.argmax()] + 0:g}; give only points "
+                "inside it or on its boundary"
             )
 
 

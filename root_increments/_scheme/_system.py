@@ -13,6 +13,7 @@ import numpy as np
 from .. import _checks
 from .._barrier._radial import MAX_DIM
 from .._callbacks import stack
+from .._mixing import check_is_due, mixes_paths, mixing_error
 from .._types import Floats
 
 
@@ -37,10 +38,14 @@ class UserSystem(System):
         """Ask a step-size rule, with the state in the form that f takes."""
 
 
-def _checked_functions(f: Any, G: Any) -> tuple[Callable[..., Any], ...] | None:
+def _checked_functions(
+    f: Any, G: Any, args: Sequence[Any]
+) -> tuple[Callable[..., Any], ...] | None:
     """Return the columns of G, if it comes as a list of them."""
-    _checks.function("f", f, "f(y, t)")
+    form = "(y, t, *args)" if args else "(y, t)"
+    _checks.function("f", f, "f" + form, 2 + len(args))
     if callable(G):
+        _checks.function("G", G, "G" + form, 2 + len(args))
         return None
     columns = tuple(G) if np.iterable(G) else ()
     if not columns or not all(map(callable, columns)):
@@ -79,7 +84,7 @@ class LoopedSystem(UserSystem):
     def __init__(
         self, f: Any, G: Any, y0: Floats, t0: float, scalar: bool, args: Sequence[Any] = ()
     ) -> None:
-        self._columns = _checked_functions(f, G)
+        self._columns = _checked_functions(f, G, args)
         self._f, self._G, self._args = f, G, tuple(args)
         self._state: Any = 0 if scalar else slice(None)
         shape = (len(y0), len(self._columns or ()))
@@ -160,18 +165,28 @@ class _ArrayFunction:
             raise _wrong_shape(name, few.shape, f"the {lengths[0]} paths on the last axis")
         one, other = (few[..., 0], many[..., 0]) if self._per_path else (few, many)
         if not np.allclose(one, other, 1e-6, 1e-12 * np.abs(y0).max(), equal_nan=True):
-            raise ValueError(f"{name} mixes the paths of a block; sum or take norms with axis=0")
+            raise mixing_error(name)
+        self._calls = 0
 
     def _raw(self, y: Floats, t: Floats) -> Floats:
         result = self._function(y[0] if self._scalar else y, t, *self._args)
         values = result if type(result) is np.ndarray else stack(result, len(t))
         return values if values.dtype == y.dtype else _numbers(self.name, values, y)
 
+    def _with_path_axis(self, y: Floats, t: Floats) -> Floats:
+        return self._raw(y, t).reshape(*self.shape, -1)
+
     def __call__(self, y: Floats, t: Floats, shape: tuple[int, ...]) -> Floats:
         values = self._raw(y, t)
         wanted = (*self.shape, len(t)) if self._per_path else self.shape
         if values.shape != wanted:
             raise _wrong_shape(self.name, values.shape, f"shape {wanted}")
+        self._calls += 1
+        # At the start all paths may stand where mixing cannot show, such as the origin.
+        if check_is_due(self._calls):
+            values = values.copy()
+            if mixes_paths(self._with_path_axis, (y, t), values.reshape(*self.shape, -1)):
+                raise mixing_error(self.name)
         if not self.shape and shape[0] > 1:
             return np.full((*shape, 1), values)
         return (values if values.flags.carray else values.copy()).reshape(*shape, -1)
@@ -189,7 +204,7 @@ class ArraySystem(UserSystem):
     def __init__(
         self, f: Any, G: Any, y0: Floats, t0: float, scalar: bool, args: Sequence[Any] = ()
     ) -> None:
-        columns = _checked_functions(f, G)
+        columns = _checked_functions(f, G, args)
         self._dim, self._scalar = len(y0), scalar
         self._f = _ArrayFunction("f", f, y0, t0, scalar, args)
         self._columns = [_ArrayFunction("G", g, y0, t0, scalar, args) for g in columns or ()]

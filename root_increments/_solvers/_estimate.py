@@ -10,6 +10,8 @@ from .. import _checks
 from .._plotting import axes
 from .._types import Floats, Ints
 
+_LISTED_POINTS = 4
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Estimate:
@@ -72,8 +74,12 @@ class Estimate:
 
     def __repr__(self) -> str:
         work = f"{int(np.max(self.n_paths)):,} paths, {np.mean(self.mean_steps):.1f} steps each"
-        if np.ndim(self.value) == 0:
-            return f"Estimate: {self.value:.6g} +/- {self.standard_error:.2g} ({work})"
+        if np.size(self.value) <= _LISTED_POINTS:
+            pairs = zip(np.ravel(self.value), np.ravel(self.standard_error), strict=True)
+            listed = ", ".join(f"{value:.6g} +/- {error:.2g}" for value, error in pairs)
+            if np.any((self.standard_error == 0) & (self.mean_steps > 0)):
+                work += "; +/- 0 says only that all samples were equal"
+            return f"Estimate: {listed} ({work})"
         return (
             f"Estimate at {self.value.size:,} points: from {self.value.min():.6g} to "
             f"{self.value.max():.6g}, standard error up to {self.standard_error.max():.2g} ({work})"

@@ -17,6 +17,8 @@ from .._process._dynamics import select
 from .._process._processes import path_count
 from .._types import Floats, Ints, Seed
 
+_LISTED_FACES = 8
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ExitSamples:
@@ -40,27 +42,40 @@ class ExitSamples:
     steps: Ints
 
     def plot(self, ax: Any = None) -> Any:
-        """Draw the density of the exit time through each face, and return the axes."""
+        """Draw the density of the exit time through each face, and return the axes.
+
+        A heavy tail gets logarithmic axes.
+        """
         ax = axes(ax, "exit time", "density")
         exited = self.boundary >= 0
-        if exited.any():
-            times = self.time[exited]
-            bins = np.histogram_bin_edges(times, 80, (times.min(), np.quantile(times, 0.995)))
-            for face in np.unique(self.boundary[exited]):
-                counts = np.histogram(self.time[self.boundary == face], bins)[0]
-                ax.stairs(counts / len(self.time) / np.diff(bins), bins, label=f"boundary {face}")
+        if not exited.any():
+            ax.text(0.5, 0.5, "no path has exited", ha="center", transform=ax.transAxes)
+            return ax
+        times = self.time[exited]
+        first, middle, last = np.quantile(times, [0, 0.5, 0.995])
+        bins = np.histogram_bin_edges(times, 80, (first, last))
+        if first > 0 and last > 100 * middle:
+            bins = np.geomspace(first, last, 61)
+            ax.set(xscale="log", yscale="log")
+        faces = np.unique(self.boundary[exited])
+        for face in faces:
+            counts = np.histogram(self.time[self.boundary == face], bins)[0]
+            ax.stairs(counts / len(self.time) / np.diff(bins), bins, label=f"boundary {face}")
+        if len(faces) <= _LISTED_FACES:
             ax.legend()
         return ax
 
     def __repr__(self) -> str:
         faces, counts = np.unique(self.boundary, return_counts=True)
         lines = [f"ExitSamples: {len(self.time):,} paths, {self.steps.mean():.1f} steps each"]
-        for i in np.sort(np.argsort(-counts)[:8]):
+        for i in np.sort(np.argsort(-counts)[:_LISTED_FACES]):
             share = f"{counts[i] / len(self.time):.2%}"
             mean = self.time[self.boundary == faces[i]].mean()
             exits = f"boundary {faces[i]}: {share}, mean time {mean:.5g}"
             lines.append(f"  still inside: {share}" if faces[i] < 0 else f"  {exits}")
-        return "\n".join(lines + [f"  and {len(faces) - 8} more faces"] * (len(faces) > 8))
+        if len(faces) > _LISTED_FACES:
+            lines.append(f"  and {len(faces) - _LISTED_FACES} more faces")
+        return "\n".join(lines)
 
 
 def first_exit(

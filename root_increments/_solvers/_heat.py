@@ -66,7 +66,7 @@ def solve_heat(
     sigma = (2 * _checks.positive("diffusivity", diffusivity)) ** 0.5
     # The walk runs in s = -t, from each point back to the initial time.
     setting = Setting(Reversed(domain), Brownian(sigma=sigma), -float(times.max()))
-    data = _HeatData(term("initial", initial), Data(backwards(term("boundary", boundary))))
+    data = _HeatData(term("initial", initial, "x"), Data(backwards(term("boundary", boundary))))
     terms = data, backwards(term("source", source)), 0.0
     options = Options(atol, rtol, n_paths, delta, rng, workers, progress)
     result = estimate(setting, terms, 0.0 - times, x, 0.0, options)

@@ -25,9 +25,9 @@ _PILOT_PATHS = 512
 _DISCOUNT_HORIZON = 45.0
 
 
-def term(name: str, value: Any) -> float | Callback:
+def term(name: str, value: Any, arguments: str = "t, x") -> float | Callback:
     if callable(value):
-        return Callback(name, value)
+        return Callback(name, value, arguments=arguments)
     return 0.0 if value is None and name in ("source", "potential") else _checks.real(name, value)
 
 
@@ -98,11 +98,14 @@ def estimate(
         sums = Sums(len(t))
         wanted = np.full(len(t), min(cap, _FIRST_ROUND) if tolerance else cap)
         try:
-            with Runner(job, rng, options.workers, options.progress, cap * len(t)) as runner:
+            with Runner(job, rng, options.workers, options.progress, int(wanted.sum())) as runner:
                 while wanted.any():
                     for block, result in runner.run(_blocks(t, places, wanted, setting.parameters)):
                         sums.add(block.label, block.task[2], *result)
                     wanted = _next_round(sums, cap, *tolerance) if tolerance else 0 * wanted
+                    if tolerance:
+                        likely = np.minimum(sums.count * _shortfall(sums, *tolerance), cap)
+                        runner.progress.total = int(np.maximum(likely, sums.count + wanted).sum())
             break
         except SwingTooSmallError as error:
             job = replace(job, swing=max(error.args[0], 2 * job.swing))
@@ -142,11 +145,16 @@ def _unmet(sums: Sums, atol: float, rtol: float) -> Any:
     return (sums.standard_error > allowed) | unseen
 
 
-def _next_round(sums: Sums, cap: int, atol: float, rtol: float) -> Ints:
-    """Return the paths that each point's variance asks for, from 1/8 to 4 times its count."""
+def _shortfall(sums: Sums, atol: float, rtol: float) -> Floats:
+    """Return how many times its count each point's variance asks for."""
     allowed = np.maximum(atol + rtol * np.abs(sums.mean), 1e-150)
     with np.errstate(over="ignore"):
-        growth = np.where(sums.deviation > 0, (sums.standard_error / allowed) ** 2 * 1.05 - 1, 4.0)
+        return np.minimum((sums.standard_error / allowed) ** 2, 1e100)
+
+
+def _next_round(sums: Sums, cap: int, atol: float, rtol: float) -> Ints:
+    """Return the paths to add at each point, from 1/8 to 4 times its count."""
+    growth = np.where(sums.deviation > 0, 1.05 * _shortfall(sums, atol, rtol) - 1, 4.0)
     # Rounded up to a few values, so that points with like needs can share a block.
     more = 2 ** (np.ceil(4 * np.log2(sums.count * np.clip(growth, 0.125, 4.0))) / 4)
     return np.where(_unmet(sums, atol, rtol), np.minimum(more, cap - sums.count), 0).astype(

@@ -42,17 +42,23 @@ class SDESolution:
     step_w: Any = None
 
     def plot(self, ax: Any = None) -> Any:
-        """Draw each component; for an ensemble, some paths, the mean and the central 90%."""
-        ax = axes(ax, "t", "y")
-        for i in range(self.y.shape[-1]):
-            values = self.y[..., i].real
-            centre = values if values.ndim == 1 else values.mean(axis=0)
-            (line,) = ax.plot(self.t, centre, lw=1 if values.ndim == 1 else 2, label=f"y[{i}]")
-            if values.ndim > 1:
-                band = np.quantile(values, [0.05, 0.95], axis=0)
-                ax.fill_between(self.t, *band, color=line.get_color(), alpha=0.15, lw=0)
-                ax.plot(self.t, values[:_SHOWN_PATHS].T, color=line.get_color(), alpha=0.3, lw=0.5)
-        if 1 < self.y.shape[-1] <= 8:
+        """Draw each component; for an ensemble, some paths, the mean and the central 90%.
+
+        One path is drawn through every step, if those were kept.
+        """
+        ax = axes(ax, "t", "real part of y" if np.iscomplexobj(self.y) else "y")
+        dim, ensemble = self.y.shape[-1], self.y.ndim == 3
+        t, y = (self.t, self.y) if ensemble or self.step_t is None else (self.step_t, self.step_y)
+        for i in range(dim):
+            values, name = y[..., i].real, f"y[{i}]" if dim > 1 else "y"
+            if not ensemble:
+                ax.plot(t, values, lw=1, label=name)
+                continue
+            (line,) = ax.plot(t, values.mean(axis=0), lw=2, label=f"{name}: mean, central 90%")
+            band = np.quantile(values, [0.05, 0.95], axis=0)
+            ax.fill_between(t, *band, color=line.get_color(), alpha=0.15, lw=0)
+            ax.plot(t, values[:_SHOWN_PATHS].T, color=line.get_color(), alpha=0.3, lw=0.5)
+        if (ensemble or dim > 1) and dim <= 8:
             ax.legend()
         return ax
 

@@ -15,6 +15,8 @@ from .._types import Floats
 from ._source import Source, source_of, to_signed
 from ._steps import NORM_SHRINK, scalar_step, vector_step
 
+_VALUES_BETWEEN_INTERRUPTS = 1 << 18
+
 
 @kernel
 def step_from_uniform(table: Floats, uniform: float, eps: float) -> tuple[float, float]:
@@ -46,8 +48,13 @@ def fill_ball_from_uniforms(
 def fill_ball_steps(rng: Generator, eps: Floats, max_dt: Floats, dt: Floats, dw: Floats) -> None:
     """Fill `dt` (k,) and `dw` (k, dim) with uniform steps that end by `max_dt`."""
     ball, bits = ball_barrier(dw.shape[1]), rng.bit_generator
-    with bits.lock:
-        _fill_steps(source_of(bits), ball._table, ball.max_time, eps, max_dt, dt, dw)
+    rows = _VALUES_BETWEEN_INTERRUPTS // ball.dim
+    for start in range(0, len(dt), rows):
+        part = slice(start, start + rows)
+        sizes, limits = (a[part] if a.size > 1 else a for a in (eps, max_dt))
+        with bits.lock:
+            source = source_of(bits)
+            _fill_steps(source, ball._table, ball.max_time, sizes, limits, dt[part], dw[part])
 
 
 @kernel

@@ -70,6 +70,10 @@ class Stream(Iterator[Increments]):
         self.w = self.w + step.dw
         return step
 
+    def __repr__(self) -> str:
+        w = np.array2string(np.asarray(self.w), precision=4, threshold=6)
+        return f"Stream(t={self.t:g}, w={w}, eps={self._eps:g}, t_max={self._t_max:g})"
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class BrownianPath:

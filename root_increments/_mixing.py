@@ -1,0 +1,41 @@
+"""Catching a function that mixes the paths of a block, as ``np.sum(x**2)`` does without an axis.
+
+Such a function returns the right shape and the wrong numbers. It gives itself away by changing
+its answers when the same paths come in other company.
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ._types import Floats
+
+# Wide enough for single precision, or for a solver whose stopping rule sees the whole block.
+_TOLERANCE = 1e-4
+
+
+def check_is_due(calls: int) -> bool:
+    """Check the calls numbered 1, 2, 4, 8 and so on, which costs a long run next to nothing."""
+    return calls & (calls - 1) == 0
+
+
+def mixes_paths(evaluate: Callable[..., Floats], args: Sequence[Floats], values: Floats) -> bool:
+    """Say if `values`, which `evaluate` gave for `args`, change when the block is cut in two."""
+    k = args[0].shape[-1]
+    lanes = np.arange(k).repeat(9 if k < 16 else 1)
+    for half in np.array_split(lanes, 2):
+        if _differ(values.take(half, -1, mode="clip"), evaluate(*(a.take(half, -1) for a in args))):
+            return not _differ(values, evaluate(*args))  # a random function proves nothing
+    return False
+
+
+def mixing_error(name: str) -> ValueError:
+    return ValueError(
+        f"{name} mixes the paths of a block, which lie on the last axis; give sums, norms, maxima "
+        "and the like axis=0"
+    )
+
+
+def _differ(first: Floats, second: Floats) -> bool:
+    size = np.abs(first[np.isfinite(first)]).max(initial=0.0)
+    return not np.allclose(first, second, 0.0, _TOLERANCE * size, equal_nan=True)
