@@ -1,5 +1,6 @@
 """The walker's time per path against its peers, and on more than one thread."""
 
+from functools import partial
 from itertools import count, repeat
 
 import numpy as np
@@ -46,6 +47,16 @@ def main():
     for name, cost, total in list(zip(variants, per_step, steps, strict=True))[1:]:
         detail = f"{cost * 1e9:.0f} ns a step, {total / n:.1f} steps (W2: {steps[0] / n:.1f})"
         report(f"{name}, cost per step over W2's", cost / per_step[0], detail)
+
+    for name, (domain, x0, process) in {
+        "a disc": (ri.Ball([0, 0], 1), [0.3, 0], None),
+        "a drift that depends on time": (ri.Interval(-1, 1), 0, ri.Brownian(np.sin)),
+    }.items():
+        run = partial(ri.first_exit, domain, x0, process=process, n_paths=n // 20, progress=False)
+        ours, bulk = best_times(run, lambda: walk(w2, n))
+        report(
+            f"{name}, cost per path over W2's", 20 * ours / bulk, f"{run().steps.mean():.0f} steps"
+        )
 
     # As in a fitting loop, each call builds its own domain and process, with a new drift.
     drifts = (w2.drift + 1e-3 * rng.standard_normal(n // 10_000)).tolist()
