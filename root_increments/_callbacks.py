@@ -59,7 +59,6 @@ class Callback:
         """Return NaN where the function is undefined, for places that no path may ever reach."""
         return self._evaluate(args, lenient=True)
 
-    @np.errstate(all="ignore")
     def _evaluate(self, args: tuple[Floats, ...], lenient: bool) -> Floats:
         args = (0.0 - args[0], *args[1:]) if self.backwards else args
         if self._pointwise:
@@ -74,7 +73,8 @@ class Callback:
 
     def _unmixed(self, args: tuple[Floats, ...], values: Floats, lenient: bool) -> Floats:
         """A function that mixes paths was written for one. Use it so, if it is not too late."""
-        if not mixes_paths(lambda *part: self._on_block(part, lenient)[0], args, values):
+        most = 64 if self.arguments == "t" else 4096
+        if not mixes_paths(lambda *part: self._on_block(part, lenient)[0], args, values, most):
             self._checks_passed += 1
             return values
         if self._checks_passed >= 2 or self.arguments == "t":  # some answers went unchecked
@@ -90,7 +90,7 @@ class Callback:
         """Return the values, and whether the function took the block at once."""
         k = padded = args[0].shape[-1]
         # With as many paths as some axis is long, a wrong broadcast would pass unseen.
-        while padded in (1, *self.shape, *args[-1].shape[:-1]):
+        while padded == 1 or padded in self.shape or padded in args[-1].shape[:-1]:
             padded += 1
         block = map(np.ndarray.copy, args) if padded == k else (_padded(a, padded) for a in args)
         try:

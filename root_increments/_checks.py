@@ -10,6 +10,10 @@ import numpy as np
 
 from ._types import Floats
 
+# Users' functions are tried where they may be undefined, and lanes that are done hold anything.
+# So solvers and their blocks run with NumPy's warnings off, and check what they keep.
+quietly = np.errstate(all="ignore")
+
 
 def _is_plain(value: Any) -> bool:
     """Whether `value` is a finite number, which needs none of NumPy's slower checks."""

@@ -19,11 +19,16 @@ def check_is_due(calls: int) -> bool:
     return calls & (calls - 1) == 0
 
 
-def mixes_paths(evaluate: Callable[..., Floats], args: Sequence[Floats], values: Floats) -> bool:
-    """Say if `values`, which `evaluate` gave for `args`, change when the block is cut in two."""
+def mixes_paths(
+    evaluate: Callable[..., Floats], args: Sequence[Floats], values: Floats, most: int = 4096
+) -> bool:
+    """Say if `values`, which `evaluate` gave for `args`, change when the block is cut in two.
+
+    Up to `most` of the paths are tried.
+    """
     k = args[0].shape[-1]
-    lanes = np.arange(k).repeat(9 if k < 16 else 1)
-    for half in np.array_split(lanes, 2):
+    lanes = np.arange(0, k, -(-k // most)).repeat(9 if k < 16 else 1)
+    for half in (lanes[: len(lanes) // 2], lanes[len(lanes) // 2 :]):
         if _differ(values.take(half, -1, mode="clip"), evaluate(*(a.take(half, -1) for a in args))):
             return not _differ(values, evaluate(*args))  # a random function proves nothing
     return False
@@ -37,5 +42,7 @@ def mixing_error(name: str) -> ValueError:
 
 
 def _differ(first: Floats, second: Floats) -> bool:
+    if (first == second).all():
+        return False
     size = np.abs(first[np.isfinite(first)]).max(initial=0.0)
     return not np.allclose(first, second, 0.0, _TOLERANCE * size, equal_nan=True)

@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import root_increments as ri
+from root_increments._checks import quietly
 from root_increments._curve._cells import FIRST, LEFT, RIGHT
 from root_increments._engine._line_shapes import _LADDER, LEAST_CROWDING, level_of, shapes
 from root_increments._engine._walk import Setting, Walk
@@ -132,7 +133,7 @@ def test_no_cap_crosses_the_boundary(dim, domain, inside, data, seed):
     )
     t, x = t[inside(t, x) > 1e-4], x[:, inside(t, x) > 1e-4]
     setting = Setting(domain, process, 0.0)
-    frame = Walk(setting, "x0", t, x, 1.0, 1e-6, 1).frame
+    frame = quietly(Walk)(setting, "x0", t, x, 1.0, 1e-6, 1).frame
     dynamics, p = setting.dynamics, select(setting.parameters, slice(None))
     dynamics.bind(frame)
     motion = dynamics.motion(p, t, x)

@@ -152,8 +152,7 @@ class Curve:
     def _values(self, t: Floats) -> Floats:
         values = self._callback.lenient(t)
         if self._transform is not None:
-            with np.errstate(all="ignore"):
-                values = self._transform(values)
+            values = self._transform(values)
         return np.ascontiguousarray(values).reshape(-1, len(t))
 
 

@@ -77,8 +77,7 @@ def _vector(name: str, value: Any) -> Any:
 
 def _length(value: Any, t0: float) -> int:
     if callable(value):
-        with np.errstate(all="ignore"):
-            value = value(np.nextafter(t0, np.inf))
+        value = value(np.nextafter(t0, np.inf))
     return len(list(value)) if np.iterable(value) else 1
 
 

@@ -97,8 +97,7 @@ class Moving:
         lengths = (frame.span, min(frame.t_max - frame.t0, 64 * frame.span))
         t = frame.t0 + np.unique(np.outer(lengths, np.linspace(1e-9, 1 - 1e-9, 4096)))
         level = self.peek(t)[0]
-        with np.errstate(invalid="ignore"):
-            excess = np.abs(np.diff(level)) - max_speed * np.diff(t) * (1 + 1e-9)
+        excess = np.abs(np.diff(level)) - max_speed * np.diff(t) * (1 + 1e-9)
         spans_break = np.searchsorted(self.breaks, t[:-1]) < np.searchsorted(
             self.breaks, t[1:], "right"
         )

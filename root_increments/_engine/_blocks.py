@@ -15,6 +15,7 @@ import numpy as np
 from numpy.random import PCG64, Generator
 from numpy.random.bit_generator import ISeedSequence
 
+from .. import _checks
 from .._stream._generator import as_generator
 from .._types import Seed
 from ._monitor import Fraction, run_heard_by
@@ -175,5 +176,6 @@ class _BlockSeed(ISeedSequence):
         return np.frombuffer(blake2b(self._key).digest(), dtype, n_words)
 
 
+@_checks.quietly
 def _run(job: Job, task: Any, seed: Any) -> Any:
     return job(task, Generator(PCG64(_BlockSeed(*seed))))  # type: ignore[arg-type]

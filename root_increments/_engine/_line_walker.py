@@ -96,8 +96,7 @@ class LineWalker:
             )
             paths.work += work
         if self._in_logs:
-            with np.errstate(over="ignore"):
-                np.exp(x, out=paths.x[0], where=x != before)
+            np.exp(x, out=paths.x[0], where=x != before)
 
     def finish(self, paths: Paths) -> None:
         """Put exits on the true wall, unless a jump overtook them, and number their faces."""
@@ -107,7 +106,7 @@ class LineWalker:
                 exits = by_wall[wall : wall + 1, :count]
                 exits[...] = self._levels[wall].peek(exits[0])
         near = 4 * self._frame.delta
-        slack = tuple([near if type(level) is Moving else np.inf for level in self._levels])
+        slack = np.array([near if type(level) is Moving else np.inf for level in self._levels])
         _snap(paths.x[0], paths.face, by_wall, slack, self._in_logs)
         if self._faces[:2] != [0, 1]:
             paths.face = np.take(self._faces, paths.face)
@@ -124,7 +123,7 @@ def _sort_exits(face: Ints, t: Floats, times: Floats) -> tuple[int, int]:
 
 
 @kernel
-def _snap(x: Floats, face: Ints, levels: Floats, slack: tuple[float, ...], relative: bool) -> None:
+def _snap(x: Floats, face: Ints, levels: Floats, slack: Floats, relative: bool) -> None:
     """`levels` holds the wall's place at each exit, in the order of `_sort_exits`."""
     lower = upper = 0
     for k in range(face.size):
@@ -137,8 +136,7 @@ def _snap(x: Floats, face: Ints, levels: Floats, slack: tuple[float, ...], relat
 
 
 def _log(values: Floats) -> Floats:
-    with np.errstate(divide="ignore"):
-        return np.log(np.maximum(values, 0.0))
+    return np.log(np.maximum(values, 0.0))
 
 
 def _coefficients(p: Parameters) -> Floats:

@@ -62,27 +62,26 @@ def advance(
     ids = paths.going(until)
     t, x, goal = paths.t[ids], paths.x.take(ids, axis=1), until[ids]
     wave = 0
-    with np.errstate(all="ignore"):
-        while ids.size:
-            t, x, exits = mover.step(paths, ids, t, x, goal, rng)
-            wave += 1
-            paths.waves += 1
-            paths.work += ids.size + _WAVE_COST
-            pulse(itinerary.fraction_done if itinerary else paths.fraction_exited)
-            if itinerary:
-                itinerary.arrive(ids, t, x, goal, exits)
-            if paths.waves % 128 == 0:
-                check_ending(paths, mover.frame, t.max(), paths.waves > mover.patience)
-            done = t >= goal
-            done[exits] = True
-            leaving = done.nonzero()[0]
-            if leaving.size:
-                paths.face[ids[exits]] = 0
-                finished = ids[leaving]
-                paths.t[finished], paths.x[:, finished] = t[leaving], x[:, leaving]
-                paths.steps[finished] += wave
-                keep = (~done).nonzero()[0]
-                ids, t, x, goal = ids[keep], t[keep], x.take(keep, axis=1), goal[keep]
+    while ids.size:
+        t, x, exits = mover.step(paths, ids, t, x, goal, rng)
+        wave += 1
+        paths.waves += 1
+        paths.work += ids.size + _WAVE_COST
+        pulse(itinerary.fraction_done if itinerary else paths.fraction_exited)
+        if itinerary:
+            itinerary.arrive(ids, t, x, goal, exits)
+        if paths.waves % 128 == 0:
+            check_ending(paths, mover.frame, t.max(), paths.waves > mover.patience)
+        done = t >= goal
+        done[exits] = True
+        leaving = done.nonzero()[0]
+        if leaving.size:
+            paths.face[ids[exits]] = 0
+            finished = ids[leaving]
+            paths.t[finished], paths.x[:, finished] = t[leaving], x[:, leaving]
+            paths.steps[finished] += wave
+            keep = (~done).nonzero()[0]
+            ids, t, x, goal = ids[keep], t[keep], x.take(keep, axis=1), goal[keep]
 
 
 def check_ending(paths: Paths, frame: Frame, latest: float, out_of_patience: bool) -> None:

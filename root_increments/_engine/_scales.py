@@ -152,8 +152,7 @@ def _check_inside(domain: Domain, region: Region, name: str, t: Floats, x: Float
     distance = region.distance(t, x)
     if _checks.extremes(distance)[0] < 0:
         # A wall is read just after t, by when it has moved a little.
-        with np.errstate(invalid="ignore"):
-            moved = np.abs(region.distance(np.nextafter(t, np.inf), x) - distance)
+        moved = np.abs(region.distance(np.nextafter(t, np.inf), x) - distance)
         rounding = 2 * _RESOLUTION * np.abs(x).max() + 1e-100
         outside = distance < -(rounding + 4 * np.nan_to_num(moved, posinf=0.0))
         if outside.any():

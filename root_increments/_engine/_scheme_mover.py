@@ -135,8 +135,7 @@ def typical_sizes(
     system: System, t: Floats, x: Floats, length: float, horizon: float
 ) -> tuple[float, float]:
     """Return the size of the noise and of the drift at the first start."""
-    with np.errstate(all="ignore"):
-        y, time = np.array(x[:, :1]), t[:1]
-        sizes = np.abs(system.noise(y, time)).max(), np.abs(system.drift(y, time)).max()
+    y, time = np.array(x[:, :1]), t[:1]
+    sizes = np.abs(system.noise(y, time)).max(), np.abs(system.drift(y, time)).max()
     noise, drift = (float(size) if np.isfinite(size) else 0.0 for size in sizes)
     return noise, drift

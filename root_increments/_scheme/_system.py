@@ -231,8 +231,7 @@ class ArraySystem(UserSystem):
 
 def array_system(f: Any, G: Any, y0: Floats, t0: float, scalar: bool) -> UserSystem:
     """Use f and G on blocks, or path by path if they only take one."""
-    with np.errstate(all="ignore"):
-        try:
-            return ArraySystem(f, G, y0, t0, scalar)
-        except (TypeError, ValueError):
-            return LoopedSystem(f, G, y0, t0, scalar)
+    try:
+        return ArraySystem(f, G, y0, t0, scalar)
+    except (TypeError, ValueError):
+        return LoopedSystem(f, G, y0, t0, scalar)

@@ -42,11 +42,10 @@ class FeynmanKac:
         """Run `repeats` paths from each point; return their mean, squared deviation and steps."""
         t, x, repeats, parameters = task
         paths = _repeated(t, x, repeats, parameters)
-        with np.errstate(over="ignore", invalid="ignore"):
-            samples = self._sample(paths, rng).reshape(len(t), repeats)
-            # Measured from the first sample, so that equal samples have no error at all.
-            mean = samples[:, 0] + (samples - samples[:, :1]).mean(axis=1)
-            deviation = ((samples - mean[:, None]) ** 2).sum(axis=1)
+        samples = self._sample(paths, rng).reshape(len(t), repeats)
+        # Measured from the first sample, so that equal samples have no error at all.
+        mean = samples[:, 0] + (samples - samples[:, :1]).mean(axis=1)
+        deviation = ((samples - mean[:, None]) ** 2).sum(axis=1)
         if not np.isfinite(deviation).all():
             raise ValueError(
                 "the samples overflow; rescale g, or check for a large negative potential"

@@ -78,6 +78,7 @@ class ExitSamples:
         return "\n".join(lines)
 
 
+@_checks.quietly
 def first_exit(
     domain: Domain,
     x0: ArrayLike,

@@ -19,6 +19,7 @@ from ._estimate import Estimate
 from ._sampling import Data, Options, estimate, term
 
 
+@_checks.quietly
 def solve_heat(
     domain: Domain,
     initial: float | Callable[..., Any],

@@ -13,6 +13,7 @@ from ._estimate import Estimate
 from ._sampling import Data, Options, estimate, term
 
 
+@_checks.quietly
 def solve_parabolic(
     domain: Domain,
     g: float | Callable[..., Any],

@@ -114,7 +114,7 @@ def estimate(
             f"n_paths = {cap:,} ran out before atol and rtol were met at {missed.sum()} of "
             f"{len(t)} points; the standard error is up to {sums.standard_error[missed].max():.2g}",
             RuntimeWarning,
-            stacklevel=3,
+            stacklevel=4,
         )
 
     def shaped(values: Floats) -> Any:
@@ -148,8 +148,7 @@ def _unmet(sums: Sums, atol: float, rtol: float) -> Any:
 def _shortfall(sums: Sums, atol: float, rtol: float) -> Floats:
     """Return how many times its count each point's variance asks for."""
     allowed = np.maximum(atol + rtol * np.abs(sums.mean), 1e-150)
-    with np.errstate(over="ignore"):
-        return np.minimum((sums.standard_error / allowed) ** 2, 1e100)
+    return np.minimum((sums.standard_error / allowed) ** 2, 1e100)
 
 
 def _next_round(sums: Sums, cap: int, atol: float, rtol: float) -> Ints:

@@ -24,6 +24,7 @@ from ._sde_blocks import Ensemble
 from ._sde_result import SDESolution
 
 
+@_checks.quietly
 def solve_sde(
     f: Callable[..., Any],
     G: Callable[..., Any] | Sequence[Callable[..., Any]],
@@ -99,9 +100,8 @@ def solve_sde(
     _checks.fits_in_memory(n_bytes, "lower n_paths or ask for fewer times in tspan")
 
     survey = None if domain is None else _survey(domain, t0, starts, times[-1])
-    with np.errstate(all="ignore"):
-        kind = ArraySystem if vectorized else LoopedSystem
-        system = kind(f, G, starts[:, 0], times[0], start.ndim == 0, args)
+    kind = ArraySystem if vectorized else LoopedSystem
+    system = kind(f, G, starts[:, 0], times[0], start.ndim == 0, args)
     duration = float(times[-1] - times[0])
     region, frame = None, Frame(times[0], times[-1], duration, 0.0, 0.0, 0.0, 0)
     if survey:
