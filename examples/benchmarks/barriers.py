@@ -5,7 +5,7 @@ from functools import partial
 import matplotlib.pyplot as plt
 import numpy as np
 from scipy import optimize, special, stats
-from timing import QUICK, best_times, report
+from timing import QUICK, median_times, report
 
 import root_increments as ri
 
@@ -56,7 +56,7 @@ def main(folder):
     for name, (solve, settings) in methods.items():
         points = []
         for setting in settings[:1] if QUICK else settings:
-            (seconds,) = best_times(partial(solve, setting), rounds=1)
+            (seconds,) = median_times(partial(solve, setting), rounds=1)
             points.append((seconds, np.abs(solve(setting) - exact).max()))
             report(f"{name} ({setting:g}), in seconds", seconds, f"error {points[-1][1]:.1e}")
         ax.loglog(*zip(*points, strict=True), "o-", label=name)

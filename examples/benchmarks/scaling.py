@@ -2,8 +2,9 @@
 
 import subprocess
 import sys
+from statistics import fmean
 
-from timing import report, scaled
+from timing import QUICK, report, scaled
 
 CODE = """
 import re, sys, time
@@ -29,7 +30,8 @@ def measure(n):
 
 
 def main():
-    (short, _), (long, megabytes) = measure(scaled(10**7)), measure(scaled(10**8))
+    short = fmean(next(measure(scaled(10**7))) for _ in range(1 if QUICK else 10))
+    long, megabytes = measure(scaled(10**8))
     report(
         "solve_parabolic, time for 1e8 paths over 1e7",
         long / short,

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 import sdeint
-from timing import best_times, report, scaled
+from timing import median_times, report, scaled
 
 import root_increments as ri
 
@@ -37,7 +37,7 @@ def main():
     problems = {"scalar": (f, G, 1.0), "2 x 2": (f, lambda y, t: matrix * y[:, None], np.ones(2))}
     for name, problem in problems.items():
         for solver in ("itoint", "itoEuler"):
-            ours, theirs = best_times(
+            ours, theirs = median_times(
                 *(
                     partial(getattr(m, solver), *problem, tspan, generator=rng)
                     for m in (ri.sdeint, sdeint)
@@ -51,7 +51,7 @@ def main():
 
     n, tspan = scaled(10_000), np.linspace(0, 1, 101)
     ensemble = partial(ri.solve_sde, f, G, 1.0, n_paths=n, vectorized=True, rng=1, progress=False)
-    ours, theirs = best_times(
+    ours, theirs = median_times(
         lambda: ensemble(tspan), lambda: [sdeint.itoint(f, G, 1.0, tspan, rng) for _ in range(20)]
     )
     report("10,000 paths, times as fast as looping sdeint", theirs / 20 * n / ours, f"{ours:.2f} s")
@@ -63,7 +63,7 @@ def main():
         "srk, adaptive eps": {},
     }.items():
         run = partial(ensemble, np.linspace(0, 1, 11), **options)
-        ours, theirs = best_times(run, lambda: numpy_euler(rng, n, 1000, 100))
+        ours, theirs = median_times(run, lambda: numpy_euler(rng, n, 1000, 100))
         ours, theirs = ours / run().steps.sum(), theirs / (1000 * n)
         report(
             f"{name}: time per step over a NumPy Euler loop's",

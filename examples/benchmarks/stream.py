@@ -5,16 +5,18 @@ import sys
 from functools import partial
 
 import numpy as np
-from timing import QUICK, best_times, report, scaled
+from timing import QUICK, median_times, report, scaled
 
 import root_increments as ri
 
 
 def main():
-    sizes = [("PCG64", n) for n in (10**4, 10**5, 10**6, 10**7)]
+    sizes = [("PCG64", n) for n in (10**3, 10**4, 10**5, 10**6, 10**7)]
     for name, n in sizes + [(name, 10**6) for name in ("PCG64DXSM", "SFC64", "Philox", "MT19937")]:
         rng, n = ri.default_rng(getattr(np.random, name)(1)), scaled(n)
-        ours, theirs = best_times(partial(rng.increments, 0.1, n), partial(rng.standard_normal, n))
+        ours, theirs = median_times(
+            partial(rng.increments, 0.1, n), partial(rng.standard_normal, n)
+        )
         detail = f"{ours / n * 1e9:.1f} and {theirs / n * 1e9:.1f} ns"
         report(
             f"increments, times as fast as standard_normal ({name}, {n:.0e})", theirs / ours, detail
@@ -22,13 +24,13 @@ def main():
 
     rng, n = ri.default_rng(1), scaled(10**6)
     for dim in (2, 3, 10):
-        ours, theirs = best_times(
+        ours, theirs = median_times(
             partial(rng.increments, 0.1, n, dim=dim), partial(rng.standard_normal, (n, dim))
         )
         report(f"dim {dim}, time over standard_normal's", ours / theirs, f"{ours / n * 1e9:.0f} ns")
 
     calls = range(scaled(10**5))
-    ours, theirs = best_times(
+    ours, theirs = median_times(
         lambda: [rng.increments(0.1) and None for _ in calls],
         lambda: [rng.normal() and None for _ in calls],
     )

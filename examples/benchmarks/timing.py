@@ -2,6 +2,7 @@
 
 import sys
 import time
+from statistics import median
 
 # --quick only shows that the benchmarks run: its figures mean nothing.
 QUICK = "--quick" in sys.argv
@@ -17,12 +18,23 @@ def timed(function):
     return time.perf_counter() - start, result
 
 
-def best_times(*functions, rounds=7):
-    """Warm each function up, then time them in turn, so that a busy spell hits all alike."""
+def median_times(*functions, rounds=15):
+    """Time the functions in turn, so that a busy spell hits all alike.
+
+    The best time would favour what can slip between two spells: a short run, or one on a single
+    core. So each function is repeated to last about as long as the slowest, and medians count.
+    """
     for function in functions:
         function()
-    runs = [[timed(function)[0] for function in functions] for _ in range(1 if QUICK else rounds)]
-    return [min(column) for column in zip(*runs, strict=True)]
+    first = [timed(function)[0] for function in functions]
+    if QUICK:
+        return first
+    repeats = [round(max(*first, 0.02) / seconds) for seconds in first]
+    runs = [
+        [sum(timed(f)[0] for _ in range(k)) / k for f, k in zip(functions, repeats, strict=True)]
+        for _ in range(rounds)
+    ]
+    return [median(column) for column in zip(*runs, strict=True)]
 
 
 def report(name, ratio, detail):

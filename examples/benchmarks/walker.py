@@ -1,12 +1,13 @@
 """The walker's time per path against its peers, and on more than one thread."""
 
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from itertools import count, repeat
 
 import numpy as np
 import peers
 from libraries import installed, ssm_angle
-from timing import best_times, report, scaled
+from timing import median_times, report, scaled
 
 import root_increments as ri
 
@@ -33,7 +34,7 @@ def main():
     if installed("ssms"):
         rivals.append(("ssm-simulators' angle model", n // 50, ssm_angle))
     for name, k, run in rivals:
-        ours, theirs = best_times(lambda: walk(w2, n), lambda run=run, k=k: run(k))
+        ours, theirs = median_times(lambda: walk(w2, n), lambda run=run, k=k: run(k))
         detail = f"{ours / n * 1e9:.0f} and {theirs / k * 1e9:.0f} ns a path"
         report(f"W2, times as fast as {name}", theirs / k / (ours / n), detail)
 
@@ -43,7 +44,7 @@ def main():
         "OrnsteinUhlenbeck": lambda: walk(w2, n, ri.OrnsteinUhlenbeck(1.0, 0.5, 1.0)),
     }
     steps = [run().steps.sum() for run in variants.values()]
-    per_step = np.array(best_times(*variants.values())) / steps
+    per_step = np.array(median_times(*variants.values())) / steps
     for name, cost, total in list(zip(variants, per_step, steps, strict=True))[1:]:
         detail = f"{cost * 1e9:.0f} ns a step, {total / n:.1f} steps (W2: {steps[0] / n:.1f})"
         report(f"{name}, cost per step over W2's", cost / per_step[0], detail)
@@ -53,7 +54,7 @@ def main():
         "a drift that depends on time": (ri.Interval(-1, 1), 0, ri.Brownian(np.sin)),
     }.items():
         run = partial(ri.first_exit, domain, x0, process=process, n_paths=n // 20, progress=False)
-        ours, bulk = best_times(run, lambda: walk(w2, n))
+        ours, bulk = median_times(run, lambda: walk(w2, n))
         report(
             f"{name}, cost per path over W2's", 20 * ours / bulk, f"{run().steps.mean():.0f} steps"
         )
@@ -66,11 +67,25 @@ def main():
             for drift in drifts:
                 walk(w2, 1000, ri.Brownian(drift), next(seeds))
 
-        small, bulk = best_times(fit, lambda: walk(w2, n))
+        small, bulk = median_times(fit, lambda: walk(w2, n))
         detail = f"{small / len(drifts) * 1e3:.2f} ms a call"
         report(f"1,000 paths, {name}: cost per path over the bulk's", small * 10 / bulk, detail)
-    one, two = best_times(lambda: walk(w2, 2 * n), lambda: walk(w2, 2 * n, workers=2))
-    report("W2 on two threads, times as fast as on one", one / two, "")
+
+    # NumPy's normals share nothing between threads, so they show what the machine allows.
+    def normals(threads):
+        def draw(own, out):
+            for _ in range(150):
+                own.standard_normal(out=out)
+
+        with ThreadPoolExecutor(threads) as pool:
+            list(pool.map(draw, rng.spawn(2), np.empty((2, n // 10))))
+
+    one, two, *control = median_times(
+        *(partial(walk, w2, 2 * n, workers=threads) for threads in (1, 2)),
+        *(partial(normals, threads) for threads in (1, 2)),
+    )
+    detail = f"standard_normal: {control[0] / control[1]:.2f}"
+    report("W2 on two threads, times as fast as on one", one / two, detail)
 
 
 if __name__ == "__main__":
