@@ -12,6 +12,8 @@ from ._types import Floats
 
 # Wide enough for single precision, or for a solver whose stopping rule sees the whole block.
 _TOLERANCE = 1e-4
+# BLAS rounds the last few columns in another way, which shows in a value that is all rounding.
+_ODD_LANES = 16
 
 
 def check_is_due(calls: int) -> bool:
@@ -26,8 +28,9 @@ def mixes_paths(
 
     Up to `most` of the paths are tried.
     """
-    k = args[0].shape[-1]
-    lanes = np.arange(0, k, -(-k // most)).repeat(9 if k < 16 else 1)
+    if not (k := args[0].shape[-1]):
+        return False
+    lanes = np.arange(0, k, k // most + 1).repeat(9 if k < 16 else 1)
     for half in (lanes[: len(lanes) // 2], lanes[len(lanes) // 2 :]):
         if _differ(values.take(half, -1, mode="clip"), evaluate(*(a.take(half, -1) for a in args))):
             return not _differ(values, evaluate(*args))  # a random function proves nothing
@@ -45,4 +48,6 @@ def _differ(first: Floats, second: Floats) -> bool:
     if (first == second).all():
         return False
     size = np.abs(first[np.isfinite(first)]).max(initial=0.0)
-    return not np.allclose(first, second, 0.0, _TOLERANCE * size, equal_nan=True)
+    close = np.isclose(first, second, 0.0, _TOLERANCE * size, equal_nan=True)
+    lanes = ~close.reshape(-1, close.shape[-1]).all(axis=0)
+    return bool(lanes.sum() > min(_ODD_LANES, lanes.size // 4))

@@ -88,3 +88,13 @@ def test_a_random_payoff_with_a_draw_for_each_path_is_not_taken_for_mixing():
         DISC, lambda t, x: rng.normal(size=len(t)), 0, [0, 0], t_max=0.1, n_paths=10_000, rng=1
     )
     assert u.standard_error == pytest.approx(0.01, rel=4 / 20_000**0.5)
+
+
+def test_nor_is_a_difference_in_the_last_few_lanes():
+    def rounds_its_tail_differently(t, x):
+        return np.where(np.arange(len(t)) < len(t) // 4 * 4, 0.0, 1e-17)
+
+    u = ri.solve_parabolic(
+        ri.Interval(-1, 1), rounds_its_tail_differently, 0, 0, t_max=1, n_paths=50_001, rng=1
+    )
+    assert 0 < u.value < 1e-20
