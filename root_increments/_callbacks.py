@@ -6,7 +6,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from ._mixing import check_is_due, mixes_paths, mixing_error
+from ._mixing import MOST_LANES, check_is_due, mixes_paths, mixing_error
 from ._types import Floats
 
 # How NumPy words it when code written for one number is given an array.
@@ -73,7 +73,7 @@ class Callback:
 
     def _unmixed(self, args: tuple[Floats, ...], values: Floats, lenient: bool) -> Floats:
         """A function that mixes paths was written for one. Use it so, if it is not too late."""
-        most = 64 if self.arguments == "t" else 4096
+        most = 64 if self.arguments == "t" else MOST_LANES
         if not mixes_paths(lambda *part: self._on_block(part, lenient)[0], args, values, most):
             self._checks_passed += 1
             return values

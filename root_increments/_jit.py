@@ -11,26 +11,23 @@ from typing import Any
 
 import numba
 
-_RELATIVE_IMPORT = re.compile(rb"^from (\.[\w.]*) import", re.MULTILINE)
+_RELATIVE_IMPORT = re.compile(rb"^from (\.+\w[\w.]*) import", re.MULTILINE)
+# For an `overload` that only kernels call, as `device` is for a plain function.
+OVERLOAD_OPTIONS = {"_nrt": False, "forceinline": True}
 
 
 @cache
-def _read_source(path: str) -> bytes:
+def _fingerprint(name: str) -> str:
+    """Hash a module's source, with that of all that it imports from this package."""
+    module: Any = sys.modules[name]
     try:
-        return Path(path).read_bytes()
+        source = Path(module.__file__).read_bytes()
     except OSError:  # zipped or frozen installs cannot change under us
-        return b""
-
-
-def _source_files(namespace: dict[str, Any], found: set[str]) -> set[str]:
-    """Return a module's file, and those of all that it imports from this package."""
-    if namespace["__file__"] not in found:
-        found.add(namespace["__file__"])
-        for name in _RELATIVE_IMPORT.findall(_read_source(namespace["__file__"])):
-            module = sys.modules.get(resolve_name(name.decode(), namespace["__package__"]))
-            if module is not None and name.strip(b"."):
-                _source_files(vars(module), found)
-    return found
+        source = b""
+    digest = hashlib.sha256(source)
+    for imported in _RELATIVE_IMPORT.findall(source):
+        digest.update(_fingerprint(resolve_name(imported.decode(), module.__package__)).encode())
+    return digest.hexdigest()
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -40,8 +37,7 @@ def kernel(function: Callable[..., Any]) -> Any:
     Python code, and does not survive a Ctrl-C that arrives meanwhile.
     """
     # numba's cache only watches the function's own file, not its callees' or constants'.
-    sources = b"".join(map(_read_source, sorted(_source_files(function.__globals__, set()))))
-    function.__qualname__ += "_" + hashlib.sha256(sources).hexdigest()[:8]
+    function.__qualname__ += "_" + _fingerprint(function.__module__)[:8]
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
     try:
         return numba.njit(cache=True, **options)(function)

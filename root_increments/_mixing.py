@@ -14,6 +14,7 @@ from ._types import Floats
 _TOLERANCE = 1e-4
 # BLAS rounds the last few columns in another way, which shows in a value that is all rounding.
 _ODD_LANES = 16
+MOST_LANES = 4096
 
 
 def check_is_due(calls: int) -> bool:
@@ -22,7 +23,7 @@ def check_is_due(calls: int) -> bool:
 
 
 def mixes_paths(
-    evaluate: Callable[..., Floats], args: Sequence[Floats], values: Floats, most: int = 4096
+    evaluate: Callable[..., Floats], args: Sequence[Floats], values: Floats, most: int = MOST_LANES
 ) -> bool:
     """Say if `values`, which `evaluate` gave for `args`, change when the block is cut in two.
 

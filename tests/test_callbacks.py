@@ -8,14 +8,14 @@ import root_increments as ri
 DISC = ri.Ball([0, 0], 1)
 
 
-def on_a_disc(axis, n_paths=2000, workers=1):
+def on_a_disc(axis, n_paths):
     def g(t, x):
         return x[0] / np.linalg.norm(x, axis=axis)
 
     def source(t, x):
         return np.exp(-t) * np.sum(x**2, axis=axis)
 
-    options = {"t_max": 0.01, "n_paths": n_paths, "rng": 1, "workers": workers}
+    options = {"t_max": 0.01, "n_paths": n_paths, "rng": 1}
     return ri.solve_parabolic(DISC, g, 0, [0.5, 0], source=source, **options).value
 
 

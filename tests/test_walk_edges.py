@@ -96,6 +96,10 @@ def test_faces_are_numbered_from_left_to_right():
             lambda: walk(ri.Interval(-1, lambda t: 1 + np.sin(1e9 * t) ** 2)),
             "upper.*roughly",
         ),
+        (
+            lambda: walk(ri.Interval(-1, lambda t: 1 + np.random.default_rng(1).random(t.shape))),
+            "upper mixes",
+        ),
         (lambda: walk(UNIT, process=ri.Brownian(lambda t: np.sqrt(0.1 - t))), "drift.*NaN"),
         (lambda: walk(ri.Interval(-1, ri.Wall(lambda t: 1 - t, max_speed=0.5))), "max_speed"),
         (

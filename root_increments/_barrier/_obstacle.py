@@ -94,17 +94,20 @@ def _sweep(live: Ints, lower: Floats, upper: Floats, pivot: Floats, y: Floats) -
 
 def _march(width: Floats, weight: Floats, v: Floats, growth: float, joined: Floats) -> None:
     """Fill `joined` with the time at which each v reaches 0, landing a step on each of them."""
-    live, peak = np.flatnonzero(v[1:-1] > 0) + 1, int(np.argmax(v))
-    first_step = 0.1 * (width[peak - 1 : peak + 1].mean() if 0 < peak < len(width) else 1.0) ** 2
+    live, cell = np.flatnonzero(v[1:-1] > 0) + 1, np.r_[1.0, (width[:-1] + width[1:]) / 2, 1.0]
+    first_step = 0.1 * cell[np.argmax(v)] ** 2
     t, dt = 0.0, first_step
     while live.size:
-        left, t, dt = _march_a_while(width, weight, v, growth, first_step, live, t, dt, joined)
+        left, t, dt = _march_a_while(
+            width, cell, weight, v, growth, first_step, live, t, dt, joined
+        )
         live = live[:left]
 
 
 @kernel
 def _march_a_while(
     width: Floats,
+    cell: Floats,
     weight: Floats,
     v: Floats,
     growth: float,
@@ -116,8 +119,6 @@ def _march_a_while(
 ) -> tuple[int, float, float]:
     """Return how many nodes are left at the front of `live`, with t and the next dt."""
     n, work = v.size, 0
-    cell = np.ones(n)
-    cell[1:-1] = (width[:-1] + width[1:]) / 2
     to_lower, to_upper = np.zeros(n), np.zeros(n)
     to_lower[1:-1], to_upper[1:-1] = 0.5 / (width[:-1] * cell[1:-1]), 0.5 / (width[1:] * cell[1:-1])
     density = weight / cell

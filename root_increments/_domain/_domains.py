@@ -165,9 +165,8 @@ class Box(_Sides):
     ----------
     lower, upper : sequence or callable
         A corner, whose entries are numbers, functions of time or absorbing `Wall`s, or a function
-        of time that returns the corner.
-        One of the two may be a single number, for every axis; two numbers
-        make an interval.
+        of time that returns the corner. One of the two may be a single number, for every axis; two
+        numbers make an interval.
     """
 
     def __init__(self, lower: Any, upper: Any) -> None:

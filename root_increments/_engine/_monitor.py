@@ -4,11 +4,11 @@ import threading
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
-Fraction: TypeAlias = Callable[[], float] | None
+Fraction: TypeAlias = Callable[[], float]
 _local = threading.local()
 
 
-def pulse(fraction_done: Fraction = None) -> None:
+def pulse(fraction_done: Fraction) -> None:
     """Call this between short stretches of work. It raises if the run has been cancelled."""
     listener = getattr(_local, "listener", None)
     if listener is not None:

@@ -50,7 +50,7 @@ class Progress:
             self._bar = tqdm(desc=label, total=self.total, bar_format=_FORMAT, smoothing=0)
             if not self._bar.disable:
                 self._bar.start_t -= time.monotonic() - self._start
-        started = sum(paths * part() for paths, part in list(self.running.values()) if part)
+        started = sum(paths * part() for paths, part in list(self.running.values()))
         self._bar.total, self._bar.n = self.total, min(self._done + started, self.total)
         self._bar.set_description(label)
 

@@ -14,7 +14,7 @@ from typing import Any
 
 from numba import cloudpickle
 
-from ._monitor import Fraction, run_heard_by
+from ._monitor import run_heard_by
 
 _SECONDS_BETWEEN_LOOKS = 0.1
 # A worker keeps its last jobs, and with them the tables that they have built.
@@ -53,12 +53,12 @@ def run_packed(packed: bytes, *args: Any) -> Any:
     job, stop_file = _unpack(packed)
     due = 0.0
 
-    def listener(fraction_done: Fraction) -> None:
+    def check_stop_file() -> None:
         nonlocal due
         if (now := time.monotonic()) >= due:
             due = now + _SECONDS_BETWEEN_LOOKS
             if os.path.exists(stop_file):
                 raise CancelledError
 
-    listener(None)
-    return run_heard_by(listener, job, *args)
+    check_stop_file()
+    return run_heard_by(lambda fraction_done: check_stop_file(), job, *args)

@@ -102,10 +102,11 @@ def estimate(
                 while wanted.any():
                     for block, result in runner.run(_blocks(t, places, wanted, setting.parameters)):
                         sums.add(block.label, block.task[2], *result)
-                    wanted = _next_round(sums, cap, *tolerance) if tolerance else 0 * wanted
-                    if tolerance:
-                        likely = np.minimum(sums.count * _shortfall(sums, *tolerance), cap)
-                        runner.progress.total = int(np.maximum(likely, sums.count + wanted).sum())
+                    if not tolerance:
+                        break
+                    wanted = _next_round(sums, cap, *tolerance)
+                    likely = np.minimum(sums.count * _shortfall(sums, *tolerance), cap)
+                    runner.progress.total = int(np.maximum(likely, sums.count + wanted).sum())
             break
         except SwingTooSmallError as error:
             job = replace(job, swing=max(error.args[0], 2 * job.swing))

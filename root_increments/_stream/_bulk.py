@@ -12,7 +12,7 @@ from numpy.random import PCG64, BitGenerator
 
 from .._barrier._radial import ball_barrier
 from .._barrier._table import CELL_BITS, SMALLEST_GAP, cubic, locate
-from .._jit import device, kernel
+from .._jit import OVERLOAD_OPTIONS, device, kernel
 from .._types import Floats, Ints
 from ._pcg64 import next_bits
 from ._source import source_of, to_signed, uniform
@@ -20,7 +20,6 @@ from ._source import source_of, to_signed, uniform
 _TABLE = ball_barrier(1)._table
 _BATCH = 128
 _DRAW, _FIRST, _PLACE = range(0, 3 * _BATCH, _BATCH)
-_INLINE = {"_nrt": False, "forceinline": True}
 _INLINE_FROM = 3000  # below this, reading and writing PCG64's state costs more than it saves
 # Makes room for rounding to float32.
 FLOAT32_SHRINK = 1 - 2.0**-21
@@ -45,14 +44,14 @@ def fill_uniform(bit_generator: BitGenerator, eps: Floats, dt: Floats, dw: Float
 
 
 def _draw(source: Any) -> Any:
-    """Return the source after one draw, and a word. It is 2 addresses, or PCG64's 4 words."""
+    """Return the source (2 addresses, or PCG64's 4 words) after one draw, and the word drawn."""
 
 
 def _signed(source: Any, word: Any) -> Any:
     """Return `to_signed` of the uniform that a word of this source stands for."""
 
 
-@overload(_draw, jit_options=_INLINE)
+@overload(_draw, jit_options=OVERLOAD_OPTIONS)
 def _compiled_draw(source: Any) -> Any:
     def called(source: Any) -> Any:
         return source, _word(uniform(source))
@@ -64,7 +63,7 @@ def _compiled_draw(source: Any) -> Any:
     return inlined if len(source) == 4 else called
 
 
-@overload(_signed, jit_options=_INLINE)
+@overload(_signed, jit_options=OVERLOAD_OPTIONS)
 def _compiled_signed(source: Any, word: Any) -> Any:
     def called(source: Any, word: Any) -> Any:
         return to_signed(_real(word))

@@ -14,7 +14,7 @@ from numba.extending import intrinsic, overload
 from numpy.random import BitGenerator
 
 from .._barrier._table import SMALLEST_GAP
-from .._jit import device
+from .._jit import OVERLOAD_OPTIONS, device
 
 # The addresses of next_double and of its state; or a Generator, inside a user's own loop.
 Source: TypeAlias = Any
@@ -53,7 +53,7 @@ def uniform(source: Source) -> float:
     return source.random()
 
 
-@overload(uniform, jit_options={"_nrt": False, "forceinline": True})
+@overload(uniform, jit_options=OVERLOAD_OPTIONS)
 def _compiled_uniform(source: Source) -> Any:
     def from_addresses(source: Source) -> float:
         return _call(source[0], source[1])  # type: ignore[call-arg]
