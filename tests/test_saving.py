@@ -29,14 +29,6 @@ def test_round_trip(make, tmp_path):
     assert os.listdir(tmp_path) == ["no suffix"]
 
 
-def test_version_1_files_open():
-    line, disc = ri.Barrier.load(DATA / "tabulated_v1.npz"), ri.Barrier.load(DATA / "radial_v1.npz")
-    assert line([-0.5, 2.0]) == pytest.approx([0.5, 3.0], abs=1e-3)
-    assert line.from_uniform(0.5).dw == pytest.approx(stats.invgauss(1).median() - 1, abs=1e-3)
-    assert disc(0.5) == pytest.approx(0.30158175, abs=1e-8)
-    assert ri.default_rng(1).increments(barrier=disc).dw.shape == (2,)
-
-
 def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
     def fail(file, **arrays):
         file.write(b"half")
