@@ -3,6 +3,8 @@
 import inspect
 import json
 import pickle
+import subprocess
+import sys
 from functools import reduce
 from pathlib import Path
 
@@ -54,6 +56,11 @@ def test_pickles_go_on_working(pickled, tmp_path):
         pickled[name].save(tmp_path / name)
         assert ri.Barrier.load(tmp_path / name)(0.5) == pytest.approx(value, abs=1e-3)
         assert ri.default_rng(1).increments(size=5, barrier=pickled[name]).dt.min() > 0
+
+
+def test_a_file_opens_in_a_process_that_has_solved_no_barrier():
+    code = "import sys, root_increments as ri; ri.Barrier.load(sys.argv[1])"
+    subprocess.run([sys.executable, "-c", code, DATA / "tabulated_v1.npz"], check=True)
 
 
 def test_version_1_files_open():

@@ -181,3 +181,11 @@ def test_a_small_distant_mode_is_kept():
 def test_an_atom_is_found_despite_rounding():
     barrier = ri.solve_barrier(stats.binom(4, 0.3, loc=-1.2))
     assert barrier(-0.2) == barrier(1 - 1.2) < np.inf
+
+
+def test_a_circular_law_is_refused_for_that_and_one_period_of_it_is_solved():
+    with pytest.raises(ValueError, match=r"circle.*vonmises_line"):
+        ri.solve_barrier(stats.vonmises(2))
+    barrier, law = ri.solve_barrier(stats.vonmises_line(2), tol=1e-2), stats.vonmises_line(2)
+    dt = barrier.from_uniform(np.arange(0.5, 9999) / 9999).dt
+    assert dt.mean() == pytest.approx(law.var(), rel=1e-2)

@@ -79,8 +79,14 @@ class Barrier(ABC):
 
     @staticmethod
     def load(path: str | os.PathLike[str]) -> "Barrier":
-        """Read a saved barrier. A damaged, foreign or newer file raises `ValueError`."""
-        kinds = {kind._kind: kind._from_fields for kind in Barrier.__subclasses__()}
+        """Read a saved barrier. A damaged, foreign or newer file raises `ValueError`.
+
+        So does one that holds over 64 MiB, before any of it is inflated.
+        """
+        from ._radial import RadialBarrier  # both import this module
+        from ._tabulated import TabulatedBarrier
+
+        kinds = {kind._kind: kind._from_fields for kind in (RadialBarrier, TabulatedBarrier)}
         return _storage.read(path, kinds)
 
     def plot(self, ax: Any = None) -> Any:

@@ -149,6 +149,11 @@ def _continuous(law: _Scipy) -> Law:
     quantiles = law.ppf(np.r_[tail_levels[::-1], np.linspace(0.01, 0.99, 49), 1 - tail_levels])
     middle = float(np.median(quantiles))
     scale = float(np.mean(np.abs(quantiles[4:-4] - middle)))
+    if law.cdf(middle + 10 * np.ptp(quantiles)) > 1.5:
+        raise ValueError(
+            f"{law.name} is a law on a circle, whose density repeats along the line; give one "
+            "period of it, such as stats.vonmises_line for stats.vonmises"
+        )
     seeds, lumps = [quantiles], []
     for end, start in zip(law.support, quantiles[[0, -1]], strict=True):
         if np.isfinite(end):

@@ -58,7 +58,16 @@ class RadialBarrier(Barrier):
         alpha, max_time, error = (
             _checks.positive(name, fields[name]) for name in ("alpha", "max_time", "error")
         )
-        return cls(alpha, table, _checks.count("dim", fields["dim"]), max_time, error)
+        barrier = cls(alpha, table, checked_dim(fields["dim"]), max_time, error)
+        if not (1 <= alpha <= _MAX_ALPHA if barrier.dim == 1 else alpha == barrier.dim):
+            raise ValueError(f"alpha {alpha} does not go with dim {barrier.dim}")
+        r = evaluate(table, cell_points(np.linspace(0, 1 - 1e-9, 8)))
+        if not (r.min() > 0 and 1 - 1e-9 < max_time / r.max() < 1 + 1e-3):
+            raise ValueError("max_time does not match the table")
+        mean = barrier._quantile(0.5 + np.arange(0.5, 4096) / 8192)[0].mean()
+        if not abs(mean / barrier.mean_time - 1) < 1e-3:
+            raise ValueError("the table does not match alpha and dim")
+        return barrier
 
 
 def uniform_barrier(dim: int = 1) -> Barrier:

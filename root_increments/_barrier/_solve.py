@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .. import _checks
+from .._jit import require_compiler
 from ._base import Barrier
 
 if TYPE_CHECKING:
@@ -43,6 +44,7 @@ def solve_barrier(target: Any, *, initial: Any = None, tol: float = 1e-4) -> Bar
     from ._refinement import solve_by_obstacle
     from ._symmetric import solve_by_integral_equation
 
+    require_compiler()
     tol = _checks.positive("tol", tol)
     with np.errstate(all="ignore"):
         end, start = (

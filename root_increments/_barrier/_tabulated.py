@@ -94,12 +94,40 @@ class TabulatedBarrier(Barrier):
         )
         if not (x.ndim == 1 and len(x) > 1 and x.shape == r.shape == cdf.shape):
             raise ValueError("x, r and cdf differ in shape")
-        if np.any(np.diff(x) <= 0) or np.any(np.diff(cdf) < 0) or (cdf[0], cdf[-1]) != (0, 1):
+        if not (np.all(np.diff(x) > 0) and np.all(np.diff(cdf) >= 0) and np.isfinite(x).all()):
             raise ValueError("x or cdf is out of order")
         low, high = map(float, support)
-        times = [float(fields[name]) for name in ("max_time", "mean_time", "error")]
+        times = [
+            _checks.real(name, fields[name], finite=False)
+            for name in ("max_time", "mean_time", "error")
+        ]
         start, has_atoms = float(fields["start"]), bool(fields["has_atoms"])
-        return cls(x, r, cdf, start, has_atoms, (low, high), *times)
+        barrier = cls(x, r, cdf, start, has_atoms, (low, high), *times)
+        barrier._check_agreement()
+        return barrier
+
+    def _check_agreement(self) -> None:
+        """Raise unless the fields describe one barrier, allowing for the coarsest mesh."""
+        x, r, mass = self._x, self._r, np.diff(self._cdf)
+        middles, used, slack = (x[1:] + x[:-1]) / 2, mass > 0, 1e-9 * np.abs(x).max()
+        mean, mean_time = mass @ middles, mass[used] @ (r[1:] + r[:-1])[used] / 2
+        off_centre = 0.05 * mass @ np.abs(middles - mean) + mass @ np.diff(x) / 2 + slack
+        # Heavy tails hold much of the mean time beyond the last knots.
+        longest = np.inf if np.isinf(self.max_time) else 1.1 * mean_time + 10 * self.error
+        agrees = {
+            "cdf": (self._cdf[0], self._cdf[-1]) == (0, 1),
+            "r": r.min() >= 0 and r.max() > 0,
+            "has_atoms": np.isinf(mean_time) == self._has_atoms,
+            "support": self.support[0] - slack <= x[0] and x[-1] <= self.support[1] + slack,
+            "max_time": self.max_time in (r.max(), np.inf),
+            "start": not abs(self._start - mean) > off_centre,
+            "error": self.error >= 0,
+            "mean_time": self.mean_time == np.inf
+            or self._has_atoms
+            or 0.9 * mean_time - 10 * self.error <= self.mean_time <= longest,
+        }
+        if wrong := [name for name, fine in agrees.items() if not fine]:
+            raise ValueError(f"{wrong[0]} does not match the other fields")
 
 
 def _between(left: Floats, right: Floats, share: Floats) -> Floats:
