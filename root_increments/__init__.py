@@ -4,7 +4,9 @@ from . import sdeint
 from ._barrier._base import Barrier, Increments
 from ._barrier._radial import power_barrier, uniform_barrier
 from ._barrier._solve import solve_barrier
-from ._domain._domains import Ball, Box, Domain, HalfSpace, Implicit, Interval
+from ._domain._base import Domain
+from ._domain._boxes import Box, Interval
+from ._domain._shapes import Ball, HalfSpace, Implicit
 from ._domain._wall import Wall
 from ._process._processes import Brownian, Diffusion, GeometricBrownian, OrnsteinUhlenbeck
 from ._solvers._estimate import Estimate

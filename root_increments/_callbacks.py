@@ -6,7 +6,9 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from ._checks import plain
 from ._mixing import MOST_LANES, check_is_due, mixes_paths, mixing_error
+from ._singular import first_usable_time
 from ._types import Floats
 
 # How NumPy words it when code written for one number is given an array.
@@ -27,7 +29,10 @@ class _Untouchable:
 
 @dataclass(eq=False)
 class Callback:
-    """A function of arrays with the path axis last, returning `shape` for each path."""
+    """A function of arrays with the path axis last, returning `shape` for each path.
+
+    It gets copies and its results are copied, so it may write to either.
+    """
 
     name: str
     function: Callable[..., Any]
@@ -36,9 +41,19 @@ class Callback:
     # Whether our time is minus the user's.
     backwards: bool = False
     arguments: str = "t"
+    _earliest: float = field(default=-np.inf, init=False)
     _calls: int = field(default=0, init=False)
     _checks_passed: int = field(default=0, init=False)
     _pointwise: bool = field(default=False, init=False)
+
+    def starting_at(self, users_t0: float, *rest: Floats) -> "Callback":
+        """Step over a removable singularity at the user's first time, with x as in `rest`."""
+
+        def values_at(t: Floats) -> Floats:
+            return self.lenient(self.users_time(t), *(a.repeat(len(t), -1) for a in rest))
+
+        self._earliest = first_usable_time(values_at, users_t0)
+        return self
 
     def users_time(self, t: Any) -> Any:
         return 0.0 - t if self.backwards else t
@@ -61,6 +76,8 @@ class Callback:
 
     def _evaluate(self, args: tuple[Floats, ...], lenient: bool) -> Floats:
         args = (0.0 - args[0], *args[1:]) if self.backwards else args
+        if self._earliest > -np.inf:
+            args = (np.maximum(args[0], self._earliest), *args[1:])
         if self._pointwise:
             return self._one_by_one(args, lenient)
         values, at_once = self._on_block(args, lenient)
@@ -68,7 +85,7 @@ class Callback:
             return values
         self._calls += 1
         if self._checks_passed < 2 or check_is_due(self._calls):
-            return self._unmixed(args, values.copy(), lenient)
+            return self._unmixed(args, values, lenient)
         return values
 
     def _unmixed(self, args: tuple[Floats, ...], values: Floats, lenient: bool) -> Floats:
@@ -116,11 +133,10 @@ class Callback:
         if values.dtype.kind not in self.kinds:
             return None
         if values.shape == (*self.shape, k):
-            return values.astype(np.float64, copy=False)
-        if (
-            values.shape in ((), self.shape)
-            and (again := self._without_arguments(n_args)) is not None
-        ):
+            return values.astype(np.float64, order="C")
+        values = values.astype(np.float64)
+        could_be_constant = values.shape in ((), self.shape)
+        if could_be_constant and (again := self._without_arguments(n_args)) is not None:
             if not np.array_equal(values, again, equal_nan=True):
                 raise ValueError(
                     f"{self.name}({self.arguments}) is random, and all paths would share its draw; "
@@ -128,13 +144,13 @@ class Callback:
                 )
             return np.array(np.broadcast_to(values[..., None], (*self.shape, k)), np.float64)
         if values.shape in ((k,), (1, k)) and self.shape in ((), (1,)):
-            return values.astype(np.float64).reshape(*self.shape, k)
+            return values.reshape(*self.shape, k)
         return None
 
     def _without_arguments(self, n_args: int) -> Floats | None:
         """Return the function's value if it ignores its arguments."""
         try:
-            return np.asarray(self.function(*[_Untouchable()] * n_args), np.float64)
+            return plain(self.function(*[_Untouchable()] * n_args)).astype(np.float64)
         except Exception:
             return None
 
@@ -142,11 +158,12 @@ class Callback:
         results = []
         for point in zip(*(a.T.copy() for a in args), strict=True):
             try:
-                results.append(self.function(*point))
+                result = self.function(*point)
             except (ValueError, IndexError, ArithmeticError):
                 if not lenient:
                     raise
-                results.append(np.full(self.shape, np.nan))
+                result = np.full(self.shape, np.nan)
+            results.append(result if isinstance(result, float) else _own(result))
         try:
             values = np.array(results)
         except ValueError:
@@ -160,6 +177,13 @@ class Callback:
         return np.moveaxis(values.astype(np.float64).reshape(-1, *self.shape), 0, -1)
 
 
+def _own(result: object) -> Floats:
+    try:
+        return np.array(plain(result)).squeeze()
+    except ValueError:
+        return np.array(None)
+
+
 def _padded(array: Floats, length: int) -> Floats:
     if array.shape[-1] == 1:
         return array.repeat(length, -1)
@@ -170,7 +194,7 @@ def stack(result: Any, k: int) -> Floats:
     """Make an array of nested lists in which some entries are constants and some hold k paths."""
     if not isinstance(result, list | tuple) or not result or len(result) == k > 8:
         try:
-            return np.asarray(result)
+            return plain(result)
         except ValueError:
             pass
     parts = [stack(part, k) for part in result]

@@ -3,10 +3,12 @@
 import inspect
 import operator
 import os
+import sys
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ._types import Floats
 
@@ -20,19 +22,42 @@ def _is_plain(value: Any) -> bool:
     return (isinstance(value, float) or type(value) is int) and -1e308 < value < 1e308
 
 
+def plain(value: object) -> NDArray[Any]:
+    """Return a bare array, read by position, with NaN for whatever is masked or missing."""
+    if type(value) is np.ndarray and value.dtype.kind != "O":
+        return value
+    if isinstance(value, list | tuple) and not set(map(type, value)) <= {float, int}:
+        return np.asarray([plain(item) for item in value])
+    array = np.asarray(value)
+    if isinstance(value, np.ma.MaskedArray) and array.dtype.kind in "biufc":
+        return np.where(value.mask, np.nan, array) if value.mask.any() else array
+    if array.dtype.kind == "O" and type(value).__module__.startswith("pandas"):
+        missing = sys.modules["pandas"].isna(array)
+        return np.array(np.where(missing, np.nan, array).tolist())
+    return array
+
+
+def as_row(value: object) -> NDArray[Any]:
+    """As `plain`, but a table of one row, such as a DataFrame's, becomes that row."""
+    array = plain(value)
+    return array[0] if array.ndim == 2 and len(array) == 1 else array
+
+
 def real_array(name: str, value: Any, *, finite: bool = True) -> Floats:
     """Return `value` as a float64 array without NaN."""
     if _is_plain(value):
         return np.array(float(value))
     try:
-        array = np.asarray(value)
+        array = plain(value)
     except ValueError as error:
         raise ValueError(f"{name} must be a number or a rectangular array of numbers") from error
     if array.dtype.kind not in "iuf":
         raise TypeError(f"{name} must be a real number or an array of them, got {value!r:.60}")
     array = array.astype(np.float64, copy=False)
     if not (np.isfinite(array) if finite else array == array).all():
-        raise ValueError(f"{name} must be finite" if finite else f"{name} must not be NaN")
+        raise ValueError(
+            f"{name} must {'be finite' if finite else 'not be NaN'}, with no value masked or missing"
+        )
     return array
 
 
@@ -79,7 +104,8 @@ def count(name: str, value: Any) -> int:
         return value
     if isinstance(value, float) and value.is_integer():
         value = int(value)
-    if isinstance(value, bool) or not hasattr(value, "__index__") or np.ndim(value):
+    whole = hasattr(value, "__index__") and not isinstance(value, bool)
+    if not whole or np.ndim(value) or np.ma.is_masked(value):
         raise TypeError(f"{name} must be a whole number, got {value!r:.60}")
     if value < 1:
         raise ValueError(f"{name} must be at least 1, got {value}")

@@ -11,9 +11,20 @@ from typing import Any
 
 import numba
 
+from . import _notice  # noqa: F401
+from ._vectorise import Pipeline
+
 _RELATIVE_IMPORT = re.compile(rb"^from (\.+\w[\w.]*) import", re.MULTILINE)
 # For an `overload` that only kernels call, as `device` is for a plain function.
 OVERLOAD_OPTIONS = {"_nrt": False, "forceinline": True}
+
+
+def require_compiler() -> None:
+    """Call this before code that cannot run as plain Python, or would take hours to."""
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        raise RuntimeError(
+            "root_increments needs numba's compiler for this; unset NUMBA_DISABLE_JIT"
+        )
 
 
 @cache
@@ -30,7 +41,7 @@ def _fingerprint(name: str) -> str:
     return digest.hexdigest()
 
 
-def kernel(function: Callable[..., Any]) -> Any:
+def kernel(function: Callable[..., Any], **options: Any) -> Any:
     """Compile a function that Python calls. It releases the GIL.
 
     Our calls must not pass it a Generator or get an array back: numba converts those by running
@@ -38,7 +49,7 @@ def kernel(function: Callable[..., Any]) -> Any:
     """
     # numba's cache only watches the function's own file, not its callees' or constants'.
     function.__qualname__ += "_" + _fingerprint(function.__module__)[:8]
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+    options |= {"nogil": not options, "error_model": "numpy"}
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # no cache folder is writable
@@ -48,5 +59,5 @@ def kernel(function: Callable[..., Any]) -> Any:
 def device(function: Callable[..., Any]) -> Any:
     """Compile a small function that only kernels call. It cannot allocate."""
     # Without the runtime, passing arrays costs no atomic reference counts.
-    options: dict[str, Any] = {"_nrt": False, "fastmath": {"contract"}}
+    options: dict[str, Any] = {"_nrt": False, "fastmath": {"contract"}, "pipeline_class": Pipeline}
     return numba.njit(error_model="numpy", forceinline=True, **options)(function)

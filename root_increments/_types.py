@@ -1,11 +1,36 @@
 """Aliases shared by all layers."""
 
-from typing import Any, TypeAlias
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
+from types import ModuleType
+from typing import Any, Protocol, TypeAlias
 
-from numpy.typing import NDArray
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
-Floats: TypeAlias = NDArray[Any]
-Ints: TypeAlias = NDArray[Any]
-Bools: TypeAlias = NDArray[Any]
-# Whatever numpy.random.default_rng takes.
-Seed: TypeAlias = Any
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.int64]
+Words: TypeAlias = NDArray[np.uint64]
+Bools: TypeAlias = NDArray[np.bool_]
+
+Seed: TypeAlias = (
+    int
+    | np.integer
+    | Sequence[int]
+    | NDArray[np.integer]
+    | np.random.SeedSequence
+    | np.random.BitGenerator
+    | np.random.Generator
+    | np.random.RandomState
+    | ModuleType
+    | None
+)
+# A user's function. It gets arrays, or numbers if it cannot take arrays.
+Function: TypeAlias = Callable[..., ArrayLike]
+
+
+class DaskClient(Protocol):
+    def nthreads(self) -> Any: ...
+
+
+Workers: TypeAlias = int | Executor | DaskClient

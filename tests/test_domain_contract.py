@@ -1,17 +1,26 @@
 """What every domain must do. Each comes with its own formula for being inside."""
 
+from functools import reduce
+from operator import and_, or_
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from root_increments._engine._line_shapes import _LADDER, LEAST_CROWDING, level_of, shapes
+from root_increments._stream._wave import draw_steps
 
 import root_increments as ri
+from root_increments._barrier._radial import radial_barrier
 from root_increments._checks import quietly
-from root_increments._curve._cells import FIRST, LEFT, RIGHT
-from root_increments._engine._line_shapes import _LADDER, LEAST_CROWDING, level_of, shapes
-from root_increments._engine._walk import Setting, Walk
-from root_increments._process._dynamics import select
-from root_increments._stream._wave import draw_steps
+from root_increments._curve._cells import FIRST, LEFT, RIGHT, read
+from root_increments._draw._shapes import LADDER, LEAST_CROWDING, level_of, shapes
+from root_increments._engine._walk import Setting, bound
+from root_increments._geometry._probe import Probe
+from root_increments._lanes._paths import INSIDE, Lanes, Paths
+from root_increments._lanes._program import Program
+from root_increments._process._dynamics import Step
+from root_increments._process._reach import TIGHT, URGENT
 
 
 def length(x):
@@ -30,6 +39,11 @@ def turning(t):
     return np.array([np.cos(2 * t), np.sin(2 * t)])
 
 
+def to_ring(x):
+    return length(x[:, None] - RING[..., None]).min(axis=0)
+
+
+RING = 0.7 * turning(np.arange(40))
 BOX, DISC = ri.Box([-1, -1], [1, 1]), ri.Ball([0.9, 0], 0.5)
 CENTRE = np.array([[0.9], [0.0]])
 DOMAINS = {
@@ -78,6 +92,16 @@ DOMAINS = {
     ),
     "complement": (2, ~DISC, lambda t, x: length(x - CENTRE) - 0.5),
     "union": (2, BOX | DISC, lambda t, x: np.maximum(square(x), 0.5 - length(x - CENTRE))),
+    "many holes": (
+        2,
+        reduce(and_, [~ri.Ball(c, 0.1) for c in RING.T], BOX),
+        lambda t, x: np.minimum(square(x), to_ring(x) - 0.1),
+    ),
+    "many balls": (
+        2,
+        reduce(or_, [ri.Ball(c, 0.55) for c in RING.T]),
+        lambda t, x: 0.55 - to_ring(x),
+    ),
     "notch": (
         2,
         BOX & ~ri.Box([0.4, 0.4], [2.4, 2.4]),
@@ -133,50 +157,63 @@ def test_no_cap_crosses_the_boundary(dim, domain, inside, data, seed):
     )
     t, x = t[inside(t, x) > 1e-4], x[:, inside(t, x) > 1e-4]
     setting = Setting(domain, process, 0.0)
-    frame = quietly(Walk)(setting, "x0", t, x, 1.0, 1e-6, 1).frame
-    dynamics, p = setting.dynamics, select(setting.parameters, slice(None))
-    dynamics.bind(frame)
-    motion = dynamics.motion(p, t, x)
-    motion.stretch = 17.0
-    _, rooms, stop = setting.region.bind(frame).room(t, x, motion)
-    # Half of the points get a uniform step, and half a rim step that lasts longer.
-    row = np.arange(t.size) % 2
-    stretch = motion.stretch**row
-    eps = np.minimum(np.choose(row, rooms), motion.largest / np.sqrt(stretch))
-    limit = np.minimum(np.minimum(stop, motion.stop), 1.0)
-    if dynamics.needs_window:
-        limit = np.minimum(limit, t + stretch * motion.time_ratio * eps**2)
-    assert eps.min() > 0
-    # The cylinder of radius eps holds the cap. Its rim is where it comes nearest to the boundary.
-    longest = np.minimum(stretch * dynamics.max_time * eps**2, dynamics.clock(p, t, limit))
-    for share in (0.0, 0.3, 0.7, 1.0):
-        direction = draw_steps(rng, np.ones(1), np.full(t.size, np.inf), dim)[1]
-        later = dynamics.time_after(p, t, share * longest, limit)
-        moved = dynamics.move(p, t, x, later, share * longest, eps * direction / length(direction))
-        assert inside(later, moved).min() > -1e-12
+    model = setting.process
+    survey = quietly(setting.survey)("x0", t, x, 1.0)[0]
+    frame = quietly(survey.frame)(lambda *scales: model.typical(0.0, x[:, :1], *scales), 1e-6, 1)
+    paths = Paths(np.zeros(t.size, np.uint64), t, x, model.parameters)
+    lanes, wave = Lanes(paths, t.size), Program()
+    stop, rows = np.ones(lanes.stride), lanes.rows
+    dynamics = model.dynamics(frame)(wave, lanes, stop)
+    dynamics.motion.add_summary(wave, bounces=False)
+    probe = Probe(wave, lanes.t, lanes.x, stop=stop, motion=dynamics.motion, lanes=lanes)
+    reach = bound(setting.region, frame).measure(probe).reach
+    step = Step(lanes.t, lanes.x, rows(2), rows(), rows(dim), rows())
+
+    def open_the_window(n):
+        step.window[:] = stop, stop - lanes.t
+
+    def go_to_the_edge_of_the_room(n):
+        """Split the room between time and noise in any proportion."""
+        tight, urgent = reach[TIGHT, :n], reach[URGENT, :n].clip(1e-300)
+        assert np.isfinite(tight + urgent).all()
+        step.clock[:n] = np.minimum(rng.choice([0, 0.3, 0.7, 1], n) / urgent, step.window[1, :n])
+        direction = rng.normal(size=(dim, n))
+        step.dw[:, :n] = (1 - urgent * step.clock[:n]) / tight * direction / length(direction)
+        lanes.face[:] = INSIDE
+
+    wave.call(open_the_window)
+    dynamics.add_clock(wave, step, reach)
+    wave.call(go_to_the_edge_of_the_room)
+    dynamics.add_move(wave, step)
+    quietly(lanes.walk)(np.arange(t.size), wave)
+    assert np.all((paths.t > t) | (paths.x != x).any(axis=0))
+    assert inside(paths.t, paths.x).min() > -1e-12
 
 
-@given(st.floats(np.log(LEAST_CROWDING), 200).map(np.exp))
-def test_no_cap_of_the_line_kernel_reaches_its_wall(crowding):
+@given(st.floats(np.log(LEAST_CROWDING), 200).map(np.exp), st.sampled_from([1, 2, 3, 5]))
+def test_no_shapes_cap_reaches_its_wall(crowding, dim):
     y = np.r_[np.linspace(0, 1, 3000), 1 - np.geomspace(1e-12, 0.1, 3000)]
-    for (alpha, _), eps in zip(
-        _LADDER, shapes().ratio[int(level_of.py_func(crowding))], strict=True
-    ):
-        assert (eps * y + crowding * eps**2 * ri.power_barrier(alpha)(y)).max() < 1
+    sizes = np.sqrt(shapes(dim).squared_ratio[int(level_of.py_func(crowding)), 1:])
+    for (power, _), eps in zip(LADDER, sizes, strict=False):
+        assert (eps * y + crowding * eps**2 * radial_barrier(power * dim, dim)(y)).max() < 1
 
 
 @pytest.mark.parametrize("wall", [wave, lambda t: np.sqrt(1 - t), lambda t: 0.5 + np.abs(t - 0.3)])
 def test_a_tabulated_wall_is_within_its_margin_and_its_speed_bounds(wall):
     setting = Setting(ri.Interval(upper=wall), None, 0.0)
-    frame = Walk(setting, "x0", np.zeros(1), np.zeros((1, 1)), 1.0, 1e-6, 1).frame
-    (side,) = setting.region.bind(frame).faces()
+    frame = setting.walk("x0", np.zeros(1), np.zeros((1, 1)), 1.0, 1e-6, 1)[0].frame
+    (side,) = bound(setting.region, frame).faces()
+    table, program = side.level.curve.cover(1.0), Program()
     rng = np.random.default_rng(1)
     t = 1 - rng.random(100_000) ** 3 * (1 - 1e-9) - 1e-9
-    value, fall, rise, stop = side.level.at(t)
+    out, stop = np.empty((3, 1, t.size)), np.ones(t.size)
+    program.add(read, *table, t, False, out, stop)
+    program.run(t.size)
+    value, fall, rise = out
     later = t + (stop - t) * rng.random(t.size) ** 4
     assert np.abs(value - wall(t)).max() < frame.margin
     assert np.all(wall(later) > value - fall * (later - t) - frame.margin)
     assert np.all(wall(later) < value + rise * (later - t) + frame.margin)
-    rows = side.level.curve.cover(1.0).rows
+    rows = table.rows
     assert np.array_equal(rows[1:, LEFT], rows[:-1, RIGHT])
     assert np.isfinite(rows[:, FIRST]).all()

@@ -8,7 +8,6 @@ from scipy import stats
 from statistics_tools import LEVEL, assert_mean, follows, is_brownian
 
 import root_increments as ri
-from root_increments._stream._rim import draw_mixed_steps, rim_barrier
 
 seeds = st.integers(0, 2**32)
 dims = st.sampled_from([None, 1, 2, 3, 6])
@@ -120,21 +119,6 @@ def test_uniform_in_the_ball(dim):
     assert follows(radius**dim, stats.uniform.cdf)
     assert np.allclose(dt, 4 * ri.uniform_barrier(dim)(radius), rtol=1e-6)
     assert_mean(dw[:, 0] * dw[:, -1], 0)
-
-
-@pytest.mark.parametrize("dim", [1, 2, 3])
-def test_rim_steps_are_brownian_and_bounded(dim):
-    rng, n = np.random.default_rng(1), 400_000
-    eps, on_rim, max_dt = rng.uniform(0.5, 1, n), rng.random(n) < 0.7, rng.uniform(1, 20, n)
-    dt, dw = draw_mixed_steps(rng, eps, on_rim, max_dt, dim)
-    assert np.all(np.linalg.norm(dw, axis=0) <= eps)
-    assert np.all((dt > 0) & (dt <= max_dt) & (dt <= eps**2 * rim_barrier(dim).max_time))
-    for component in (*dw, dw.sum(axis=0) / dim**0.5):
-        assert is_brownian(dt, component)
-    assert not is_brownian(rng.permutation(dt), dw[0])
-    unhindered = on_rim & (eps**2 * rim_barrier(dim).max_time < max_dt)
-    radius = (np.linalg.norm(dw, axis=0) / eps)[unhindered]
-    assert follows(radius ** (16 * dim), stats.uniform.cdf)
 
 
 def test_the_joint_law_is_that_of_a_stopped_path():

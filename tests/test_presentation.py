@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 import root_increments as ri
-from root_increments._engine import _progress
+from root_increments._run import _progress
 
 UNIT = ri.Interval(-1, 1)
 GRID = np.stack(np.meshgrid(*[np.linspace(-0.5, 0.5, 4)] * 2), axis=-1)

@@ -5,7 +5,7 @@ import numpy as np
 from ._radial import SHIPPED_FILE, shipped_key, solve_with_error
 
 SHIPPED = [(float(dim), dim) for dim in range(1, 11)] + [(2.0**k, 1) for k in range(1, 9)]
-SHIPPED += [(32.0, 2), (48.0, 3)]
+SHIPPED += [(dim * 4.0**k, dim) for dim in (2, 3) for k in range(1, 5)]
 
 if __name__ == "__main__":
     arrays = {

@@ -10,11 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._jit import device, kernel
+from .._lanes._program import lane_pass
 from .._types import Floats, Ints
+from .._vectorise import each
 
 LEFT, RIGHT, PER_WIDTH, STOP, FIRST = 0, 1, 2, 3, 4
 FALL, RISE, INTEGRAL, STRIDE = 4, 5, 6, 7
-_BUCKET_SHIFT = 42
+_BUCKET_SHIFT = 41
 _ONE = 1023 << 52
 _NO_GUIDE = np.zeros(2, np.int32)
 
@@ -61,6 +63,7 @@ def find_row(rows: Floats, guide: Ints, origin: float, per_span: float, t: float
         return np.uint64(0)  # type: ignore[return-value]
     bucket = np.uint64(min(_bucket(t, origin, per_span), len(guide) - 2))
     low = np.uint64(guide[bucket])
+    low += np.uint64((t >= rows[low, RIGHT]) & (low + np.uint64(1) < np.uint64(len(rows))))
     if t >= rows[low, RIGHT]:
         high = np.uint64(guide[bucket + np.uint64(1)])
         while low < high:
@@ -75,8 +78,15 @@ def find_row(rows: Floats, guide: Ints, origin: float, per_span: float, t: float
 @device
 def value_at(rows: Floats, i: int, at: int, t: float) -> float:
     """Evaluate the component whose columns start at `at`."""
-    s = (t - rows[i, LEFT]) * rows[i, PER_WIDTH]
-    return rows[i, at] + s * (rows[i, at + 1] + s * (rows[i, at + 2] + s * rows[i, at + 3]))
+    s, c = (t - rows[i, LEFT]) * rows[i, PER_WIDTH], rows[i, at:]
+    return c[0] + s * (c[1] + s * (c[2] + s * c[3]))
+
+
+@device
+def _integral_at(rows: Floats, i: int, at: int, t: float) -> float:
+    s, c = (t - rows[i, LEFT]) * rows[i, PER_WIDTH], rows[i, at:]
+    mean = c[0] + s * (c[1] * 0.5 + s * (c[2] * (1 / 3) + s * c[3] * 0.25))
+    return c[INTEGRAL] + (t - rows[i, LEFT]) * mean
 
 
 @device
@@ -86,40 +96,62 @@ def _area(rows: Floats, i: int, at: int, start: float, end: float) -> float:
     return (end - start) * (ends + 4 * value_at(rows, i, at, (start + end) / 2)) / 6
 
 
-@kernel
+@lane_pass
 def read(
-    rows: Floats, guide: Ints, origin: float, per_span: float, t: Floats, out: Floats, stop: Floats
+    n: int,
+    rows: Floats,
+    guide: Ints,
+    origin: float,
+    per_span: float,
+    t: Floats,
+    integrated: bool,
+    out: Floats,
+    stop: Floats,
 ) -> None:
-    """Fill `out` (3, m, k) with the values and the bounds on their fall and rise."""
-    values, fall, rise, m = out[0], out[1], out[2], out.shape[1]
-    for k in range(t.size):
-        i = find_row(rows, guide, origin, per_span, t[k])
-        stop[k] = rows[i, STOP]
-        for j in range(m):
-            at = FIRST + STRIDE * j
-            values[j, k] = value_at(rows, i, at, t[k])
-            fall[j, k], rise[j, k] = rows[i, at + FALL], rows[i, at + RISE]
+    """Fill `out` (3, m, k) with the values or their integrals, and the two bounds; lower `stop`."""
+    for j in range(out.shape[1]):
+        at, values, fall, rise = FIRST + STRIDE * j, out[0, j], out[1, j], out[2, j]
+        if len(rows) == 1 and not integrated:  # with the one row in registers the loop vectorises
+            for k in each(n):
+                values[k], stop[k] = value_at(rows, 0, at, t[k]), min(stop[k], rows[0, STOP])
+                fall[k], rise[k] = rows[0, at + FALL], rows[0, at + RISE]
+            continue
+        for k in range(n):
+            i, column = find_row(rows, guide, origin, per_span, t[k]), np.uint64(at)
+            values[k] = (
+                _integral_at(rows, i, column, t[k])
+                if integrated
+                else value_at(rows, i, column, t[k])
+            )
+            fall[k], rise[k] = rows[i, column + np.uint64(FALL)], rows[i, column + np.uint64(RISE)]
+            stop[k] = min(stop[k], rows[i, STOP])
 
 
-@kernel
+@lane_pass
 def integrate(
-    rows: Floats, guide: Ints, origin: float, per_span: float, t: Floats, end: Floats, out: Floats
+    n: int,
+    rows: Floats,
+    guide: Ints,
+    origin: float,
+    per_span: float,
+    t: Floats,
+    end: Floats,
+    out: Floats,
 ) -> None:
-    m = len(out)
-    for k in range(t.size):
+    """Integrate the first component from t to `end`, with no cancellation in a short span."""
+    for k in range(n):
         first = np.int64(find_row(rows, guide, origin, per_span, t[k]))
         last = np.int64(find_row(rows, guide, origin, per_span, end[k]))
         last -= last > first and rows[last, LEFT] == end[k]
-        for j in range(m):
-            at = FIRST + STRIDE * j
-            out[j, k] = _area(rows, first, at, t[k], min(end[k], rows[first, RIGHT]))
-            if last > first:
-                between = rows[last, at + INTEGRAL] - rows[first + 1, at + INTEGRAL]
-                out[j, k] += between + _area(rows, last, at, rows[last, LEFT], end[k])
+        out[k] = _area(rows, first, FIRST, t[k], min(end[k], rows[first, RIGHT]))
+        if last > first:
+            between = rows[last, FIRST + INTEGRAL] - rows[first + 1, FIRST + INTEGRAL]
+            out[k] += between + _area(rows, last, FIRST, rows[last, LEFT], end[k])
 
 
-@kernel
+@lane_pass
 def invert_integral(
+    n: int,
     rows: Floats,
     guide: Ints,
     origin: float,
@@ -129,8 +161,11 @@ def invert_integral(
     end: Floats,
     out: Floats,
 ) -> None:
-    """Find the times in [t, end] by which the first component's integral has grown by `gain`."""
-    for k in range(t.size):
+    """Find how long after t, by `end`, the first component's integral has grown by `gain`."""
+    for k in range(n):
+        if gain[k] == 0:  # the clock has stalled, and the step lasts until its limit
+            out[k] = end[k] - t[k]
+            continue
         i, start, wanted = np.int64(find_row(rows, guide, origin, per_span, t[k])), t[k], gain[k]
         beyond = wanted - _area(rows, i, FIRST, start, rows[i, RIGHT])
         if rows[i, RIGHT] < end[k] and beyond > 0:
@@ -156,4 +191,4 @@ def invert_integral(
             if newton == guess:
                 break
             guess = newton if low < newton < high else (low + high) / 2
-        out[k] = guess
+        out[k] = guess - t[k]

@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -11,22 +11,13 @@ from .._callbacks import Callback
 from .._types import Floats
 from . import _cells
 from ._cells import FALL, FIRST, INTEGRAL, LEFT, RIGHT, RISE, STOP, STRIDE, Table
-from ._fit import bound_slopes, fit_cells, sample_times
-from ._frame import Frame
+from ._fit import all_fit, bound_slopes, fit_cells, sample_times
+from ._frame import ROUNDING, Frame, just_after
 
 FEWEST_SAMPLES = 3 << 9
 _DENSE_CHUNKS = 2.0**10
 _MAX_CELLS = 1_500_000
 NO_KNOTS = np.zeros(0)
-
-
-class Reading(NamedTuple):
-    """A parameter's value (m, k), and how fast it may fall and rise until `stop`."""
-
-    value: Floats
-    fall: Any
-    rise: Any
-    stop: Any
 
 
 class Curve:
@@ -60,11 +51,10 @@ class Curve:
                 self._extend()
             return self._table
 
-    def at(self, t: Floats) -> Reading:
-        table = self.cover(t.max())
-        out, stop = np.empty((3, _components(table.rows), len(t))), np.empty(len(t))
-        _cells.read(*table, t, out, stop)
-        return Reading(out[0], out[1], out[2], stop)
+    def covered(self, table: Table) -> float:
+        """Return the time from which `table` must be extended."""
+        end = float(table.rows[-1, RIGHT])
+        return end if end < self._frame.t_max else np.inf
 
     def _explain(self, t: float) -> None:
         """Let the user's own exception through, if there is one."""
@@ -76,7 +66,7 @@ class Curve:
     def _extend(self) -> None:
         frame, start = self._frame, self._end
         end = frame.chunk_end(start)
-        rows = self._fit(start, end)
+        rows = self._with_instants(self._fit(start, end), start, end)
         defined = bound_slopes(rows, *self._tolerance)
         undefined_at = None
         if 0 < defined < len(rows) and self._close_off(rows, defined):
@@ -110,19 +100,52 @@ class Curve:
     def _joined(self, rows: Floats) -> Floats:
         return rows if self._table is None else np.concatenate([self._table.rows, rows])
 
+    def _with_instants(self, rows: Floats, start: float, end: float) -> Floats:
+        """Give a row to each knot at which the value differs from those on both sides."""
+        if not self._knots.size:
+            return rows
+        last = np.nextafter(end, np.inf) if end == self._frame.t_max else end
+        knots = self._knots[(self._knots >= start) & (self._knots < last)]
+        if not knots.size:
+            return rows
+        values, places = self._values(knots).T, np.searchsorted(rows[:, LEFT], knots)
+        cubics = rows[:, FIRST:].reshape(len(rows), -1, STRIDE)[..., :4]
+        atol, rtol, centre = self._tolerance
+        allowed = atol + rtol * np.abs(values - centre) + 4 * ROUNDING * np.abs(values)
+        allowed[np.isinf(values)] = 0.0
+        own = ~np.isnan(values).any(axis=1)
+        for side, exists in (
+            (cubics[places - 1].sum(axis=2), places > 0),
+            (cubics[places % len(rows), :, 0], places < len(rows)),
+        ):
+            own &= ~(exists & ((np.abs(values - side) <= allowed) | (values == side)).all(axis=1))
+        instants = np.zeros((own.sum(), rows.shape[1]))
+        instants[:, LEFT], instants[:, RIGHT] = knots[own], just_after(knots[own])
+        instants[:, FIRST::STRIDE] = values[own]
+        return np.insert(rows, places[own], instants, axis=0)
+
     def _fit(self, start: float, end: float) -> Floats:
+        """Fit to few samples, so that the table does not depend on how many there are to check."""
         frame = self._frame
         spans = np.array([[start, end]])
         if self._knots.size:
             cuts = np.r_[start, self._knots[(self._knots > start) & (self._knots < end)], end]
             spans = np.c_[cuts[:-1], cuts[1:]]
-        early = start - frame.t0 < _DENSE_CHUNKS * frame.span
-        samples = frame.samples if early else FEWEST_SAMPLES
-        samples = max(samples >> max(len(spans).bit_length() - 4, 0), 6)
+        shared = max(len(spans).bit_length() - 4, 0)
+        few, many = (max(samples >> shared, 6) for samples in (FEWEST_SAMPLES, frame.samples))
+        rows = self._fit_spans(spans, few)
+        if many > few and start - frame.t0 < _DENSE_CHUNKS * frame.span:
+            inside = _sample_times(spans, many)[1].ravel()
+            if not all_fit(rows, inside, self._values(inside), *self._tolerance):
+                return self._fit_spans(spans, many)
+        return rows
+
+    def _fit_spans(self, spans: Floats, samples: int) -> Floats:
+        frame, end = self._frame, spans[-1, 1]
         parts: list[Floats] = []
         cells = 0 if self._table is None else len(self._table.rows)
         while len(spans):
-            if cells + 2 * len(spans) > _MAX_CELLS:
+            if cells + 2 * len(spans) > _MAX_CELLS + 3 * len(self._knots):
                 raise ValueError(
                     f"{self._callback.name} varies too fast or too roughly to follow up to "
                     f"t = {end:.6g}; lower t_max, raise delta, or give a wall its max_speed"
@@ -130,7 +153,8 @@ class Curve:
             unresolved = []
             batch = max((1 << 20) // samples, 1)
             for first in range(0, len(spans), batch):
-                times, values = self._sample(spans[first : first + batch], samples)
+                times, inside = _sample_times(spans[first : first + batch], samples)
+                values = self._values(inside.ravel()).reshape(-1, *times.shape)
                 rows = np.empty((times.size // 6, FIRST + STRIDE * len(values)))
                 rest, shortest = np.empty((len(rows), 2)), frame.span * 2.0**-60
                 n_rows, n_rest = fit_cells(times, values, *self._tolerance, shortest, rows, rest)
@@ -144,11 +168,6 @@ class Curve:
         rows = np.concatenate(parts)
         return rows[np.argsort(rows[:, LEFT])]
 
-    def _sample(self, spans: Floats, samples: int) -> tuple[Floats, Floats]:
-        times, inside = np.empty((len(spans), samples + 1)), np.empty((len(spans), samples + 1))
-        sample_times(spans, _fractions(samples), times, inside)
-        return times, self._values(inside.ravel()).reshape(-1, *times.shape)
-
     def _values(self, t: Floats) -> Floats:
         values = self._callback.lenient(t)
         if self._transform is not None:
@@ -156,34 +175,12 @@ class Curve:
         return np.ascontiguousarray(values).reshape(-1, len(t))
 
 
-class FixedCurve:
-    """A constant, with a table like a `Curve`'s."""
-
-    def __init__(self, value: float) -> None:
-        row = [0.0, np.inf, 0.0, np.inf, value] + [0.0] * (STRIDE - 1)
-        self._table = _cells.build_table(np.array([row]), 0.0, 0.0)
-
-    def cover(self, t: float) -> Table:
-        return self._table
-
-
 class Rate(Curve):
     """A curve that is integrated over time. FALL and RISE bound its values, not its slopes."""
 
-    def integral(self, start: Floats, end: Floats) -> Floats:
-        return _integral(self.cover(start.max()), start, end)
-
-    def time_to_gain(self, start: Floats, gain: Floats, end: Floats) -> Floats:
-        times = np.empty(len(start))
-        _cells.invert_integral(*self.cover(start.max()), start, gain, end, times)
-        return times
-
     def _joined(self, rows: Floats) -> Floats:
         width = rows[:, RIGHT] - rows[:, LEFT]
-        before = np.zeros((_components(rows), 1))
-        if self._table is not None:
-            before = _integral(self._table, np.array([self._frame.t0]), rows[0, :1].copy())
-        for j, at in enumerate(range(FIRST, rows.shape[1], STRIDE)):
+        for at in range(FIRST, rows.shape[1], STRIDE):
             cubic = rows[:, at : at + 4]
             if not np.isfinite(cubic).all():
                 time = rows[np.argmin(np.isfinite(cubic[:, 0])), LEFT]
@@ -192,18 +189,19 @@ class Rate(Curve):
             rows[::-1, at + FALL] = np.maximum.accumulate(-hull.min(axis=1)[::-1])
             rows[::-1, at + RISE] = np.maximum.accumulate(hull.max(axis=1)[::-1])
             gains = width * hull.mean(axis=1)
-            rows[:, at + INTEGRAL] = np.cumsum(np.r_[before[j, 0], gains[:-1]])
+            before = 0.0
+            if self._table is not None:
+                last = self._table.rows[-1]
+                mean = last[at : at + 4] @ [1, 1 / 2, 1 / 3, 1 / 4]
+                before = last[at + INTEGRAL] + (last[RIGHT] - last[LEFT]) * mean
+            rows[:, at + INTEGRAL] = np.cumsum(np.r_[before, gains[:-1]])
         return super()._joined(rows)
 
 
-def _components(rows: Floats) -> int:
-    return (rows.shape[1] - FIRST) // STRIDE
-
-
-def _integral(table: Table, start: Floats, end: Floats) -> Floats:
-    out = np.empty((_components(table.rows), len(start)))
-    _cells.integrate(*table, start, end, out)
-    return out
+def _sample_times(spans: Floats, samples: int) -> tuple[Floats, Floats]:
+    times, inside = np.empty((2, len(spans), samples + 1))
+    sample_times(spans, _fractions(samples), times, inside)
+    return times, inside
 
 
 @cache

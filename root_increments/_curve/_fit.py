@@ -4,8 +4,9 @@ import numpy as np
 
 from .._jit import device, kernel
 from .._types import Floats
-from ._cells import FALL, FIRST, LEFT, PER_WIDTH, RIGHT, RISE, STOP, STRIDE
-from ._frame import ROUNDING
+from .._vectorise import each
+from ._cells import FALL, FIRST, LEFT, PER_WIDTH, RIGHT, RISE, STOP, STRIDE, value_at
+from ._frame import INSTANT, ROUNDING
 
 
 @kernel
@@ -19,7 +20,27 @@ def sample_times(spans: Floats, fractions: Floats, times: Floats, inside: Floats
         for k in range(fractions.size):
             times[i, k] = inside[i, k] = left + (right - left) * fractions[k]
         times[i, -1] = right
-        inside[i, 0], inside[i, -1] = np.nextafter(left, right), np.nextafter(right, left)
+        inside[i, 0] = max(np.nextafter(left, right), left + INSTANT)
+        inside[i, -1] = min(np.nextafter(right, left), right - INSTANT)
+
+
+@kernel
+def all_fit(
+    rows: Floats, times: Floats, values: Floats, atol: float, rtol: float, centre: float
+) -> bool:
+    """Say if the rows match further samples, whose times are in order."""
+    i = 0
+    for k in range(times.size):
+        while i + 1 < len(rows) and times[k] >= rows[i, RIGHT]:
+            i += 1
+        for j in range(len(values)):
+            at, value = FIRST + STRIDE * j, values[j, k]
+            fitted, slope = value_at(rows, i, at, times[k]), rows[i, at + 1] * rows[i, PER_WIDTH]
+            noise = 4 * ROUNDING * (abs(fitted) + abs(slope * times[k]))
+            close = abs(fitted - value) < 1.5 * (atol + rtol * abs(fitted - centre)) + noise
+            if not (close and abs(fitted) < np.inf) and fitted != value and fitted == fitted:
+                return False
+    return True
 
 
 @device
@@ -29,7 +50,7 @@ def _fit_cubic(
     """Pass a cubic through four of the samples a to b, and say if it matches all the rest."""
     cubic[0], cubic[1], cubic[2], cubic[3] = v[a], 0.0, 0.0, 0.0
     if not np.isfinite(v[a]):
-        for k in range(a, b + 1):
+        for k in each(a, b + 1):
             if v[k] != v[a] and not (np.isnan(v[k]) and np.isnan(v[a])):
                 return False
         return True
@@ -43,7 +64,7 @@ def _fit_cubic(
     noise = ROUNDING * (max(abs(v[a]), abs(v[b])) + steepest * max(abs(t[a]), abs(t[b])))
     if not np.isfinite(noise):
         return False
-    for k in range(a + 1, b):
+    for k in each(a + 1, b):
         s = (t[k] - t[a]) * per_width
         error = abs(v[a] + s * (c1 + s * (c2 + s * c3)) - v[k])
         if not error < atol + noise + rtol * abs(v[k] - centre):

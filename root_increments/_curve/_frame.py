@@ -3,8 +3,18 @@
 from dataclasses import dataclass
 from math import frexp, ldexp
 
+import numpy as np
+
+from .._types import Floats
+
 # A few spacings of doubles, relative to the value.
 ROUNDING = 2.0**-50
+# The least step from a time near 0. Functions do not expect denormal times.
+INSTANT = 1e-150
+
+
+def just_after(t: Floats) -> Floats:
+    return np.maximum(np.nextafter(t, np.inf), t + INSTANT)
 
 
 @dataclass
@@ -33,6 +43,11 @@ class Frame:
     def margin(self) -> float:
         """The error allowed in a tabulated wall. Steps keep this far from it."""
         return self.delta / 8
+
+    @property
+    def longest(self) -> float:
+        """The time at which a walk without a horizon is given up."""
+        return self.t_max if self.t_max < np.inf else self.t0 + 2.0**120 * self.span
 
     def chunk_end(self, t: float) -> float:
         """Return the first chunk boundary after t."""

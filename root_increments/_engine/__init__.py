@@ -1,1 +1,1 @@
-"""Stepping blocks of paths, and running blocks side by side."""
+"""Stepping a block of paths: the passes of a wave, lined up for one problem."""

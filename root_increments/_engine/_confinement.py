@@ -1,231 +1,283 @@
 """Keeping an SDE's steps and stages inside a domain."""
 
-from dataclasses import dataclass, field
-from typing import Any
+from functools import partial
+from math import inf, nan, sqrt
 
 import numpy as np
-from numpy.random import Generator
 
 from .._curve._frame import ROUNDING, Frame
-from .._domain._regions import Region, outward_normals, project, split_by_reflection, thickness
-from .._process._motion import Motion, dot
-from .._scheme._system import System
-from .._types import Floats, Ints
+from .._draw._keyed import AT_WALL, uniform
+from .._draw._shapes import RIM, UNIFORM
+from .._geometry._faces import Side
+from .._geometry._pieces import Pieces
+from .._geometry._probe import NORMAL, Probe
+from .._geometry._regions import Group
+from .._lanes._paths import GOING, Lanes
+from .._lanes._program import Program, lane_pass, run_passes
+from .._process._motion import AXIS_NOISE, DOWN, SCALE, UP, Motion
+from .._process._reach import FACE, GAP, TIGHT, URGENT, largest_eps
+from .._scheme._stages import Stages
+from .._types import Floats, Ints, Words
+from .._vectorise import each, where
+from ._bounce import Bounce
+from ._sde_mirrors import SAFETY, SdeMirror, along_normal
 
-# The share of the room that a step may use; the rest is for the scheme's higher terms.
-_SAFETY = 0.8
-# Where the noise dies out at a mirror, drift alone carries a path this many of its steps away.
-_LAYER_STEPS = 3.0
 _SETBACK = 4.0
 _NEGLIGIBLE = 1e-3
 
 
-@dataclass
-class Plan:
-    """How the domain limits the next step. A layer is (lanes, inward normal, drift, least shift).
+class Confinement:
+    """Adds the passes that find `room`, the largest eps that keeps off the absorbing walls.
 
-    In a layer, the move along the normal is the drift's alone.
+    With `checked`, even stages that a scheme of ours would keep inside are looked at.
     """
 
-    eps: Floats
-    stop: Any
-    exits: Ints
-    distance: Any = np.inf
-    layers: list[tuple[Ints, Floats, Any, Floats]] = field(default_factory=list)
-
-
-class Confined(System):
-    """A system that mirrors any stage back into the domain before f or G sees it."""
-
-    def __init__(self, inner: System, region: Region) -> None:
-        self._inner, self._region, self.noise_dim = inner, region, inner.noise_dim
-
-    def drift(self, y: Floats, t: Any) -> Floats:
-        return self._inner.drift(mirror(self._region, t, y), t)
-
-    def noise(self, y: Floats, t: Any) -> Floats:
-        return self._inner.noise(mirror(self._region, t, y), t)
-
-    def column(self, j: int, y: Floats, t: Any) -> Floats:
-        return self._inner.column(j, mirror(self._region, t, y), t)
-
-
-def mirror(region: Region, t: Floats, y: Floats) -> Floats:
-    """Reflect the points that lie outside. One with no inside to go to is left as it is."""
-    outside = (region.distance(t, y) < 0).nonzero()[0]
-    if outside.size:
-        y = y.copy()
-    for attempt in range(200):
-        if not outside.size:
-            break
-        times, points = t[outside], y[:, outside]
-        distance, face = region.nearest(times, points)
-        # Late attempts stop at the wall, and each goes a little further, to get past rounding.
-        nudge = 2.0 ** min(attempt - 53, -30) * np.abs(points).max(axis=0) * (attempt > 0)
-        length = distance * (2 if attempt < 100 else 1) - nudge
-        points = points + np.nan_to_num(length, neginf=0.0) * outward_normals(
-            region, times, points, face
-        )
-        y[:, outside] = points
-        outside = outside[region.distance(times, points) < 0]
-    return y
-
-
-class Confinement:
     def __init__(
-        self, region: Region, frame: Frame, system: System, reflect_all: bool, ito: bool
-    ) -> None:
-        self.system = Confined(system, region)
-        self._frame, self._ito = frame, ito
-        self._absorbing, self._mirrors = split_by_reflection(region, reflect_all)
-
-    def plan(self, t: Floats, y: Floats, motion: Motion, wanted: Floats, rng: Generator) -> Plan:
-        wanted = np.broadcast_to(wanted, t.shape)
-        plan = Plan(wanted, np.inf, np.zeros(0, int))
-        if self._absorbing.members:
-            distance, room, plan.stop = self._absorbing.room(t, y, motion)
-            plan.eps = np.minimum(wanted, _SAFETY * room)
-            close = ((distance <= self._frame.delta) & (room < 0.01 * wanted)).nonzero()[0]
-            plan.distance = distance
-            if close.size:
-                self._at_wall(plan, close, t[close], y[:, close], _lanes(motion, close), rng)
-        for part in self._mirrors.members:
-            _, room, stop = part.room(t, y, motion)
-            room *= _SAFETY
-            near = (room < wanted).nonzero()[0]
-            if near.size:
-                room[near] = self._beside_mirror(
-                    part, plan, near, t, y, motion, room[near], wanted[near]
-                )
-            plan.eps, plan.stop = np.minimum(plan.eps, room), np.minimum(plan.stop, stop)
-        return plan
-
-    def _at_wall(
-        self, plan: Plan, close: Ints, t: Floats, y: Floats, motion: Motion, rng: Generator
-    ) -> None:
-        """Decide for paths within delta of the wall: they exit, or are set back from it.
-
-        Here the chance of getting from a distance d to K d before the wall is K**-power, in next
-        to no time. The power is 1 for an ordinary wall, and 0 or less if the wall is out of reach.
-        """
-        distance, face = self._absorbing.nearest(t, y)
-        inward = -outward_normals(self._absorbing, t, y, face)
-        power = 1 - _repulsion(
-            motion.drift_along(inward), distance, motion.noise_along(inward) ** 2
-        )
-        power = np.where(np.abs(power) < _NEGLIGIBLE, 0.0, power)
-        back = (
-            (power < 1 - _NEGLIGIBLE)
-            & (plan.eps[close] > 0)
-            & (rng.random(close.size) < _SETBACK**-power)
-        )
-        plan.exits = close[~back]
-        if back.any():
-            plan.layers.append((close[back], inward[:, back], 0.0, (_SETBACK - 1) * distance[back]))
-
-    def _beside_mirror(
         self,
-        part: Region,
-        plan: Plan,
-        near: Ints,
-        t: Floats,
-        y: Floats,
-        motion: Motion,
-        room: Floats,
-        wanted: Floats,
-    ) -> Floats:
-        """Return eps for paths whose wanted step could cross a mirror.
-
-        Where the noise stays alive at the wall, the step is taken and folded back. Where it dies
-        out, folding would add mass: steps shrink instead, down to a layer that drift alone crosses.
-        """
-        t, y, motion = t[near], y[:, near], _lanes(motion, near)
-        distance, face = part.nearest(t, y)
-        inward = -outward_normals(part, t, y, face)
-        drift = motion.drift_along(inward)
-
-        def variance_at(depth: Floats, lanes: Any) -> Floats:
-            probe = y[:, lanes] + inward[:, lanes] * (depth - distance)[lanes]
-            noise = self.system.noise(probe, t[lanes])
-            return Motion(0.0, motion.scale, noise, probe).noise_along(inward[:, lanes]) ** 2
-
-        depth = np.maximum(
-            distance, 1e-3 * self._frame.delta + 128 * ROUNDING * dot(np.abs(inward), np.abs(y))
+        region: Group,
+        frame: Frame,
+        lanes: Lanes,
+        step: Stages,
+        max_time: float,
+        ito: bool,
+        checked: bool,
+    ) -> None:
+        self._frame, self._lanes, self._step, program = frame, lanes, step, step.program
+        self._walls, self._mirrors = region.split()
+        motion = Motion(len(lanes.x), lanes.stride, step.noise)
+        # A stage may take any share of the step's time, so nothing that recedes counts as such.
+        motion.axes[SCALE], motion.pace = 1.0, (0.0, 1.0)
+        self.stop, self.room, self._gap = lanes.rows(3)
+        program.add(_motion, step.drift, step.noise, motion.axes, self.stop)
+        plain = all(type(face) is Side for face in region.faces()) and not self._mirrors.members
+        if not plain:
+            program.add(_largest_gain, step.noise, motion.axes[AXIS_NOISE], motion.largest)
+            motion.add_summary(program, bounces=False)
+        probe = partial(
+            Probe, program, lanes.t, lanes.x, stop=self.stop, motion=motion, lanes=lanes
         )
-        here = np.broadcast_to(motion.noise_along(inward) ** 2, t.shape).copy()
-        if (on_wall := (depth > distance).nonzero()[0]).size:
-            here[on_wall] = variance_at(depth, on_wall)
-        at_wall = variance_at(depth / 100, slice(None))
-        dies_out = at_wall <= here / 2
-        if not self._ito:
-            drift = drift + (here - at_wall) / (4 * 0.99 * depth)
-
-        layer = _LAYER_STEPS * drift * wanted**2 / (self.system.noise_dim + 2)
-        in_layer = dies_out & ((distance < layer) | (room < 1e-3 * wanted))
-        if (lanes := in_layer.nonzero()[0]).size:
-            plan.layers.append((near[lanes], inward[:, lanes], drift[lanes], -distance[lanes]))
-        # A drift with a pole at the wall would shrink the steps without end.
-        pole = (
-            ~dies_out
-            & (distance <= self._frame.delta)
-            & (_repulsion(drift, distance, here) > _NEGLIGIBLE)
-        )
-        if (lanes := pole.nonzero()[0]).size:
-            plan.layers.append(
-                (near[lanes], inward[:, lanes], 0.0, (_SETBACK - 1) * distance[lanes])
+        self._picking, self.shape = Program(), np.full(lanes.stride, UNIFORM)
+        walls = self._walls.measure(probe(normals=True), self._picking)
+        self._reach, self._normal = walls.reach, walls.nearest[NORMAL:]
+        program.add(_room, self._reach, max_time, self.room, self._gap)
+        # Noise may die out at several sides of a box at once.
+        sides = [Group((m,)) for m in self._mirrors.members if type(m) is Side]
+        rest = Group(tuple(m for m in self._mirrors.members if type(m) is not Side))
+        self._beside = [
+            SdeMirror(
+                part.measure(probe(normals=True)),
+                self._mirrors,
+                frame,
+                lanes,
+                max_time,
+                ito,
+                self._gap,
             )
-        # A fold must be short against the wall's bend and thickness, and against the layer that
-        # drift or the wall's own speed presses the paths into.
-        length, speed = thickness(part, t, y) / 2, np.zeros(t.shape)
-        for candidate in part.faces():
-            length = np.where(
-                face == candidate.index, np.minimum(length, 0.15 * candidate.bend_radius(t)), length
-            )
-            speed = np.where(face == candidate.index, candidate.speed(t), speed)
-        folded = np.minimum(wanted, 0.3 * np.sqrt(here) / (np.abs(drift) + speed))
-        folded = np.minimum(
-            folded, np.maximum(_SAFETY * motion.room(length, None, 0.0), 1e-4 * wanted)
-        )
-        return np.where(in_layer, wanted, np.where(dies_out, room, np.maximum(room, folded)))
+            for part in (*sides, rest)
+            if part.members
+        ]
+        if checked or not plain or any(face.moves for face in region.faces()):
+            step.confine = partial(_confine, Bounce(lanes, region, frame), lanes.x, self._gap)
 
-    def enforce(
-        self, plan: Plan, y: Floats, later: Floats, dt: Floats, moved: Floats
-    ) -> tuple[Floats, Ints]:
-        """Return the new states, all inside, and the lanes that the step itself carried out."""
-        for lanes, inward, drift, least in plan.layers:
-            shift = np.maximum(drift * dt[lanes], least)
-            change = moved[:, lanes] - y[:, lanes]
-            moved[:, lanes] = y[:, lanes] + (change - inward * dot(inward, change)) + inward * shift
-        if self._mirrors.members:
-            moved = mirror(self._mirrors, later, moved)
-            if (lost := self._mirrors.distance(later, moved) < 0).any():
-                raise ValueError(
-                    f"the domain leaves no room to reflect into at t = {later[lost.argmax()]:.6g}; "
-                    "end tspan before its walls meet"
-                )
-        out = (self._absorbing.distance(later, moved) <= 0).nonzero()[0]
-        if out.size:
+    def add_eps(self, wanted: Floats, limit: Floats, times: Floats) -> Floats:
+        """Return the row of eps, and fill `shape`. `times` holds the longest time of each shape."""
+        lanes, step, eps = self._lanes, self._step, self._lanes.rows()
+        self._setback = lanes.rows()
+        close = self._reach, self._frame.delta, self._picking, self._normal, step.drift, step.noise
+        state = lanes.seed, lanes.steps, lanes.face, lanes.gap
+        step.program.add(_at_wall, wanted, self.room, *close, *state, self._setback, eps)
+        if not self._beside and len(times) > RIM:
+            before = lanes.carry(np.zeros(len(lanes.paths)))
+            sizes = times[UNIFORM], times[RIM], limit, lanes.t
+            step.program.add(_hasten, self._reach, wanted, before, *sizes, self.shape, eps)
+        for mirror in self._beside:
+            mirror.add_eps(step, wanted, eps)
+        return eps
+
+    def add_enforcement(self, eps: Floats) -> None:
+        """Make `moved` the step's true end, and mark the lanes that it has carried out."""
+        lanes, step, program = self._lanes, self._step, self._step.program
+        if self._walls.members:
+            program.add(_set_back, self._setback, self._normal, lanes.x, step.moved)
+        for mirror in self._beside:
+            mirror.add_law(step)
+        if self._beside:
+            bounce = Bounce(lanes, self._mirrors, self._frame)
+            bounce.add(program, step.later, lanes.x, self._gap, step.moved, must=True)
+        if self._walls.members:
+            looks, faces = Program(), list(self._walls.faces())
+            after = self._walls.measure(
+                Probe(looks, step.later, step.moved, lanes=lanes, doubts=True)
+            )
+            margin = max(face.margin(len(lanes.x)) for face in faces)
+            # A look that changes what a face remembers must not hang on the other lanes.
+            always = any(face.moves or isinstance(face, Pieces) for face in faces)
+            walls = self._reach[GAP], looks, always, after.reach, margin
+            ends = step.later, self.stop, lanes.x, step.moved, lanes.rows()
+            program.add(_stop_outside, *walls, eps, *ends, lanes.face, lanes.gap)
+
+
+def _confine(
+    bounce: Bounce, start: Floats, gap: Floats, program: Program, t: Floats, y: Floats
+) -> None:
+    bounce.add(program, t, start, gap, y)
+
+
+@lane_pass
+def _motion(n: int, drift: Floats, noise: Floats, axes: Floats, stop: Floats) -> None:
+    for i in range(len(drift)):
+        size = axes[AXIS_NOISE, i]
+        for k in each(n):
+            axes[DOWN, i, k], axes[UP, i, k] = max(-drift[i, k], 0.0), max(drift[i, k], 0.0)
+            size[k], stop[k] = abs(noise[i, 0, k]), inf
+        for j in range(1, noise.shape[1]):
+            for k in each(n):
+                size[k] = sqrt(size[k] ** 2 + noise[i, j, k] ** 2)
+
+
+@lane_pass
+def _largest_gain(n: int, noise: Floats, sizes: Floats, largest: Floats) -> None:
+    """Bound the matrix's norm by its entries' squares, or by the sums of its rows and columns."""
+    for k in range(n):
+        square = by_rows = by_columns = 0.0
+        for i in range(noise.shape[0]):
+            total = 0.0
+            for j in range(noise.shape[1]):
+                total += abs(noise[i, j, k])
+            square, by_rows = square + sizes[i, k] ** 2, max(by_rows, total)
+        for j in range(noise.shape[1]):
+            total = 0.0
+            for i in range(noise.shape[0]):
+                total += abs(noise[i, j, k])
+            by_columns = max(by_columns, total)
+        largest[k] = sqrt(min(square, by_rows * by_columns))
+
+
+@lane_pass
+def _room(n: int, reach: Floats, max_time: float, room: Floats, gap: Floats) -> None:
+    for k in each(n):
+        room[k] = SAFETY * largest_eps(reach[TIGHT, k], reach[URGENT, k], max_time)
+        gap[k] = reach[GAP, k]
+
+
+@lane_pass
+def _at_wall(
+    n: int,
+    wanted: Floats,
+    room: Floats,
+    reach: Floats,
+    delta: float,
+    find_normals: Ints,
+    normal: Floats,
+    drift: Floats,
+    noise: Floats,
+    seed: Words,
+    steps: Ints,
+    face: Ints,
+    exit_gap: Floats,
+    setback: Floats,
+    eps: Floats,
+) -> None:
+    """Decide for paths within delta of the wall: they exit, or are set back from it.
+
+    Here the chance of getting from a distance d to K d before the wall is K**-power, in next to no
+    time. The power is 1 for an ordinary wall, and 0 or less if the wall is out of reach.
+    """
+    close = 0
+    for k in each(n):
+        eps[k], setback[k] = min(wanted[k], room[k]), 0.0
+        close += (reach[GAP, k] <= delta) & (room[k] < 0.01 * wanted[k])
+    if close:
+        run_passes(find_normals, n)
+    for k in each(n if close else 0):
+        gap = reach[GAP, k]
+        if gap <= delta and room[k] < 0.01 * wanted[k]:
+            inward, variance = along_normal(normal, drift, noise, k)
+            power = 1 - 2 * inward * gap / max(variance, 1e-300)
+            power = 0.0 if abs(power) < _NEGLIGIBLE else power
+            repels = power < 1 - _NEGLIGIBLE and eps[k] > 0
+            if repels and uniform(seed[k], steps[k], AT_WALL) < _SETBACK**-power:
+                setback[k] = (_SETBACK - 1) * gap
+            else:
+                face[k], exit_gap[k], eps[k] = reach[FACE, k], gap, 0.0
+
+
+@lane_pass
+def _hasten(
+    n: int,
+    reach: Floats,
+    wanted: Floats,
+    before: Floats,
+    uniform_time: float,
+    rim_time: float,
+    limit: Floats,
+    t: Floats,
+    shape: Ints,
+    eps: Floats,
+) -> None:
+    """Close in on a wall by rim steps, where the noise across it is steady and drift is slight."""
+    for k in each(n):
+        tight, noise = reach[TIGHT, k], reach[TIGHT, k] * reach[GAP, k]
+        steady, before[k] = abs(noise - before[k]) < 0.02 * noise, noise
+        size = 0.97 / tight
+        time = rim_time * size * size
+        fits = (time <= min(uniform_time * wanted[k] ** 2, limit[k] - t[k])) & (
+            time * reach[URGENT, k] < 0.025
+        )
+        bold = steady & fits & (eps[k] > 0)
+        shape[k], eps[k] = RIM if bold else UNIFORM, where(bold, size, eps[k])
+
+
+@lane_pass
+def _set_back(n: int, setback: Floats, normal: Floats, x: Floats, moved: Floats) -> None:
+    count = 0
+    for k in each(n):
+        count += setback[k] > 0
+    for k in range(n if count else 0):
+        if setback[k] > 0:
+            outward = setback[k]
+            for i in range(len(x)):
+                outward += normal[i, k] * (moved[i, k] - x[i, k])
+            for i in range(len(x)):
+                moved[i, k] -= outward * normal[i, k]
+
+
+@lane_pass
+def _stop_outside(
+    n: int,
+    before: Floats,
+    look: Ints,
+    always: bool,
+    after: Floats,
+    margin: float,
+    eps: Floats,
+    later: Floats,
+    stop: Floats,
+    x: Floats,
+    moved: Floats,
+    length: Floats,
+    face: Ints,
+    exit_gap: Floats,
+) -> None:
+    for k in each(n):
+        length[k] = 0.0
+    for i in range(len(x)):
+        for k in each(n):
+            length[k] += abs(moved[i, k] - x[i, k])
+    count = 0
+    for k in each(n):
+        count += length[k] >= before[k]
+    if not (count or always):
+        return
+    run_passes(look, n)
+    for k in range(n):
+        if after[GAP, k] <= margin and face[k] == GOING and eps[k] != 0:
+            size, jumped = 0.0, later[k] >= stop[k]
+            for i in range(len(x)):
+                size = max(size, abs(x[i, k]))
             # A path that only creeps up on the wall can be put on it by rounding alone.
-            before = plan.distance[out]
-            rounded = (before <= 2 * ROUNDING * np.abs(y[:, out]).max(axis=0)) & (before > 0)
-            rounded &= self._absorbing.distance(later[out], y[:, out]) > 0
-            moved[:, out[rounded]] = y[:, out[rounded]]
-            out = out[~rounded]
-        overshot = out[later[out] < np.broadcast_to(plan.stop, later.shape)[out]]
-        if overshot.size:
-            times, points = later[overshot], moved[:, overshot]
-            face = self._absorbing.nearest(times, points).face
-            moved[:, overshot] = project(self._absorbing, times, points, face)
-        return moved, out
-
-
-def _repulsion(drift: Floats, distance: Floats, variance: Floats) -> Floats:
-    """Feller's ratio of inward drift to noise. A wall is out of reach where it stays at least 1."""
-    return 2 * drift * distance / np.maximum(variance, 1e-300)
-
-
-def _lanes(motion: Motion, lanes: Ints) -> Motion:
-    def take(array: Any) -> Floats:
-        return array if array.shape[-1] == 1 else array.take(lanes, axis=-1)
-
-    return Motion(motion.time_ratio, motion.scale, take(motion.matrix), take(motion.velocity))
+            if 0 < before[k] <= 2 * ROUNDING * size and not jumped:
+                for i in range(len(x)):
+                    moved[i, k] = x[i, k]
+            else:
+                face[k], exit_gap[k] = after[FACE, k], after[GAP, k] if jumped else nan

@@ -1,44 +1,53 @@
 """A process in a domain, ready to run blocks of paths."""
 
+from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from .. import _checks
-from .._domain._domains import Domain, build_region
-from .._process._dynamics import Parameters
-from .._process._processes import Brownian, Diffusion, GeometricBrownian, OrnsteinUhlenbeck
-from .._scheme._srk import srk_ito
-from .._scheme._system import array_system
+from .._curve._frame import Frame
+from .._domain._base import Build, Domain, build_region
+from .._geometry._faces import Side
+from .._geometry._regions import Face, Group
+from .._lanes._paths import INSIDE, Lanes, Parameters, Paths
+from .._lanes._program import Program
+from .._process._dynamics import Arithmetic, Geometric
+from .._process._model import Model
+from .._process._processes import Brownian, Diffusion, Process
+from .._scheme._schemes import srk_ito
+from .._scheme._system import System
 from .._types import Floats
-from ._exact_mover import ExactMover
-from ._line_walker import LineWalker
-from ._loop import INSIDE, Paths
-from ._scales import Survey
-from ._scheme_mover import SchemeMover, typical_sizes
-from ._wave_walker import WaveWalker
+from ._dates import Dates
+from ._exact import ExactSteps
+from ._exits import project_exits
+from ._scales import Survey, Typical
+from ._sde import SchemeSteps
+from ._starts import checked_starts
+from ._watch import Watch, never_ending
 
-_STANDARD = Brownian()
-_EXACT = (Brownian, GeometricBrownian, OrnsteinUhlenbeck)
+# Lanes fit the first cache, unless Python's cost for each wave has to be spread over more.
+_LANES, _LANES_FOR_PYTHON, _MOST_VALUES = 256, 2048, 1 << 18
 
 
 class Setting:
     """A domain and a process, before the starts are known."""
 
-    def __init__(self, domain: Domain, process: Any, t0: float) -> None:
-        self.domain, self.process = domain, _STANDARD if process is None else process
-        self.region, self.dim = build_region(domain, t0)
-        self.parameters: Parameters = {}
-        if isinstance(self.process, _EXACT):
-            self.dynamics, self.parameters = self.process._dynamics(self.dim)
-        elif not isinstance(process, Diffusion):
+    def __init__(
+        self, domain: Domain, process: Process | None, t0: float, backwards: bool = False
+    ) -> None:
+        self.domain, self.build = domain, Build(t0, backwards)
+        self.region, self.dim = build_region(domain, self.build), self.build.dim
+        process = Brownian() if process is None else process
+        if not isinstance(process, Process):
             raise TypeError(
                 "process must be a Brownian, GeometricBrownian, OrnsteinUhlenbeck or Diffusion "
                 f"instance; got {process!r:.60}"
             )
+        self.process = process if isinstance(process, Diffusion) else process._model(self.dim, t0)
+        self.parameters: Parameters = getattr(self.process, "parameters", {})
 
-    def points(self, name: str, x: Any) -> Floats:
+    def points(self, name: str, x: object) -> Floats:
         """Return positions with the components on the last axis."""
         points = _checks.real_array(name, x)
         if not points.size:
@@ -52,55 +61,131 @@ class Setting:
             )
         return points
 
-
-class Walk:
-    """`t` and `x` have the path axis last, perhaps of length 1. `name` is x's in messages."""
-
-    def __init__(
-        self,
-        setting: Setting,
-        name: str,
-        t: Floats,
-        x: Floats,
-        t_max: float,
-        delta: float | None,
-        n_paths: int,
-    ) -> None:
+    def survey(self, name: str, t: Floats, x: Floats, t_max: float) -> tuple[Survey, Floats]:
+        """Check the starts, which the argument `name` gave; return their survey and themselves."""
         if _checks.extremes(t)[1] > t_max:
             raise ValueError(f"t_max = {t_max} lies before the start at {t.max()}; raise t_max")
         if len(t) != x.shape[1]:
-            k = max(len(t), x.shape[1])
-            t, x = np.broadcast_to(t, k).copy(), np.broadcast_to(x, (len(x), k))
-        process, region = setting.process, setting.region
-        if isinstance(process, GeometricBrownian) and x.min() <= 0:
-            raise ValueError(f"{name} must be positive for GeometricBrownian, got {x.min()}")
-        survey = Survey(setting.domain, region, name, t, x, t_max)
-        self.walker: LineWalker | WaveWalker
-        if isinstance(process, Diffusion):
-            system = array_system(process.f, process.G, x[:, 0], t[0], scalar=len(x) == 1)
-            self.frame = survey.frame(partial(typical_sizes, system, t, x), delta, n_paths)
-            region = survey.bound_region(self.frame)
-            mover = SchemeMover(
-                system, srk_ito, process.eps, region, self.frame, self.frame.span / 4
+            t, x = (
+                np.broadcast_to(t, max(len(t), x.shape[1])),
+                np.broadcast_to(x, (len(x), max(len(t), x.shape[1]))),
             )
-            self.walker = WaveWalker(mover, region)
+        walls, mirrors = self.region.split()
+        survey = Survey(walls, t, x, t_max)
+        if mirrors.members or not survey.is_well_inside:
+            x = checked_starts(self.domain, self.build, self.region, name, t, x)
+            survey = Survey(walls, t, x, t_max)
+        return survey, x
+
+    def frame(
+        self, survey: Survey, typical: Typical, x: Floats, delta: float | None, n: int
+    ) -> Frame:
+        frame = survey.frame(typical, delta, n)
+        for face in self.region.faces():
+            face.check(frame, x)
+        return frame
+
+    def walk(
+        self, name: str, t: Floats, x: Floats, t_max: float, delta: float | None, n_paths: int
+    ) -> tuple["Walk", Floats]:
+        """Return the walk from these starts, which have the path axis last, and the checked x."""
+        process, t0, region = self.process, t.item(0), self.region
+        is_price = isinstance(process, Model) and process.kind is Geometric
+        if is_price and x.min() <= 0:
+            raise ValueError(f"{name} must be positive for GeometricBrownian, got {x.min()}")
+        survey, x = self.survey(name, t, x, t_max)
+        if isinstance(process, Diffusion):
+            system = System(process.f, process.G, x[:, 0], t0, len(x) == 1, vectorized=None)
+            frame = self.frame(survey, system.typical, x, delta, n_paths)
+            steps = SchemeSteps(
+                system, srk_ito, process.eps, bound(region, frame), frame, frame.span / 4
+            )
+            return Walk(steps, region, frame), x
+        frame = self.frame(survey, partial(process.typical, t0, x[:, :1]), x, delta, n_paths)
+        if is_price and all(
+            type(face) is Side and not face.calls_python for face in region.faces()
+        ):
+            size = x.max() + frame.extent
+            frame = replace(
+                frame,
+                delta=max(frame.delta / size, 2.0**-48 * abs(np.log(size))),
+                centre=np.log(frame.centre),
+                extent=frame.extent / size,
+            )
+            logs = bound(region.mapped(_in_logarithms), frame)
+            return Walk(
+                ExactSteps(replace(process, kind=Arithmetic), logs, frame), region, frame, True
+            ), x
+        walked = region.mapped(_unless_below_zero) if is_price else region
+        return Walk(ExactSteps(process, bound(walked, frame), frame), region, frame), x
+
+
+def bound(region: Group, frame: Frame) -> Group:
+    return region.mapped(lambda face: face.bind(frame))
+
+
+def _log(values: Floats) -> Floats:
+    return np.log(np.maximum(values, 0.0))
+
+
+def _in_logarithms(face: Face) -> Face:
+    assert isinstance(face, Side)
+    return replace(face, level=face.level.transformed(_log))
+
+
+def _unless_below_zero(face: Face) -> Face:
+    """A price that has sunk towards 0 may lie nearer to a wall there than to the one it hits."""
+    unreachable = isinstance(face, Side) and not face.moves and face.level.peek(np.zeros(1)) <= 0
+    return _in_logarithms(face) if unreachable else face
+
+
+class Walk:
+    """With `in_logs`, the steps are those of the state's logarithm, and so is the frame."""
+
+    def __init__(
+        self, steps: ExactSteps | SchemeSteps, region: Group, frame: Frame, in_logs: bool = False
+    ) -> None:
+        self.steps, self.walls, self.frame, self.in_logs = steps, region.split()[0], frame, in_logs
+
+    def block_size(self, dim: int) -> int:
+        """Paths to a block. Sums depend on it in their last bits, so the machine has no say."""
+        return max(min(1 << (16 if self.steps.calls_python else 15), (1 << 19) // dim), 1)
+
+
+class Walker:
+    """Steps one block of paths."""
+
+    def __init__(self, walk: Walk, paths: Paths, dates: Dates | None = None) -> None:
+        steps, self._walk, self.paths = walk.steps, walk, paths
+        values = len(paths.x) * (steps.noise_dim if isinstance(steps, SchemeSteps) else 1)
+        width = min(_LANES_FOR_PYTHON if steps.calls_python else _LANES, _MOST_VALUES // values + 1)
+        self.lanes, self._wave = Lanes(paths, width), Program()
+        self._watch = Watch(
+            self.lanes, walk.frame, steps.calls_python, getattr(steps, "duration", None)
+        )
+        self._watch.add_pass(self._wave)
+        self._wave.extend(steps.wave(self.lanes, dates))
+
+    def advance(self, until: float | Floats) -> None:
+        """Move each path until it exits or lands on its own time `until`."""
+        paths, frame = self.paths, self._walk.frame
+        paths.goal[:] = np.minimum(until, frame.longest)
+        queue = ((paths.face == INSIDE) & (paths.t < paths.goal)).nonzero()[0]
+        if not queue.size:
             return
-        dynamics = setting.dynamics
-        typical = partial(dynamics.typical, setting.parameters, t.item(0), x[:, :1])
-        self.frame = survey.frame(typical, delta, n_paths)
-        if LineWalker.suits(region, dynamics, setting.dim):
-            self.walker = LineWalker(region, dynamics, self.frame)
-        else:
-            dynamics.bind(self.frame)
-            region = survey.bound_region(self.frame)
-            # A price that has sunk towards 0 may lie nearer to that wall than to the one it hit.
-            relative = isinstance(process, GeometricBrownian)
-            self.walker = WaveWalker(ExactMover(dynamics, region, self.frame), region, relative)
+        if self._walk.in_logs:
+            prices, before = paths.x.copy(), paths.t.copy()
+            np.log(prices, out=paths.x)
+        self._watch.restart(len(queue))
+        self.lanes.walk(queue, self._wave)
+        if self._walk.in_logs:
+            paths.x[:] = np.where(paths.t == before, prices, np.exp(paths.x))
+        if frame.t_max == np.inf:
+            self._watch.check_times()
+        if not np.isfinite(paths.x.sum()) and not np.isfinite(paths.x[:, paths.t < np.inf]).all():
+            if frame.t_max == np.inf:
+                raise never_ending("some paths run off to infinity")
+            raise ValueError(f"the process overflows by t = {frame.t_max:.6g}; lower t_max")
 
-
-def start_paths(n_paths: int, t: Floats, x: Floats, parameters: Parameters) -> Paths:
-    times, places = np.empty(n_paths), np.empty((len(x), n_paths), x.dtype)
-    times[:], places[:] = t, x
-    face, steps = np.empty(n_paths, np.int64), np.zeros(n_paths, np.int64)
-    face.fill(INSIDE)
-    return Paths(times, places, face, steps, parameters)
+    def finish(self) -> None:
+        project_exits(self._walk.walls, self.paths, self._walk.frame.delta, self._walk.in_logs)

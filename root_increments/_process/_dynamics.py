@@ -1,225 +1,297 @@
 """Processes that are Brownian motion under a change of space and clock, so step exactly.
 
-Parameters come separately from the dynamics, as arrays with the path axis last, so that a block
-of paths carries only its own.
+The clock is Brownian time, restarted at each step. An object of these classes serves one block.
 """
 
-from abc import ABC, abstractmethod
-from typing import Any, TypeAlias
+from dataclasses import dataclass
+from math import sqrt
 
 import numpy as np
 
-from .._barrier._radial import ball_barrier
-from .._callbacks import Callback
+from .._curve._cells import integrate, invert_integral, read
 from .._curve._curve import Rate
-from .._curve._frame import Frame
+from .._curve._feed import Feed
+from .._lanes._arithmetic import expm1, log1p
+from .._lanes._paths import Lanes
+from .._lanes._program import Program, lane_pass
 from .._types import Floats
-from ._motion import Motion, norm
+from .._vectorise import each
+from ._motion import AXIS_NOISE, AXIS_SLACK, DIAGONAL, DOWN, SCALE, UP, Motion, add_product
+from ._reach import LOOSEST, TIGHT, URGENT
 
-Parameters: TypeAlias = dict[str, Floats]
-
-
-def select(parameters: Parameters, paths: Any) -> Parameters:
-    return {name: v if v.shape[-1] == 1 else v[..., paths] for name, v in parameters.items()}
+LIMIT, AVAILABLE = range(2)
 
 
-class Dynamics(ABC):
-    """The clock is Brownian time, restarted at each step."""
+@dataclass
+class Step:
+    """Rows over the lanes. A move changes `t` and `x` in place.
+
+    `window` holds the time that the step may not pass, and the clock time until then. `gain` is
+    the share of the noise that is left in the state after the step.
+    """
+
+    t: Floats
+    x: Floats
+    window: Floats
+    clock: Floats
+    dw: Floats
+    gain: Floats
+
+
+class Arithmetic:
+    """Constant drift and noise. The other processes change what they need to."""
 
     # Whether a fixed wall is a straight line in the coordinates of the Brownian motion.
-    sees_straight_walls = False
-    # Whether a step could outlast `Motion.time_ratio`, so that its time must be limited too.
-    needs_window = False
-
-    def __init__(self, noise_dim: int) -> None:
-        self.noise_dim = noise_dim
-        self.max_time = ball_barrier(noise_dim).max_time
-
-    def bind(self, frame: Frame) -> None:  # noqa: B027
-        """Prepare the tables of functions of time."""
-
-    def typical(
-        self, p: Parameters, t0: float, x: Floats, length: float, horizon: float
-    ) -> tuple[float, float]:
-        """Return a typical size of the noise and of the drift at the start."""
-        motion = self.motion(p, np.array([t0]), x)
-        noise = np.abs(motion.scale).max(axis=0)
-        if motion.matrix is not None:
-            noise = noise * np.abs(motion.matrix).max()
-        return float(noise.mean()), float(norm(motion.velocity).mean())
-
-    @abstractmethod
-    def motion(self, p: Parameters, t: Floats, x: Floats) -> Motion: ...
-
-    def is_close(self, p: Parameters, eps: Floats, frame: Frame) -> Any:
-        """Say which paths within delta of the boundary, with room `eps`, count as on it."""
-        return True
-
-    def clock(self, p: Parameters, t: Floats, end: Floats) -> Floats:
-        return end - t
-
-    def time_after(self, p: Parameters, t: Floats, clock: Floats, end: Floats) -> Floats:
-        return t + clock
-
-    @abstractmethod
-    def move(
-        self, p: Parameters, t: Floats, x: Floats, later: Floats, clock: Floats, dw: Floats
-    ) -> Floats: ...
-
-    def noise_to(
-        self, p: Parameters, t: Floats, x: Floats, later: Floats, clock: Floats, level: Floats
-    ) -> Floats:
-        """Return the increment that would put a one-dimensional state on `level`."""
-        drifted = self.move(p, t, x, later, clock, np.zeros((1, 1)))
-        return (level - drifted[0]) / p["scale"][0]
-
-
-def _noise(p: Parameters, dw: Floats) -> Floats:
-    matrix = p.get("matrix")
-    if matrix is not None:
-        dw = matrix[..., 0] @ dw if matrix.shape[-1] == 1 else np.einsum("dmk,mk->dk", matrix, dw)
-    return p["scale"] * dw
-
-
-class Arithmetic(Dynamics):
     sees_straight_walls = True
+    # Whether the motion is the same all along a path.
+    is_steady = True
 
-    def motion(self, p: Parameters, t: Floats, x: Floats) -> Motion:
-        return Motion(self.max_time, p["scale"], p.get("matrix"), p["drift"])
+    def __init__(self, program: Program, lanes: Lanes, stop: Floats) -> None:
+        """Add the passes that keep `motion` up to date. They may lower `stop`."""
+        self._lanes, p = lanes, lanes.paths.parameters
+        matrix = p.get("matrix", DIAGONAL)
+        matrix = lanes.per_path(matrix) if matrix.shape[-1] > 1 else matrix
+        self.motion = motion = Motion(len(lanes.x), lanes.stride, matrix)
+        self._drift, self._scale = lanes.per_path(p["drift"]), lanes.per_path(p["scale"])
+        self._volatility = lanes.per_path(p["volatility"]) if matrix.size else self._scale
+        if matrix.size:
+            motion.largest = lanes.per_path(p["largest"])
+        self.is_shared = all(values.shape[-1] == 1 for values in p.values())
+        self._prepare(program, stop)
 
-    def typical(
-        self, p: Parameters, t0: float, x: Floats, length: float, horizon: float
-    ) -> tuple[float, float]:
-        if p["drift"].size == p["scale"].size == 1:  # the common case, kept quick for small calls
-            return p["scale"].item(), abs(p["drift"].item())
-        return super().typical(p, t0, x, length, horizon)
+    def _prepare(self, program: Program, stop: Floats) -> None:
+        once = Program()
+        constants = self._drift, self._scale, self._volatility, self.motion.axes
+        (once if self.is_shared else program).add(_constant_motion, *constants)
+        if self.is_shared:
+            once.run(self._lanes.width)
 
-    def move(
-        self, p: Parameters, t: Floats, x: Floats, later: Floats, clock: Floats, dw: Floats
-    ) -> Floats:
-        moved = x + _noise(p, dw)
-        return moved + p["drift"] * clock if p["drift"].any() else moved
+    def add_clock(self, program: Program, step: Step, reach: Floats) -> None:
+        """Turn the window's time into clock time. This may narrow the window and the reach."""
 
+    def add_move(self, program: Program, step: Step) -> None:
+        program.add(_shift, step.x, self._drift, step.clock, self._scale, self._kick(program, step))
+        program.add(_tick, step.t, step.clock, step.clock, step.window)
 
-class Geometric(Dynamics):
-    """`drift` is that of the logarithm, and `volatility` the norm of each row of the noise."""
-
-    sees_straight_walls = True
-
-    def is_close(self, p: Parameters, eps: Floats, frame: Frame) -> Any:
-        """Near 0 every distance is small, so the room must be small in the logarithm too."""
-        return eps * p["volatility"].min(axis=0) * frame.centre <= 4 * frame.delta
-
-    def motion(self, p: Parameters, t: Floats, x: Floats) -> Motion:
-        # While the logarithm moves by z with |z| <= 1, exp(z) - 1 - z is at most 0.72 z**2.
-        rate = p["volatility"] + np.sqrt(np.abs(p["drift"]) * self.max_time / 2)
-        slack = 0.72 * x * rate**2
-        largest = 0.5 / np.maximum(rate.max(axis=0), 1e-100)
-        velocity = x * p["drift"]
-        return Motion(
-            self.max_time, x * p["scale"], p.get("matrix"), velocity, None, slack, largest
-        )
-
-    def move(
-        self, p: Parameters, t: Floats, x: Floats, later: Floats, clock: Floats, dw: Floats
-    ) -> Floats:
-        return x * np.exp(p["drift"] * clock + _noise(p, dw))
-
-    def noise_to(
-        self, p: Parameters, t: Floats, x: Floats, later: Floats, clock: Floats, level: Floats
-    ) -> Floats:
-        return (np.log(np.maximum(level, 1e-300) / x[0]) - p["drift"][0] * clock) / p["scale"][0]
+    def _kick(self, program: Program, step: Step) -> Floats:
+        if not self.motion.matrix.size:
+            return step.dw
+        kick = self._lanes.rows(len(step.x))
+        program.add(_correlate, self.motion.matrix, step.dw, np.ones_like(step.t), kick)
+        return kick
 
 
-class MeanReverting(Dynamics):
+class Geometric(Arithmetic):
+    """`drift` is that of the logarithm. Boxes need none of this: they are walked in logarithms."""
+
+    is_steady = False
+
+    def _prepare(self, program: Program, stop: Floats) -> None:
+        self.motion.spread, self._caps = 1.3, self._lanes.rows(2)
+        constants = self._drift, self._scale, self._volatility
+        program.add(_geometric_motion, self._lanes.x, *constants, self.motion.axes, self._caps)
+
+    def add_clock(self, program: Program, step: Step, reach: Floats) -> None:
+        program.add(_cap, self._caps, reach)
+
+    def add_move(self, program: Program, step: Step) -> None:
+        program.add(_grow, step.x, self._drift, step.clock, self._scale, self._kick(program, step))
+        program.add(_tick, step.t, step.clock, step.clock, step.window)
+
+
+class MeanReverting(Arithmetic):
     """X - mean = (x - mean + sigma W(s)) / sqrt(1 + 2 theta s), with s the clock."""
 
-    def motion(self, p: Parameters, t: Floats, x: Floats) -> Motion:
-        velocity = p["theta"] * (p["mean"] - x)
-        stop = t + 50 / p["theta"][0]  # keeps the clock finite
-        return Motion(self.max_time, p["scale"], p.get("matrix"), velocity, stop=stop)
+    sees_straight_walls = is_steady = False
 
-    def clock(self, p: Parameters, t: Floats, end: Floats) -> Floats:
-        return np.expm1(2 * p["theta"][0] * (end - t)) / (2 * p["theta"][0])
+    def _prepare(self, program: Program, stop: Floats) -> None:
+        super()._prepare(program, stop)
+        lanes, self.motion.pace = self._lanes, (0.0, 1.0)
+        self._theta = lanes.per_path(lanes.paths.parameters["theta"])[0]
+        self.motion.restoring = self._theta
+        self._mean = lanes.per_path(lanes.paths.parameters["mean"])
+        program.add(_reverting_motion, lanes.x, self._theta, self._mean, self.motion.axes)
 
-    def time_after(self, p: Parameters, t: Floats, clock: Floats, end: Floats) -> Floats:
-        return t + np.log1p(2 * p["theta"][0] * clock) / (2 * p["theta"][0])
+    def add_clock(self, program: Program, step: Step, reach: Floats) -> None:
+        program.add(_reverting_clock, step.t, self._theta, step.window)
 
-    def move(
-        self, p: Parameters, t: Floats, x: Floats, later: Floats, clock: Floats, dw: Floats
-    ) -> Floats:
-        stretch = np.sqrt(1 + 2 * p["theta"] * clock)
-        pull = (p["mean"] - x) * (2 * p["theta"] * clock / (1 + stretch))
-        return x + (pull + _noise(p, dw)) / stretch
-
-    def noise_to(
-        self, p: Parameters, t: Floats, x: Floats, later: Floats, clock: Floats, level: Floats
-    ) -> Floats:
-        stretch = np.sqrt(1 + 2 * p["theta"][0] * clock)
-        return super().noise_to(p, t, x, later, clock, level) * stretch
+    def add_move(self, program: Program, step: Step) -> None:
+        kick, elapsed = self._kick(program, step), self._lanes.rows()
+        constants = self._theta, self._mean, self._scale
+        program.add(_revert, step.x, *constants, step.clock, kick, step.gain, elapsed)
+        program.add(_tick, step.t, elapsed, step.clock, step.window)
 
 
-class TimeDependent(Dynamics):
-    """Brownian motion whose drift, or whose scalar sigma, is a function of time."""
+class TimeDependent(Arithmetic):
+    """Brownian motion whose drift, or whose scalar variance, is a function of time."""
 
-    def __init__(self, noise_dim: int, drift: Callback | None, sigma: Callback | None) -> None:
-        super().__init__(noise_dim)
-        self._drift_function, self._sigma_function = drift, sigma
-        self._drift: Rate | None = None
-        self._variance: Rate | None = None
-        self._slowest_clock = 0.0
-        self.needs_window = sigma is not None
+    sees_straight_walls = is_steady = False
 
-    def bind(self, frame: Frame) -> None:
-        if self._drift_function:
-            tolerance = (frame.margin / frame.span / 16, 1e-10, 0.0)
-            self._drift = Rate(self._drift_function, frame, tolerance)
-        if self._sigma_function:
-            self._slowest_clock = frame.margin**2 / frame.span
-            tolerance = (self._slowest_clock, min(1e-9, frame.margin / frame.extent), 0.0)
-            self._variance = Rate(self._sigma_function, frame, tolerance, transform=np.square)
+    def __init__(
+        self,
+        drift: Rate | None,
+        variance: Rate | None,
+        program: Program,
+        lanes: Lanes,
+        stop: Floats,
+    ) -> None:
+        super().__init__(program, lanes, stop)
+        self._drifts = drift and Feed(program, drift, lanes.t)
+        self._variances = variance and Feed(program, variance, lanes.t)
+        if self._drifts:
+            self._drifts.add(program, read, lanes.t, True, self.motion.axes[:3], stop)
+        if self._variances:
+            self._rate = lanes.rows(3, 1)
+            self._variances.add(program, read, lanes.t, False, self._rate, stop)
 
-    def typical(
-        self, p: Parameters, t0: float, x: Floats, length: float, horizon: float
-    ) -> tuple[float, float]:
-        """Look ahead, since either function may start at 0, until `length` would be covered."""
-        elapsed = 2.0 ** np.arange(-70.0, 70.0)
-        elapsed = horizon * elapsed[:70] if np.isfinite(horizon) else elapsed
-        matrix = np.abs(p["matrix"]).max() if "matrix" in p else 1.0
-        sizes = []
-        for function, factor, constant in (
-            (self._sigma_function, 0.5, np.abs(p["scale"]).mean() * matrix),
-            (self._drift_function, 1.0, norm(p["drift"]).mean()),
-        ):
-            size = np.full(elapsed.shape, constant)
-            if function:
-                size = norm(np.atleast_2d(function.lenient(t0 + 0.77 * elapsed)))
-            gains = np.nan_to_num(size, posinf=0.0) ** (1 / factor) * elapsed / 2
-            sizes.append(np.cumsum(gains) ** factor)
-        # If it never is, what counts is the time by which most of the moving is done.
-        covered = sizes[0] + sizes[1]
-        at = int(np.searchsorted(covered, min(length, 0.9 * covered[-1])))
-        return float(sizes[0][at] / elapsed[at] ** 0.5), float(sizes[1][at] / elapsed[at])
+    def add_clock(self, program: Program, step: Step, reach: Floats) -> None:
+        if self._variances:
+            program.add(_spend_share_on_time, step.t, self._rate[0, 0], reach, step.window[LIMIT])
+            self._variances.add(
+                program, integrate, step.t, step.window[LIMIT], step.window[AVAILABLE]
+            )
 
-    def motion(self, p: Parameters, t: Floats, x: Floats) -> Motion:
-        motion = Motion(self.max_time, p["scale"], p.get("matrix"), p["drift"])
-        if self._drift:
-            _, fall, rise, motion.stop = self._drift.at(t)
-            motion.velocity, motion.wobble = (rise - fall) / 2, (rise + fall) / 2
-        if self._variance:
-            rate, _, _, stop = self._variance.at(t)
-            motion.time_ratio = self.max_time / np.maximum(rate[0], self._slowest_clock)
-            motion.stop = np.minimum(motion.stop, stop)
-        return motion
+    def add_move(self, program: Program, step: Step) -> None:
+        lanes, kick, elapsed, drift = (
+            self._lanes,
+            self._kick(program, step),
+            step.clock,
+            self._drift,
+        )
+        if self._variances:
+            elapsed, limit = lanes.rows(), step.window[LIMIT]
+            self._variances.add(program, invert_integral, step.t, step.clock, limit, elapsed)
+        program.add(_tick, step.t, elapsed, step.clock, step.window)
+        if self._drifts:
+            after, drift, elapsed = (
+                lanes.rows(3, len(step.x)),
+                lanes.rows(len(step.x)),
+                np.ones(lanes.stride),
+            )
+            self._drifts.add(program, read, step.t, True, after, lanes.rows())
+            program.add(_subtract, after[0], self.motion.axes[0], drift)
+        program.add(_shift, step.x, drift, elapsed, self._scale, kick)
 
-    def clock(self, p: Parameters, t: Floats, end: Floats) -> Floats:
-        return np.maximum(self._variance.integral(t, end)[0], 0.0) if self._variance else end - t
 
-    def time_after(self, p: Parameters, t: Floats, clock: Floats, end: Floats) -> Floats:
-        return self._variance.time_to_gain(t, clock, end) if self._variance else t + clock
+@lane_pass
+def _constant_motion(
+    n: int, drift: Floats, scale: Floats, volatility: Floats, axes: Floats
+) -> None:
+    for i in range(len(drift)):
+        for k in each(n):
+            axes[DOWN, i, k], axes[UP, i, k] = -drift[i, k], drift[i, k]
+            axes[SCALE, i, k], axes[AXIS_NOISE, i, k] = scale[i, k], volatility[i, k]
 
-    def move(
-        self, p: Parameters, t: Floats, x: Floats, later: Floats, clock: Floats, dw: Floats
-    ) -> Floats:
-        shift = self._drift.integral(t, later) if self._drift else p["drift"] * (later - t)
-        return x + shift + _noise(p, dw)
+
+@lane_pass
+def _correlate(n: int, matrix: Floats, dw: Floats, ones: Floats, kick: Floats) -> None:
+    for i in range(len(kick)):
+        for k in each(n):
+            kick[i, k] = 0.0
+        for j in range(len(dw)):
+            add_product(n, kick[i], dw[j], ones, matrix[i, j])
+
+
+@lane_pass
+def _shift(n: int, x: Floats, drift: Floats, time: Floats, scale: Floats, kick: Floats) -> None:
+    for i in range(len(x)):
+        for k in each(n):
+            x[i, k] += drift[i, k] * time[k] + scale[i, k] * kick[i, k]
+
+
+@lane_pass
+def _tick(n: int, t: Floats, elapsed: Floats, clock: Floats, window: Floats) -> None:
+    """Time moves even where a step is shorter than the spacing of doubles."""
+    for k in each(n):
+        later = min(t[k] + max(elapsed[k], 2.0**-52 * abs(t[k])), window[LIMIT, k])
+        t[k] = window[LIMIT, k] if clock[k] >= window[AVAILABLE, k] else later
+
+
+@lane_pass
+def _subtract(n: int, first: Floats, second: Floats, difference: Floats) -> None:
+    for i in range(len(first)):
+        for k in each(n):
+            difference[i, k] = first[i, k] - second[i, k]
+
+
+@lane_pass
+def _geometric_motion(
+    n: int, x: Floats, drift: Floats, scale: Floats, volatility: Floats, axes: Floats, caps: Floats
+) -> None:
+    """The caps keep the noise's part a of the logarithm's move under 0.5, and the drift's b under 0.1.
+
+    Then exp(a) - 1 - a is at most 0.6 a**2, and exp(a) (exp(b) - 1) lies from 0.57 b to 1.74 b.
+    """
+    for k in each(n):
+        caps[0, k] = caps[1, k] = 0.0
+    for i in range(len(x)):
+        for k in each(n):
+            velocity, noise = x[i, k] * drift[i, k], x[i, k] * volatility[i, k]
+            axes[DOWN, i, k] = -min(0.57 * velocity, 1.74 * velocity)
+            axes[UP, i, k] = max(0.57 * velocity, 1.74 * velocity)
+            axes[SCALE, i, k], axes[AXIS_NOISE, i, k] = x[i, k] * scale[i, k], noise
+            axes[AXIS_SLACK, i, k] = 0.6 * noise * volatility[i, k]
+        for k in each(n):
+            caps[0, k] = max(caps[0, k], 2 * volatility[i, k])
+            caps[1, k] = max(caps[1, k], 10 * abs(drift[i, k]))
+
+
+@lane_pass
+def _cap(n: int, caps: Floats, reach: Floats) -> None:
+    for row in range(TIGHT, len(reach)):
+        for k in each(n):
+            reach[row, k] = max(reach[row, k], caps[(row - TIGHT) % 2, k])
+
+
+@lane_pass
+def _grow(n: int, x: Floats, drift: Floats, time: Floats, scale: Floats, kick: Floats) -> None:
+    for i in range(len(x)):
+        for k in each(n):
+            x[i, k] += x[i, k] * expm1(drift[i, k] * time[k] + scale[i, k] * kick[i, k])
+
+
+@lane_pass
+def _reverting_motion(n: int, x: Floats, theta: Floats, mean: Floats, axes: Floats) -> None:
+    """The pull is at most what it is now, and the whole move is shrunk towards the start."""
+    for i in range(len(x)):
+        for k in each(n):
+            velocity = theta[k] * (mean[i, k] - x[i, k])
+            axes[DOWN, i, k], axes[UP, i, k] = max(-velocity, 0.0), max(velocity, 0.0)
+
+
+@lane_pass
+def _reverting_clock(n: int, t: Floats, theta: Floats, window: Floats) -> None:
+    for k in each(n):
+        window[LIMIT, k] = limit = min(window[LIMIT, k], t[k] + 50 / theta[k])  # a finite clock
+        window[AVAILABLE, k] = expm1(2 * theta[k] * (limit - t[k])) / (2 * theta[k])
+
+
+@lane_pass
+def _revert(
+    n: int,
+    x: Floats,
+    theta: Floats,
+    mean: Floats,
+    scale: Floats,
+    clock: Floats,
+    kick: Floats,
+    gain: Floats,
+    elapsed: Floats,
+) -> None:
+    for k in each(n):
+        gain[k] = 1 / sqrt(1 + 2 * theta[k] * clock[k])
+        elapsed[k] = log1p(2 * theta[k] * clock[k]) / (2 * theta[k])
+    for i in range(len(x)):
+        for k in each(n):
+            pull = 2 * theta[k] * clock[k] * gain[k] / (1 + gain[k])
+            x[i, k] += gain[k] * ((mean[i, k] - x[i, k]) * pull + scale[i, k] * kick[i, k])
+
+
+@lane_pass
+def _spend_share_on_time(n: int, t: Floats, rate: Floats, reach: Floats, limit: Floats) -> None:
+    """The clock may stall while walls and drift go on, so they get a share of the room outright."""
+    for k in each(n):
+        tight, urgent = max(reach[TIGHT, k], LOOSEST), max(reach[URGENT, k], 1e-250)
+        share = min(sqrt(urgent / max(rate[k], 1e-300)) / tight, 0.5)
+        limit[k] = min(limit[k], t[k] + max(share / urgent, 2.0**-52 * abs(t[k])))
+        reach[TIGHT, k], reach[URGENT, k] = tight / (1 - share), 0.0

@@ -1,126 +1,115 @@
 """How far one step can move a state, as seen by a wall."""
 
-from dataclasses import dataclass
-from functools import cached_property
 from math import sqrt
-from typing import Any
 
 import numpy as np
 
-from .._jit import device, kernel
+from .._jit import device
+from .._lanes._program import Program, lane_pass
 from .._types import Floats
+from .._vectorise import each
 
 # Stands for an unlimited step, with room to square it.
 HUGE = 1e100
+# The rows of `axes`, which start as a curve's reading does; and those of `overall` and `along`.
+DOWN, UP, AXIS_NOISE, AXIS_SLACK, SCALE = range(1, 6)
+NOISE, SPEED, SLACK = range(3)
+DIAGONAL = np.zeros((0, 0, 0))
 
 
-@dataclass
 class Motion:
-    """A step of size eps lasts at most ``time_ratio * eps**2`` and moves the state by
+    """Over a clock time s, with the noise at w, each component of a lane's state has moved by
 
-        scale * (matrix @ w) + (velocity +- wobble) * time +- slack * eps**2,  |w| <= eps.
+        scale * (matrix @ w) + v * s +- slack * |w|**2,   -down <= v <= up.
 
-    Arrays have the path axis last, of length 1 if all paths agree. No matrix means the identity.
-    The bound holds for eps up to `largest` and for times up to `stop`.
-
-    `stretch` asks `room` for a second row: eps for a step that may last that many times as long.
+    Attributes
+    ----------
+    matrix
+        DIAGONAL, or (d, m, k) with k = 1 if all lanes share it. `largest` bounds its norm.
+    is_round
+        Whether all directions are alike.
+    spread
+        The noise's part of the move, slack included, is at most this many times its linear term.
+    pace
+        The least and the most real time that can pass in a unit of clock time.
+    restoring
+        If not empty, the rate at which the whole move is shrunk towards the start.
     """
 
-    time_ratio: Any
-    scale: Floats
-    matrix: Floats | None
-    velocity: Floats
-    wobble: Floats | None = None
-    slack: Floats | None = None
-    largest: Any = HUGE
-    stop: Any = np.inf
-    stretch: float | None = None
+    def __init__(self, dim: int, stride: int, matrix: Floats = DIAGONAL) -> None:
+        self.axes, self.overall = np.zeros((6, dim, stride)), np.ones((3, stride))
+        self.matrix, self.largest = matrix, np.ones(stride)
+        self.restoring = np.zeros(0)
+        self.noise_dim = matrix.shape[1] or dim
+        self.is_round, self.spread, self.pace = False, 1.0, (1.0, 1.0)
 
-    @cached_property
-    def is_round(self) -> bool:
-        """Whether all directions are alike."""
-        still = self.wobble is None and not self.velocity.any()
-        return still and self.matrix is None and len(self.scale) == 1
+    def add_summary(self, program: Program, bounces: bool) -> None:
+        """Fill `overall` from `axes`. A path that `bounces` may have its drift turned round."""
+        self.restoring = self.restoring[: 0 if bounces else None]
+        program.add(_summarise, self.axes, self.largest, bounces, self.overall)
 
-    def room(self, distance: Floats, normal: Floats | None, speed: Any) -> Floats:
-        """Return the largest eps that cannot cover `distance` along the unit `normal`.
-
-        The wall comes closer at `speed`. Without a normal, every direction counts.
-        """
-        if normal is None or self.is_round:
-            noise, approach = self._noise_norm, self._speed + np.maximum(speed, 0.0)
-        else:
-            noise, approach = self.noise_along(normal), self.drift_along(normal) + speed
-        growth = np.maximum(approach, 0.0) * self.time_ratio
-        if self.slack is not None:
-            growth = growth + (
-                norm(self.slack) if normal is None else dot(np.abs(normal), self.slack)
-            )
-        eps = np.empty((2 if self.stretch else 1, distance.size))
-        _solve_room(distance, noise.ravel(), growth.ravel(), self.stretch or 1.0, eps)
-        return eps if self.stretch else eps[0]
-
-    def noise_along(self, normal: Floats) -> Floats:
-        if self.matrix is None:
-            return self.scale[0] if len(self.scale) == 1 else norm(normal * self.scale)
-        weights = normal * self.scale
-        if self.matrix.shape[-1] == 1:
-            return norm(self.matrix[..., 0].T @ weights)
-        return norm(np.einsum("dmk,dk->mk", self.matrix, weights))
-
-    def drift_along(self, normal: Floats) -> Floats:
-        drift = dot(normal, self.velocity)
-        return drift if self.wobble is None else drift + dot(np.abs(normal), self.wobble)
-
-    @cached_property
-    def _speed(self) -> Floats:
-        return norm(self.velocity if self.wobble is None else np.abs(self.velocity) + self.wobble)
-
-    @cached_property
-    def _noise_norm(self) -> Floats:
-        scale = np.abs(self.scale).max(axis=0)
-        if self.matrix is None:
-            return scale
-        if self.matrix.shape[-1] == 1:
-            return scale * np.linalg.norm(self.matrix[..., 0], 2)
-        size = np.abs(self.matrix)
-        by_sums = size.sum(axis=0).max(axis=0) * size.sum(axis=1).max(axis=0)
-        return scale * np.sqrt(np.minimum(by_sums, np.einsum("dmk,dmk->k", size, size)))
-
-
-def dot(a: Floats, b: Floats) -> Floats:
-    """Sum over the first axis; either may have a path axis of length 1."""
-    return a[0] * b[0] if len(a) == 1 else np.einsum("dk,dk->k", a, b)
-
-
-def norm(vectors: Floats) -> Floats:
-    return np.abs(vectors[0]) if len(vectors) == 1 else np.sqrt(dot(vectors, vectors))
-
-
-@kernel
-def _solve_room(
-    distance: Floats, noise: Floats, growth: Floats, stretch: float, eps: Floats
-) -> None:
-    """Solve noise * eps + growth * eps**2 = distance; in a second row, with growth stretched."""
-    for row in range(len(eps)):
-        out, factor = eps[row], stretch if row else 1.0
-        # A loop for each of the common cases, since strides would keep it from vectorising.
-        if noise.size > 1:
-            for i in range(distance.size):
-                out[i] = _root(distance[i], noise[i], factor * growth[min(i, growth.size - 1)])
-        elif growth.size > 1:
-            for i in range(distance.size):
-                out[i] = _root(distance[i], noise[0], factor * growth[i])
-        elif growth[0] != 0:
-            for i in range(distance.size):
-                out[i] = _root(distance[i], noise[0], factor * growth[0])
-        else:
-            for i in range(distance.size):
-                out[i] = _root(distance[i], noise[0], 0.0)
+    def add_along(self, program: Program, normal: Floats) -> tuple[Floats, Floats, Floats]:
+        """Return rows for the bounds along a unit normal, the noise's own direction, and its length."""
+        stride = normal.shape[-1]
+        if self.is_round and not self.matrix.size:
+            return self.overall, normal, np.ones(stride)
+        along, direction = np.zeros((3, stride)), np.zeros((self.noise_dim, stride))
+        program.add(_along, normal, self.axes, self.matrix, along, direction)
+        return along, direction, along[NOISE]
 
 
 @device
-def _root(distance: float, noise: float, growth: float) -> float:
-    d = min(distance, HUGE)
-    pace = noise if growth == 0 else (noise + sqrt(noise * noise + 4 * growth * d)) / 2
-    return 0.0 if d <= 0 else min(d / pace, HUGE)
+def add_product(n: int, total: Floats, first: Floats, second: Floats, entry: Floats) -> None:
+    """Add first * second * entry, for a matrix entry that the lanes may share."""
+    if entry.size == 1:
+        shared = entry[0]
+        for k in each(n if shared else 0):
+            total[k] += first[k] * second[k] * shared
+    else:
+        for k in each(n):
+            total[k] += first[k] * second[k] * entry[k]
+
+
+@lane_pass
+def _summarise(n: int, axes: Floats, largest: Floats, bounces: bool, overall: Floats) -> None:
+    noise, speed, slack = overall[NOISE], overall[SPEED], overall[SLACK]
+    dim = axes.shape[1]
+    for i in range(dim if bounces else 0):
+        for k in each(n):
+            axes[DOWN, i, k] = axes[UP, i, k] = max(axes[DOWN, i, k], axes[UP, i, k])
+    for k in each(n):
+        noise[k] = speed[k] = slack[k] = 0.0
+    for i in range(dim):
+        for k in each(n):
+            noise[k] = max(noise[k], axes[SCALE, i, k] * largest[k])
+            speed[k] += max(axes[DOWN, i, k], axes[UP, i, k]) ** 2
+            slack[k] += axes[AXIS_SLACK, i, k] ** 2
+    for k in each(n):
+        speed[k], slack[k] = sqrt(speed[k]), sqrt(slack[k])
+
+
+@lane_pass
+def _along(
+    n: int, normal: Floats, axes: Floats, matrix: Floats, along: Floats, direction: Floats
+) -> None:
+    noise, speed, slack = along[NOISE], along[SPEED], along[SLACK]
+    for k in each(n):
+        noise[k] = speed[k] = slack[k] = 0.0
+    for i in range(len(normal)):
+        for k in each(n):
+            speed[k] += max(normal[i, k] * axes[UP, i, k], -normal[i, k] * axes[DOWN, i, k])
+            slack[k] += abs(normal[i, k]) * axes[AXIS_SLACK, i, k]
+    for j in range(len(direction)):
+        for k in each(n):
+            direction[j, k] = 0.0 if len(matrix) else normal[j, k] * axes[SCALE, j, k]
+        for i in range(len(matrix)):
+            add_product(n, direction[j], normal[i], axes[SCALE, i], matrix[i, j])
+        for k in each(n):
+            noise[k] += direction[j, k] ** 2
+    for k in each(n):
+        noise[k] = sqrt(noise[k])
+
+
+def norm(vectors: Floats) -> Floats:
+    """Return the length over the first axis."""
+    return np.abs(vectors[0]) if len(vectors) == 1 else np.sqrt((vectors * vectors).sum(axis=0))

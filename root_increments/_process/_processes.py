@@ -1,16 +1,20 @@
 """The processes that users name, and how their parameters are read."""
 
-from collections.abc import Callable
+from __future__ import annotations
+
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._barrier._radial import MAX_DIM
 from .._callbacks import Callback
-from .._types import Floats
-from ._dynamics import Arithmetic, Dynamics, Geometric, MeanReverting, Parameters, TimeDependent
+from .._lanes._paths import Parameters
+from .._types import Floats, Function
+from ._dynamics import Arithmetic, Geometric, MeanReverting, TimeDependent
+from ._model import Model
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,10 +30,14 @@ class Brownian:
         In one dimension, an array holds one value per path. In d dimensions: a number, d values
         for independent components, a (d, m) matrix, or (n_paths, d, m). A function of t returns
         one number.
+
+    Examples
+    --------
+    >>> urgent = ri.Brownian(drift=lambda t: 0.5 + t, sigma=2.0)
     """
 
-    drift: Any = 0.0
-    sigma: Any = 1.0
+    drift: ArrayLike | Function = 0.0
+    sigma: ArrayLike | Function = 1.0
 
     def __post_init__(self) -> None:
         if not callable(self.drift):
@@ -37,14 +45,14 @@ class Brownian:
         if not callable(self.sigma):
             object.__setattr__(self, "sigma", _own_sigma(self.sigma))
 
-    def _dynamics(self, dim: int) -> tuple[Dynamics, Parameters]:
-        drift = Callback("drift", self.drift, (dim,)) if callable(self.drift) else None
-        sigma = Callback("sigma", self.sigma) if callable(self.sigma) else None
-        p, noise_dim = _noise_parameters(np.ones(()) if sigma else self.sigma, dim)
-        p["drift"] = _vector("drift", np.zeros(()) if drift else self.drift, dim)
-        return TimeDependent(noise_dim, drift, sigma) if drift or sigma else Arithmetic(
-            noise_dim
-        ), p
+    def _model(self, dim: int, t0: float) -> Model:
+        drift, sigma = (
+            Callback(name, value, shape).starting_at(t0) if callable(value) else None
+            for name, value, shape in (("drift", self.drift, (dim,)), ("sigma", self.sigma, ()))
+        )
+        p = _noise_parameters(np.asarray(1.0 if sigma else self.sigma), dim)
+        p["drift"] = _vector("drift", 0.0 if drift else self.drift, dim)
+        return Model(TimeDependent if drift or sigma else Arithmetic, p, drift, sigma)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,21 +60,23 @@ class GeometricBrownian:
     """``dX = mu X dt + sigma X dW`` (Ito), stepped with no discretisation error.
 
     `mu` and `sigma` are constants, shaped as for `Brownian`. The start must be positive.
+
+    Examples
+    --------
+    >>> stock = ri.GeometricBrownian(mu=0.05, sigma=0.25)
     """
 
-    mu: Any
-    sigma: Any
+    mu: ArrayLike
+    sigma: ArrayLike
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "mu", _own("mu", self.mu))
         object.__setattr__(self, "sigma", _own_sigma(self.sigma))
 
-    def _dynamics(self, dim: int) -> tuple[Dynamics, Parameters]:
-        p, noise_dim = _noise_parameters(self.sigma, dim)
-        volatility = np.linalg.norm(p["matrix"], axis=1) if "matrix" in p else p["scale"]
-        mu = _vector("mu", self.mu, dim)
-        path_count({"mu": mu, "sigma": volatility})
-        return Geometric(noise_dim), p | {"drift": mu - volatility**2 / 2, "volatility": volatility}
+    def _model(self, dim: int, t0: float) -> Model:
+        p, mu = _noise_parameters(np.asarray(self.sigma), dim), _vector("mu", self.mu, dim)
+        path_count({"mu": mu, "sigma": p["volatility"]})
+        return Model(Geometric, p | {"drift": mu - p["volatility"] ** 2 / 2})
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,25 +85,29 @@ class OrnsteinUhlenbeck:
 
     `theta` is a rate of at least 0, or one per path. `mean` and `sigma` are constants, shaped as
     the drift and sigma of `Brownian`.
+
+    Examples
+    --------
+    >>> membrane = ri.OrnsteinUhlenbeck(theta=0.1, mean=15, sigma=0.4)
     """
 
-    theta: Any
-    mean: Any
-    sigma: Any
+    theta: ArrayLike
+    mean: ArrayLike
+    sigma: ArrayLike
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "theta", _own("theta", self.theta))
         object.__setattr__(self, "mean", _own("mean", self.mean))
         object.__setattr__(self, "sigma", _own_sigma(self.sigma))
-        if self.theta.min() < 0:
+        if np.min(self.theta) < 0:
             raise ValueError("theta must not be negative; use Diffusion for a repelling drift")
 
-    def _dynamics(self, dim: int) -> tuple[Dynamics, Parameters]:
-        p, noise_dim = _noise_parameters(self.sigma, dim)
+    def _model(self, dim: int, t0: float) -> Model:
+        p = _noise_parameters(np.asarray(self.sigma), dim)
         # The formulas divide by theta, and no horizon can tell this floor from 0.
         p["theta"] = np.maximum(_vector("theta", self.theta, 1), 1e-150)
-        p["mean"] = _vector("mean", self.mean, dim)
-        return MeanReverting(noise_dim), p
+        p["mean"], p["drift"] = _vector("mean", self.mean, dim), np.zeros((dim, 1))
+        return Model(MeanReverting, p)
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,15 +118,19 @@ class Diffusion:
     ----------
     f, G : callable
         Functions of arrays, with the path axis last. In d dimensions G returns a (d, m) matrix
-        for each path.
+        for each path. A `numba.njit` function is written for one path, and runs compiled.
     eps : float or callable, optional
         The step size, or a rule ``eps(y, t)``. The bias is of order ``eps**2``.
+
+    Examples
+    --------
+    >>> double_well = ri.Diffusion(lambda y, t: y - y * y * y, lambda y, t: 0.9)
     """
 
-    f: Callable[..., Any]
-    G: Callable[..., Any]
+    f: Function
+    G: Function
     _: KW_ONLY
-    eps: Any = None
+    eps: float | Function | None = None
 
     def __post_init__(self) -> None:
         _checks.function("f", self.f, "f(y, t)")
@@ -121,11 +139,14 @@ class Diffusion:
             _checks.positive("eps", self.eps)
 
 
+Process: TypeAlias = Brownian | GeometricBrownian | OrnsteinUhlenbeck | Diffusion
+
+
 def path_count(arrays: dict[str, Floats], n_paths: int | None = None) -> int | None:
     """Return the number of paths on which `n_paths` and all per-path arrays agree."""
     source = "n_paths"
     for name, array in arrays.items():
-        name = "sigma" if name in ("scale", "matrix", "volatility") else name
+        name = "sigma" if name in ("scale", "matrix", "volatility", "largest") else name
         if array.shape[-1] != 1:
             if n_paths not in (None, array.shape[-1]):
                 raise ValueError(
@@ -136,7 +157,7 @@ def path_count(arrays: dict[str, Floats], n_paths: int | None = None) -> int | N
     return n_paths
 
 
-def _own(name: str, value: Any) -> Floats:
+def _own(name: str, value: object) -> Floats:
     if callable(value):
         raise TypeError(f"{name} must be constant here; use Diffusion for a function")
     array = np.array(_checks.real_array(name, value))
@@ -145,7 +166,7 @@ def _own(name: str, value: Any) -> Floats:
     return array
 
 
-def _own_sigma(value: Any) -> Floats:
+def _own_sigma(value: object) -> Floats:
     sigma = _own("sigma", value)
     least, most = _checks.extremes(sigma)
     if (sigma.ndim < 2 and least < 0) or least == most == 0:
@@ -153,8 +174,9 @@ def _own_sigma(value: Any) -> Floats:
     return sigma
 
 
-def _vector(name: str, value: Floats, dim: int) -> Floats:
+def _vector(name: str, given: object, dim: int) -> Floats:
     """Return shape (dim, 1), or (dim, n_paths)."""
+    value = np.asarray(given)
     if value.ndim == 0:
         return value.repeat(dim)[:, None]
     if value.ndim == 1 and dim in (1, len(value)):
@@ -165,17 +187,24 @@ def _vector(name: str, value: Floats, dim: int) -> Floats:
     raise ValueError(f"{name} must be a number or have shape {shapes}, got shape {value.shape}")
 
 
-def _noise_parameters(sigma: Floats, dim: int) -> tuple[Parameters, int]:
-    """Return `scale` and perhaps `matrix`, with the number of Brownian motions."""
+def _noise_parameters(sigma: Floats, dim: int) -> Parameters:
+    """Return `scale` and each component's `volatility`; perhaps `matrix` with its `largest` gain."""
     if sigma.ndim > 3 or (sigma.ndim > 1 and (sigma.shape[-2] != dim or sigma.shape[-1] > MAX_DIM)):
         raise ValueError(f"a sigma matrix must have shape ({dim}, m), got shape {sigma.shape}")
     if sigma.ndim > 1 and dim > 1:
-        matrix = np.moveaxis(sigma.reshape(-1, *sigma.shape[-2:]), 0, -1)
-        return {"scale": np.ones((1, 1)), "matrix": np.ascontiguousarray(matrix)}, sigma.shape[-1]
+        matrices = sigma.reshape(-1, *sigma.shape[-2:])
+        return {
+            "scale": np.ones((dim, 1)),
+            "matrix": np.ascontiguousarray(np.moveaxis(matrices, 0, -1)),
+            "volatility": np.linalg.norm(matrices, axis=2).T,
+            "largest": np.linalg.norm(matrices, 2, axis=(1, 2)),
+        }
     if sigma.ndim > 1:
         sigma = np.linalg.norm(sigma, axis=-1)
     if dim > 1 and sigma.shape == (dim,):
-        return {"scale": sigma[:, None]}, dim
-    if _checks.extremes(sigma)[0] == 0:
+        scale = sigma[:, None]
+    elif _checks.extremes(sigma)[0] == 0:
         raise ValueError("sigma must be positive for every path")
-    return {"scale": sigma.reshape(1, -1)}, dim
+    else:
+        scale = sigma.reshape(1, -1).repeat(dim, axis=0)
+    return {"scale": scale, "volatility": scale}

@@ -6,57 +6,74 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Floats
-from ._step import Step
-from ._system import System
+from .._checks import plain
+from .._lanes._program import Program
+from .._types import Floats, Function, Ints
+from ._coefficient import as_rows
+from ._stages import Stages
 
 
 @dataclass(frozen=True)
 class UserScheme:
     """Calls ``function(f, G, y, t, dt, dw)``, on the whole block or path by path."""
 
-    function: Callable[..., Any]
+    function: Function
     vectorized: bool
 
-    def __call__(self, system: System, step: Step) -> Floats:
-        y, t, _, _, dt, dw = step
-        if self.vectorized:
-            return self._checked(self.function(*_on_block(system, y), y.copy(), t, dt, dw), y)
-        f, G = _on_point(system, len(y))
-        moved = [
-            self._checked(self.function(f, G, y[:, i].copy(), t[i], dt[i], dw[:, i]), y[:, i])
-            for i in range(len(t))
-        ]
-        return np.stack(moved, axis=1)
+    def __call__(self, step: Stages) -> None:
+        form, system, moved = step.system.form, step.system, step.moved
+        start, rows = step.y, (step.t, step.dt, step.dw)
+        # The points that the user's step asks about are confined in the rows of their own lanes.
+        times, points, confining = step.rows(), step.rows(len(start)), Program()
+        if step.confine:
+            step.confine(confining, times, points)
 
-    @staticmethod
-    def _checked(result: Any, y: Floats) -> Floats:
-        if result is None:
-            raise TypeError("method returned None; it must return the new y")
-        moved = np.array(result, y.dtype)
-        if moved.shape != y.shape and (len(y) > 1 or moved.size != y.size):
-            raise ValueError(
-                f"method returned shape {moved.shape}; it must return that of y, {y.shape}"
+        def advance(n: int, lanes: Ints, each: int | slice) -> None:
+            y = form.state(start[:, lanes])
+
+            def given(values_at: Function) -> Function:
+                def call(point: object, time: object) -> Floats:
+                    there, then = (
+                        plain(point).reshape(y.shape),
+                        np.broadcast_to(plain(time), lanes.shape),
+                    )
+                    if confining.addresses.size:
+                        times[:n], points[:, :n] = rows[0][:n], start[:, :n]
+                        times[lanes], points[:, lanes] = then, there
+                        confining.run(n)
+                        there = points[:, lanes]
+                    values = plain(values_at(there.astype(y.dtype), then))
+                    return np.broadcast_to(values, values.shape[:-1] + lanes.shape)[
+                        ..., each
+                    ].copy()
+
+                return call
+
+            own = (row[..., lanes][..., each][()] for row in rows)
+            result = self.function(
+                given(system.f.values), given(system.noise), y[:, each].copy(), *own
             )
-        return moved.reshape(y.shape)
+            moved[:, lanes] = as_rows(_checked(result, y[:, each]).reshape(y.shape))
+
+        def advance_all(n: int) -> None:
+            lanes, moved[:, :n] = np.flatnonzero(rows[1][:n] > 0), start[:, :n]
+            if self.vectorized and lanes.size:
+                advance(n, lanes, slice(None))
+            for lane in () if self.vectorized else lanes:
+                advance(n, lane[None], 0)
+
+        step.program.call(advance_all)
 
 
-def _on_block(system: System, like: Floats) -> list[Callable[..., Floats]]:
-    def wrap(method: Callable[..., Floats]) -> Callable[..., Floats]:
-        def call(y: Any, t: Any) -> Floats:
-            values = method(np.reshape(y, like.shape), np.broadcast_to(t, like.shape[1:]))
-            return np.broadcast_to(values, values.shape[:-1] + like.shape[1:])
-
-        return call
-
-    return [wrap(system.drift), wrap(system.noise)]
-
-
-def _on_point(system: System, dim: int) -> list[Callable[..., Floats]]:
-    def wrap(method: Callable[..., Floats]) -> Callable[..., Floats]:
-        return lambda y, t: method(np.reshape(y, (dim, 1)), np.array([t], float))[..., 0]
-
-    return [wrap(system.drift), wrap(system.noise)]
+def _checked(result: object, y: Floats) -> Floats:
+    if result is None:
+        raise TypeError("method returned None; it must return the new y")
+    moved = plain(result).astype(y.dtype)
+    if moved.shape != y.shape and (len(y) > 1 or moved.size != y.size):
+        raise ValueError(
+            f"method returned shape {moved.shape}; it must return that of y, {y.shape}"
+        )
+    return moved
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,10 @@ from typing import Any
 
 from .. import _checks
 from ._custom import SdeintStep, UserScheme
-from ._euler import euler
-from ._heun import heun
-from ._srk import srk_ito, srk_stratonovich
-from ._step import Scheme
+from ._schemes import euler, heun, srk_ito, srk_stratonovich
+from ._stages import Scheme
 
+_DROP_IN = "root_increments.sdeint.integrate"
 _ITO, _STRATONOVICH = "ito", "stratonovich"
 _SCHEMES: dict[str, dict[str, Scheme]] = {
     "euler": {_ITO: euler},
@@ -37,7 +36,7 @@ def scheme_for(method: Any, calculus: Any, vectorized: bool) -> Scheme:
     while isinstance(method, partial) and not (method.args or method.keywords):
         method = method.func
     module = getattr(method, "__module__", None) or ""
-    if module not in ("sdeint.integrate", "root_increments.sdeint"):
+    if module not in ("sdeint.integrate", _DROP_IN):
         return UserScheme(method, vectorized)
     if method.__name__ not in SDEINT_SOLVERS:
         raise ValueError(
@@ -46,7 +45,7 @@ def scheme_for(method: Any, calculus: Any, vectorized: bool) -> Scheme:
         )
     solves, ours, solver, integrals = SDEINT_SOLVERS[method.__name__]
     _check_fit(method.__name__, solves, calculus)
-    if module == "root_increments.sdeint":
+    if module == _DROP_IN:
         return _SCHEMES[ours][calculus]
     return UserScheme(SdeintStep(getattr(sys.modules[module], solver), integrals), False)
 

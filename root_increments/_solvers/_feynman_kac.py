@@ -1,15 +1,15 @@
 """One unbiased sample per path of the Feynman-Kac formula."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
-from numpy.random import Generator
 
 from .._callbacks import Callback, state_argument
-from .._engine._loop import INSIDE, Paths, check_ending, never_ending
-from .._engine._walk import Walk, start_paths
-from .._process._dynamics import Parameters
+from .._draw._keyed import VISITING, path_seeds, uniforms
+from .._engine._walk import Walk, Walker
+from .._engine._watch import never_ending
+from .._lanes._paths import INSIDE, Parameters, Paths
 from .._types import Floats, Ints
 
 # The source is scored at one uniform time in each slot. Slots lengthen as a path lives on.
@@ -28,21 +28,57 @@ class SwingTooSmallError(Exception):
 
 
 @dataclass(frozen=True)
-class FeynmanKac:
-    """`source` and `potential` are numbers or callbacks. `swing` is the potential's range."""
+class Data:
+    """What a path scores where it ends."""
 
-    walk: Walk
-    g: Any
+    values: float | Callback
+
+    def __call__(self, t: Floats, x: Floats, face: Ints) -> Floats:
+        if isinstance(self.values, Callback):
+            return self.values(t, state_argument(x))
+        return np.full(t.shape, self.values)
+
+
+class Terms(NamedTuple):
+    g: Data
     source: float | Callback
     potential: float | Callback
+
+
+class Task(NamedTuple):
+    """`repeats` paths from each of some points, numbered from that point's `first`."""
+
+    points: Ints
+    t: Floats
+    x: Floats
+    first: Ints
+    repeats: int
+    parameters: Parameters
+
+    def paths(self, key: int) -> Paths:
+        own = {
+            name: v if v.shape[-1] == 1 or self.repeats == 1 else np.tile(v, len(self.t))
+            for name, v in self.parameters.items()
+        }
+        seeds = path_seeds(key, self.points, self.first, self.repeats)
+        t, x = (v.repeat(self.repeats, -1) if len(self.t) > 1 else v for v in (self.t, self.x))
+        return Paths(seeds, t, x, own)
+
+
+@dataclass(frozen=True)
+class FeynmanKac:
+    """`swing` is the potential's range."""
+
+    walk: Walk
+    key: int
+    terms: Terms
     endless: bool
     swing: float = 0.0
 
-    def __call__(self, task: Any, rng: Generator) -> tuple[Floats, Floats, Floats]:
-        """Run `repeats` paths from each point; return their mean, squared deviation and steps."""
-        t, x, repeats, parameters = task
-        paths = _repeated(t, x, repeats, parameters)
-        samples = self._sample(paths, rng).reshape(len(t), repeats)
+    def __call__(self, task: Task) -> tuple[Floats, Floats, Floats]:
+        """Return the mean, the squared deviation and the steps of each point's paths."""
+        paths = task.paths(self.key)
+        samples = self._sample(Walker(self.walk, paths)).reshape(-1, task.repeats)
         # Measured from the first sample, so that equal samples have no error at all.
         mean = samples[:, 0] + (samples - samples[:, :1]).mean(axis=1)
         deviation = ((samples - mean[:, None]) ** 2).sum(axis=1)
@@ -50,38 +86,49 @@ class FeynmanKac:
             raise ValueError(
                 "the samples overflow; rescale g, or check for a large negative potential"
             )
-        return mean, deviation, paths.steps.reshape(len(t), repeats).sum(axis=1)
+        return mean, deviation, paths.steps.reshape(samples.shape).sum(axis=1)
 
-    def with_measured_swing(
-        self, t: Floats, x: Floats, parameters: Parameters, rng: Generator
-    ) -> "FeynmanKac":
+    def with_measured_swing(self, t: Floats, x: Floats, parameters: Parameters) -> "FeynmanKac":
         """Watch the potential along a few paths. This sets the variance, never the mean."""
-        frame, paths = self.walk.frame, _repeated(t, x, 1, parameters)
-        start, seen = paths.t.copy(), [_values(self.potential, paths, np.arange(len(t)))]
+        frame, paths = (
+            self.walk.frame,
+            Paths(path_seeds(self.key, [-1], [0], len(t)), t, x, parameters),
+        )
+        walker = Walker(self.walk, paths)
+        start, seen = paths.t.copy(), [_values(self.terms.potential, paths, np.arange(len(t)))]
         for elapsed in frame.span * np.geomspace(1e-3, 1, 16):
-            self.walk.walker.advance(paths, np.minimum(start + elapsed, frame.t_max), rng)
+            walker.advance(start + elapsed)
             if (alive := np.flatnonzero((paths.face == INSIDE) & (paths.t < np.inf))).size:
-                seen.append(_values(self.potential, paths, alive))
+                seen.append(_values(self.terms.potential, paths, alive))
         # A pole would ask for endless looks; if the rest matters, the run starts again.
         low, high = np.quantile(np.concatenate(seen), [0.002, 0.998])
         return replace(self, swing=float(high - low))
 
-    def _sample(self, paths: Paths, rng: Generator) -> Floats:
-        start, t_max = paths.t.copy(), self.walk.frame.t_max
-        if isinstance(self.potential, Callback) or isinstance(self.source, Callback):
-            total, weight = self._visit_random_times(paths, rng)
+    def _sample(self, walker: Walker) -> Floats:
+        paths, start, t_max = walker.paths, walker.paths.t.copy(), self.walk.frame.t_max
+        if isinstance(self.terms.potential, Callback) or isinstance(self.terms.source, Callback):
+            total, weight = self._visit_random_times(walker)
         else:
-            self.walk.walker.advance(paths, np.full(start.shape, t_max), rng)
-            total, weight = self._constant_terms(paths.t - start, self.source, self.potential)
+            walker.advance(t_max)
+            total, weight = self._constant_terms(
+                paths.t - start, self.terms.source, self.terms.potential
+            )
         if np.isinf(paths.t).any():
             raise never_ending("some paths drift away from the wall")
-        self.walk.walker.finish(paths)
+        walker.finish()
         if not self.endless:
-            return total + weight * self.g(paths.t, paths.x, paths.face)
+            # Only survivors get t_max itself, so that g can tell them from the exits at that instant.
+            late = (paths.t == t_max) & (paths.face != INSIDE)
+            t = (
+                np.where(late, np.nextafter(t_max, -np.inf) if t_max else 0.0, paths.t)
+                if late.any()
+                else paths.t
+            )
+            return total + weight * self.terms.g(t, paths.x, paths.face)
         # Without a horizon, g has no meaning for the paths that discounting has stopped.
         values = np.zeros(start.shape)
         if (exits := np.flatnonzero(paths.face != INSIDE)).size:
-            values[exits] = self.g(paths.t[exits], paths.x[:, exits], paths.face[exits])
+            values[exits] = self.terms.g(paths.t[exits], paths.x[:, exits], paths.face[exits])
         samples = total + weight * values
         if t_max < np.inf and (cut := np.flatnonzero(paths.face == INSIDE)).size:
             self._check_cut(paths, cut, weight[cut], float(np.abs(samples).sum()))
@@ -91,36 +138,45 @@ class FeynmanKac:
         """Raise if the data grow so fast that discounting has not put an end to them."""
         t, x = paths.t[cut], state_argument(paths.x[:, cut])
         left = np.zeros(cut.size)
-        for data, factor in ((self.g.values, 1.0), (self.source, t - self.walk.frame.t0)):
+        for data, factor in (
+            (self.terms.g.values, 1.0),
+            (self.terms.source, t - self.walk.frame.t0),
+        ):
             if isinstance(data, Callback):
                 left += np.nan_to_num(np.abs(data.lenient(t, x))) * factor
         if (weight * left).sum() > 1e-6 * kept > 0:
             raise never_ending("g or source grows nearly as fast as potential discounts it")
 
     @staticmethod
-    def _constant_terms(lived: Floats, source: float, rate: float) -> tuple[Any, Any]:
+    def _constant_terms(
+        lived: Floats, source: float, rate: float
+    ) -> tuple[Floats | float, Floats | float]:
         if rate == 0:
             return source * lived if source else 0.0, 1.0
         return -source * np.expm1(-rate * lived) / rate, np.exp(-rate * lived)
 
-    def _visit_random_times(self, paths: Paths, rng: Generator) -> tuple[Floats, Floats]:
+    def _visit_random_times(self, walker: Walker) -> tuple[Floats, Floats]:
         """Return each path's source total, and its discount at the end.
 
         Between looks at the potential a path is discounted at the value it last saw. A look, at
         Poisson rate `rate`, multiplies its weight by 1 - (potential - last seen) / rate. That is
         unbiased for any rate chosen before the look.
         """
-        frame, n = self.walk.frame, len(paths.t)
+        frame, paths, n = self.walk.frame, walker.paths, len(walker.paths)
+
+        def draw(visit: int, use: int, ids: Ints | slice = slice(None)) -> Floats:
+            return uniforms(paths.seed[ids], visit + 1, VISITING + use)
+
         total, weight = np.zeros(n), np.ones(n)
-        looks = isinstance(self.potential, Callback)
-        seen = _values(self.potential, paths, np.arange(n))
+        looks = isinstance(self.terms.potential, Callback)
+        seen = _values(self.terms.potential, paths, np.arange(n))
         first_slot = np.minimum(frame.span, frame.t_max - paths.t) / _SLOTS_PER_SPAN
         first_slot = np.minimum(first_slot, 0.5 / np.maximum(np.abs(seen), 1e-300))
         slot_end = np.minimum(paths.t + first_slot, frame.t_max)
         slot = slot_end - paths.t
-        next_score = slot_end - slot * rng.random(n) if self.source else np.full(n, np.inf)
+        next_score = slot_end - slot * draw(-1, 0) if self.terms.source else np.full(n, np.inf)
         rate = np.full(n, _LOOKS_PER_RANGE * self.swing + 8 / frame.span)
-        next_look = paths.t + rng.standard_exponential(n) / rate if looks else np.full(n, np.inf)
+        next_look = paths.t - np.log(draw(-1, 1)) / rate if looks else np.full(n, np.inf)
 
         wildness = 0.0
         for visit in range(_MOST_LOOKS if self.swing * frame.span < _MOST_LOOKS else 0):
@@ -128,20 +184,19 @@ class FeynmanKac:
                 weight == 0, paths.t, np.minimum(np.minimum(next_score, next_look), frame.t_max)
             )
             before = paths.t.copy()
-            self.walk.walker.advance(paths, until, rng)
+            walker.advance(until)
             weight *= np.exp(-seen * (paths.t - before))
             going = (paths.face == INSIDE) & (paths.t < frame.t_max) & (weight != 0)
             if not going.any():
                 return total, weight
-            check_ending(paths, frame, paths.t.max(), out_of_patience=visit > 2000)
 
             if (ids := np.flatnonzero(going & (paths.t >= next_score))).size:
-                total[ids] += weight[ids] * slot[ids] * _values(self.source, paths, ids)
+                total[ids] += weight[ids] * slot[ids] * _values(self.terms.source, paths, ids)
                 end = np.minimum(slot_end[ids] + _SLOT_GROWTH * slot[ids], frame.t_max)
                 slot[ids], slot_end[ids] = end - slot_end[ids], end
-                next_score[ids] = end - slot[ids] * rng.random(ids.size)
+                next_score[ids] = end - slot[ids] * draw(visit, 0, ids)
             if (ids := np.flatnonzero(going & (paths.t >= next_look))).size:
-                value = _values(self.potential, paths, ids)
+                value = _values(self.terms.potential, paths, ids)
                 factor = 1 - (value - seen[ids]) / rate[ids]
                 wild = np.abs(factor) > 2
                 wildness += ((factor * np.minimum(np.abs(weight[ids]), 1.0))[wild] ** 2).sum()
@@ -151,11 +206,11 @@ class FeynmanKac:
                 needed = np.maximum(np.abs(value - seen[ids]), self.swing) * _LOOKS_PER_RANGE
                 rate[ids] = needed + 8 / (frame.span + paths.t[ids] - frame.t0)
                 seen[ids] = value
-                next_look[ids] += rng.standard_exponential(ids.size) / rate[ids]
+                next_look[ids] -= np.log(draw(visit, 1, ids)) / rate[ids]
             if (
                 ids := np.flatnonzero(going & (np.abs(weight) < _LIGHT) & (frame.t_max == np.inf))
             ).size:
-                weight[ids] *= 2 * (rng.random(ids.size) < 0.5)
+                weight[ids] *= 2 * (draw(visit, 2, ids) < 0.5)
         raise ValueError(
             f"potential varies too much over the life of a path: {_MOST_LOOKS} looks are not "
             "enough; cap it, or lower t_max"
@@ -164,13 +219,5 @@ class FeynmanKac:
 
 def _values(term: float | Callback, paths: Paths, ids: Ints) -> Floats:
     if isinstance(term, Callback):
-        return term(paths.t[ids], state_argument(paths.x[:, ids])).copy()
+        return term(paths.t[ids], state_argument(paths.x[:, ids]))
     return np.full(len(ids), term)
-
-
-def _repeated(t: Floats, x: Floats, repeats: int, parameters: Parameters) -> Paths:
-    tiled = {
-        k: v if v.shape[-1] == 1 or repeats == 1 else np.tile(v, len(t))
-        for k, v in parameters.items()
-    }
-    return start_paths(len(t) * repeats, t.repeat(repeats), x.repeat(repeats, axis=1), tiled)

@@ -1,21 +1,26 @@
 """First-passage times."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.random import Generator
 from numpy.typing import ArrayLike
 
 from .. import _checks
-from .._domain._domains import Domain
-from .._engine._blocks import Runner, block_size
-from .._engine._walk import Setting, Walk, start_paths
+from .._domain._base import Domain
+from .._draw._keyed import path_seeds, run_key
+from .._engine._walk import Setting, Walk, Walker
+from .._lanes._paths import Parameters, Paths, select
 from .._plotting import axes
-from .._process._dynamics import select
-from .._process._processes import path_count
-from .._types import Floats, Ints, Seed
+from .._process._processes import Process, path_count
+from .._run._blocks import Runner
+from .._types import Floats, Ints, Seed, Workers
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _LISTED_FACES = 8
 
@@ -41,7 +46,7 @@ class ExitSamples:
     boundary: Ints
     steps: Ints
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the density of the exit time through each face, and return the axes.
 
         A heavy tail gets logarithmic axes.
@@ -85,11 +90,11 @@ def first_exit(
     *,
     t0: ArrayLike = 0.0,
     t_max: float = np.inf,
-    process: Any = None,
+    process: Process | None = None,
     n_paths: int | None = None,
     delta: float | None = None,
     rng: Seed = None,
-    workers: Any = 1,
+    workers: Workers = 1,
     progress: bool | None = None,
 ) -> ExitSamples:
     """Sample when and where a process first leaves a domain.
@@ -136,19 +141,22 @@ def first_exit(
         raise TypeError("n_paths is missing; say how many paths to run")
     _checks.fits_in_memory(8 * total * (3 + dim), "lower n_paths, or average with solve_parabolic")
     horizon = _checks.real("t_max", t_max, finite=False)
-    walk = Walk(setting, "x0", t, starts["x0"], horizon, delta, total)
+    walk, starts["x0"] = setting.walk("x0", t, starts["x0"], horizon, delta, total)
 
-    def task(paths: slice) -> Any:
-        return paths.stop - paths.start, select(starts, paths), select(setting.parameters, paths)
+    def task(paths: slice) -> tuple[slice, Parameters, Parameters]:
+        return paths, select(starts, paths), select(setting.parameters, paths)
 
-    with Runner(partial(_run_block, walk), rng, workers, progress, total) as runner:
-        time, position, boundary, steps = runner.gather(total, block_size(dim), task)
+    with Runner(partial(_run_block, walk, run_key(rng)), workers, progress, total) as runner:
+        time, position, boundary, steps = runner.gather(total, walk.block_size(dim), task)
     return ExitSamples(time, position[0] if dim == 1 else position.T, boundary, steps)
 
 
-def _run_block(walk: Walk, task: Any, rng: Generator) -> tuple[Floats, ...]:
-    size, starts, parameters = task
-    paths = start_paths(size, starts["t0"], starts["x0"], parameters)
-    walk.walker.advance(paths, np.full(size, walk.frame.t_max), rng)
-    walk.walker.finish(paths)
+def _run_block(
+    walk: Walk, key: int, task: tuple[slice, Parameters, Parameters]
+) -> tuple[Floats, Floats, Ints, Ints]:
+    own, starts, parameters = task
+    seeds = path_seeds(key, [0], [own.start], own.stop - own.start)
+    walker = Walker(walk, paths := Paths(seeds, starts["t0"], starts["x0"], parameters))
+    walker.advance(walk.frame.t_max)
+    walker.finish()
     return paths.t, paths.x, paths.face, paths.steps

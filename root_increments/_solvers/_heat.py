@@ -1,40 +1,40 @@
 """The heat equation, stated forwards in time."""
 
-from collections.abc import Callable
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._callbacks import Callback, state_argument
-from .._domain._domains import Domain
-from .._domain._reversal import Reversed, backwards
-from .._engine._loop import INSIDE
+from .._domain._base import Domain
 from .._engine._walk import Setting
+from .._lanes._paths import INSIDE
 from .._process._processes import Brownian
-from .._types import Floats, Ints, Seed
+from .._types import Floats, Function, Ints, Seed, Workers
 from ._estimate import Estimate
-from ._sampling import Data, Options, estimate, term
+from ._feynman_kac import Data, Terms
+from ._sampling import Options, estimate, term
 
 
 @_checks.quietly
 def solve_heat(
     domain: Domain,
-    initial: float | Callable[..., Any],
-    boundary: float | Callable[..., Any],
+    initial: float | Function,
+    boundary: float | Function,
     t: ArrayLike,
     x: ArrayLike,
     *,
     diffusivity: float = 1.0,
-    source: float | Callable[..., Any] | None = None,
+    source: float | Function | None = None,
     atol: float | None = None,
     rtol: float | None = None,
     n_paths: int | None = None,
     delta: float | None = None,
     rng: Seed = None,
-    workers: Any = 1,
+    workers: Workers = 1,
     progress: bool | None = None,
 ) -> Estimate:
     """Estimate u(t, x), where ``u_t = diffusivity * Laplace u + source`` from time 0 on.
@@ -66,18 +66,17 @@ def solve_heat(
         raise ValueError("t must hold times of at least 0")
     sigma = (2 * _checks.positive("diffusivity", diffusivity)) ** 0.5
     # The walk runs in s = -t, from each point back to the initial time.
-    setting = Setting(Reversed(domain), Brownian(sigma=sigma), -float(times.max()))
-    data = _HeatData(term("initial", initial, "x"), Data(backwards(term("boundary", boundary))))
-    terms = data, backwards(term("source", source)), 0.0
+    setting = Setting(domain, Brownian(sigma=sigma), -float(times.max()), backwards=True)
+    data = _HeatData(term("boundary", boundary, backwards=True), term("initial", initial, "x"))
+    terms = Terms(data, term("source", source, backwards=True), 0.0)
     options = Options(atol, rtol, n_paths, delta, rng, workers, progress)
     result = estimate(setting, terms, 0.0 - times, x, 0.0, options)
     return replace(result, t=0.0 - result.t)
 
 
 @dataclass(frozen=True)
-class _HeatData:
+class _HeatData(Data):
     initial: float | Callback
-    boundary: Data
 
     def __call__(self, t: Floats, x: Floats, face: Ints) -> Floats:
         values, inside = np.empty(t.shape), face == INSIDE
@@ -86,5 +85,5 @@ class _HeatData:
         elif inside.any():
             values[inside] = self.initial(state_argument(x[:, inside]))
         if not inside.all():
-            values[~inside] = self.boundary(t[~inside], x[:, ~inside], face[~inside])
+            values[~inside] = super().__call__(t[~inside], x[:, ~inside], face[~inside])
         return values

@@ -1,35 +1,36 @@
 """Parabolic and elliptic boundary problems, by the Feynman-Kac formula."""
 
-from collections.abc import Callable
-from typing import Any
+from __future__ import annotations
 
 from numpy.typing import ArrayLike
 
 from .. import _checks
-from .._domain._domains import Domain
+from .._domain._base import Domain
 from .._engine._walk import Setting
-from .._types import Seed
+from .._process._processes import Process
+from .._types import Function, Seed, Workers
 from ._estimate import Estimate
-from ._sampling import Data, Options, estimate, term
+from ._feynman_kac import Data, Terms
+from ._sampling import Options, estimate, term
 
 
 @_checks.quietly
 def solve_parabolic(
     domain: Domain,
-    g: float | Callable[..., Any],
+    g: float | Function,
     t: ArrayLike,
     x: ArrayLike,
     *,
     t_max: float,
-    process: Any = None,
-    source: float | Callable[..., Any] | None = None,
-    potential: float | Callable[..., Any] | None = None,
+    process: Process | None = None,
+    source: float | Function | None = None,
+    potential: float | Function | None = None,
     atol: float | None = None,
     rtol: float | None = None,
     n_paths: int | None = None,
     delta: float | None = None,
     rng: Seed = None,
-    workers: Any = 1,
+    workers: Workers = 1,
     progress: bool | None = None,
 ) -> Estimate:
     """Estimate u(t, x), where ``u_t + L u - potential u + source = 0`` inside the domain.
@@ -62,7 +63,7 @@ def solve_parabolic(
     >>> print(round(u.value, 2))
     0.3
     """
-    terms = Data(term("g", g)), term("source", source), term("potential", potential)
+    terms = Terms(Data(term("g", g)), term("source", source), term("potential", potential))
     times, horizon = _checks.real_array("t", t), _checks.real("t_max", t_max, finite=False)
     if not times.size:
         raise ValueError("t must not be empty")

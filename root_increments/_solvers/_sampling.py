@@ -9,14 +9,14 @@ import numpy as np
 
 from .. import _checks
 from .._callbacks import Callback, state_argument
-from .._engine._blocks import Block, Runner, block_size
-from .._engine._walk import Setting, Walk
-from .._process._dynamics import Parameters, select
+from .._draw._keyed import run_key
+from .._engine._walk import Setting
+from .._lanes._paths import Parameters, select
 from .._process._processes import path_count
-from .._stream._generator import as_generator
-from .._types import Floats, Ints, Seed
+from .._run._blocks import MOST_PATHS, Block, Runner
+from .._types import Floats, Ints, Seed, Workers
 from ._estimate import Estimate, Sums
-from ._feynman_kac import FeynmanKac, SwingTooSmallError
+from ._feynman_kac import FeynmanKac, SwingTooSmallError, Task, Terms
 
 _FIRST_ROUND = 2048
 _DEFAULT_CAP = 10**8
@@ -25,22 +25,12 @@ _PILOT_PATHS = 512
 _DISCOUNT_HORIZON = 45.0
 
 
-def term(name: str, value: Any, arguments: str = "t, x") -> float | Callback:
+def term(
+    name: str, value: object, arguments: str = "t, x", backwards: bool = False
+) -> float | Callback:
     if callable(value):
-        return Callback(name, value, arguments=arguments)
+        return Callback(name, value, backwards=backwards, arguments=arguments)
     return 0.0 if value is None and name in ("source", "potential") else _checks.real(name, value)
-
-
-@dataclass(frozen=True)
-class Data:
-    """Boundary data, as `FeynmanKac` calls it."""
-
-    values: float | Callback
-
-    def __call__(self, t: Floats, x: Floats, face: Ints) -> Floats:
-        if isinstance(self.values, Callback):
-            return self.values(t, state_argument(x))
-        return np.full(t.shape, self.values)
 
 
 @dataclass(frozen=True)
@@ -50,19 +40,19 @@ class Options:
     n_paths: int | None
     delta: float | None
     rng: Seed
-    workers: Any
+    workers: Workers
     progress: bool | None
 
 
 def estimate(
     setting: Setting,
-    terms: tuple[Any, Any, Any],
+    terms: Terms,
     times: Floats,
     x: Any,
     t_max: float,
     options: Options,
 ) -> Estimate:
-    g, source, potential = terms
+    potential = terms.potential
     dim, points = setting.dim, setting.points("x", x)
     try:
         shape = np.broadcast_shapes(times.shape, points.shape[:-1])
@@ -77,6 +67,7 @@ def estimate(
     cap = path_count(setting.parameters, given) or (_DEFAULT_CAP if tolerance else None)
     if cap is None:
         raise TypeError("n_paths is missing; say how many paths to run, or give atol or rtol")
+    cap = min(cap, MOST_PATHS) if tolerance else cap
     if tolerance and path_count(setting.parameters):
         raise ValueError(
             "atol and rtol would use only some of the per-path parameters; leave them out"
@@ -85,23 +76,27 @@ def estimate(
     endless = t_max == np.inf
     if endless and not isinstance(potential, Callback) and potential > 0:
         t_max = t.max() + _DISCOUNT_HORIZON / potential
-    walk = Walk(setting, "x", t, places, t_max, options.delta, cap * len(t))
-    job, rng = FeynmanKac(walk, g, source, potential, endless), as_generator("rng", options.rng)
+    walk, starts = setting.walk("x", t, places, t_max, options.delta, cap * len(t))
+    job, size = FeynmanKac(walk, run_key(options.rng), terms, endless), walk.block_size(dim)
     if isinstance(potential, Callback):
-        pilot = rng.integers(len(t), size=_PILOT_PATHS)
-        parameters = select(setting.parameters, rng.integers(cap, size=_PILOT_PATHS))
-        job = job.with_measured_swing(
-            t[pilot], places[:, pilot], parameters, np.random.default_rng(rng.integers(2**63))
+        potential.starting_at(t.min(), state_argument(starts[:, [t.argmin()]]))
+        pilot = np.arange(_PILOT_PATHS) * len(t) // _PILOT_PATHS
+        parameters = select(
+            setting.parameters, np.arange(_PILOT_PATHS) * min(cap, 1 << 40) // _PILOT_PATHS
         )
+        job = job.with_measured_swing(t[pilot], starts[:, pilot], parameters)
 
     while True:
         sums = Sums(len(t))
-        wanted = np.full(len(t), min(cap, _FIRST_ROUND) if tolerance else cap)
+        first = min(cap, _FIRST_ROUND) if tolerance else cap
         try:
-            with Runner(job, rng, options.workers, options.progress, int(wanted.sum())) as runner:
+            with Runner(job, options.workers, options.progress, first * len(t)) as runner:
+                wanted = np.full(len(t), first)
                 while wanted.any():
-                    for block, result in runner.run(_blocks(t, places, wanted, setting.parameters)):
-                        sums.add(block.label, block.task[2], *result)
+                    for block, result in runner.run(
+                        _blocks(t, starts, sums.count.copy(), wanted, size, setting.parameters)
+                    ):
+                        sums.add(block.task.points, block.task.repeats, *result)
                     if not tolerance:
                         break
                     wanted = _next_round(sums, cap, *tolerance)
@@ -162,8 +157,9 @@ def _next_round(sums: Sums, cap: int, atol: float, rtol: float) -> Ints:
     )
 
 
-def _blocks(t: Floats, x: Floats, wanted: Ints, parameters: Parameters) -> Iterator[Block]:
-    size = block_size(len(x))
+def _blocks(
+    t: Floats, x: Floats, done: Ints, wanted: Ints, size: int, parameters: Parameters
+) -> Iterator[Block]:
     for count in map(int, np.unique(wanted[wanted > 0])):
         points = np.flatnonzero(wanted == count)
         together = max(size // count, 1)
@@ -171,10 +167,6 @@ def _blocks(t: Floats, x: Floats, wanted: Ints, parameters: Parameters) -> Itera
             chosen = points[first_point : first_point + together]
             for first in range(0, count, size):
                 repeats = min(size, count - first)
-                task = (
-                    t[chosen],
-                    x[:, chosen],
-                    repeats,
-                    select(parameters, slice(first, first + repeats)),
-                )
-                yield Block(len(chosen) * repeats, task, chosen)
+                own = select(parameters, slice(first, first + repeats))
+                task = Task(chosen, t[chosen], x[:, chosen], done[chosen] + first, repeats, own)
+                yield Block(len(chosen) * repeats, task, None)

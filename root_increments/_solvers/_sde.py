@@ -1,47 +1,51 @@
 """Stochastic differential equations, with bounded random steps."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import replace
-from functools import partial
-from typing import Any
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from .. import _checks
 from .._curve._frame import Frame
-from .._domain._domains import Domain, build_region
-from .._domain._regions import Intersection
-from .._engine._blocks import Runner, block_size
-from .._engine._scales import Survey
-from .._engine._scheme_mover import SchemeMover, typical_sizes
-from .._engine._wave_walker import WaveWalker
+from .._domain._base import Domain
+from .._draw._keyed import path_seeds, run_key
+from .._engine._dates import Dates
+from .._engine._sde import SchemeSteps
+from .._engine._step_log import StepLog
+from .._engine._walk import Setting, Walk, Walker, bound
+from .._geometry._regions import Group
+from .._lanes._paths import INSIDE, Paths
 from .._process._processes import path_count
+from .._run._blocks import Runner
+from .._scheme._coefficient import Form, as_rows
 from .._scheme._methods import scheme_for
-from .._scheme._system import ArraySystem, LoopedSystem
-from .._types import Floats, Seed
-from ._sde_blocks import Ensemble
+from .._scheme._system import System
+from .._types import Floats, Function, Seed, Workers
 from ._sde_result import SDESolution
 
 
 @_checks.quietly
 def solve_sde(
-    f: Callable[..., Any],
-    G: Callable[..., Any] | Sequence[Callable[..., Any]],
+    f: Function,
+    G: Function | Sequence[Function],
     y0: ArrayLike,
     tspan: ArrayLike,
     *,
-    eps: float | Callable[..., Any] | None = None,
-    method: str | Callable[..., Any] = "srk",
-    calculus: str = "ito",
+    eps: float | Function | None = None,
+    method: str | Function = "srk",
+    calculus: Literal["ito", "stratonovich"] = "ito",
     domain: Domain | None = None,
-    on_boundary: str = "stop",
+    on_boundary: Literal["stop", "reflect"] = "stop",
     n_paths: int | None = None,
     vectorized: bool = False,
-    args: Sequence[Any] = (),
+    args: Sequence[object] = (),
     keep_steps: bool = False,
     rng: Seed = None,
-    workers: Any = 1,
+    workers: Workers = 1,
     progress: bool | None = None,
 ) -> SDESolution:
     """Solve ``dy = f(y, t) dt + G(y, t) dW`` with steps whose size is known before the draw.
@@ -51,6 +55,7 @@ def solve_sde(
     f, G : callable
         ``f(y, t, *args)`` returns shape (d,), and ``G`` shape (d, m). G may also be a list of m
         functions for its columns. If `y0` is a number, they take and may return numbers.
+        They, and a rule for `eps`, may be `numba.njit` functions of one path, which run compiled.
     y0 : number or array_like
         Shape (d,), or (n_paths, d) for a start per path. It may be complex.
     tspan : array_like
@@ -99,33 +104,39 @@ def solve_sde(
     n_bytes = total * (starts.itemsize * len(times) * dim + 24)
     _checks.fits_in_memory(n_bytes, "lower n_paths or ask for fewer times in tspan")
 
-    survey = None if domain is None else _survey(domain, t0, starts, times[-1])
-    kind = ArraySystem if vectorized else LoopedSystem
-    system = kind(f, G, starts[:, 0], times[0], start.ndim == 0, args)
+    setting = None if domain is None else Setting(domain, None, times[0])
+    if setting:
+        if setting.dim != dim or np.iscomplexobj(starts):
+            raise ValueError(
+                f"domain has dimension {setting.dim}, so y0 must have {setting.dim} real components"
+            )
+        survey, starts = setting.survey("y0", t0, starts, times[-1])
+    system = System(f, G, starts[:, 0], times[0], start.ndim == 0, bool(vectorized), args)
     duration = float(times[-1] - times[0])
-    region, frame = None, Frame(times[0], times[-1], duration, 0.0, 0.0, 0.0, 0)
-    if survey:
-        frame = survey.frame(partial(typical_sizes, system, t0, starts), None, total)
-        region = survey.bound_region(frame)
-    mover = SchemeMover(system, scheme, eps, region, frame, duration, reflect, calculus == "ito")
-    job = Ensemble(
-        WaveWalker(mover, region or Intersection(())), times, system.noise_dim, bool(keep_steps)
+    region, frame = Group(()), Frame(times[0], times[-1], duration, 0.0, 0.0, 0.0, 0)
+    if setting:
+        region, frame = setting.region, setting.frame(survey, system.typical, starts, None, total)
+    if reflect:
+        region = region.mapped(lambda face: replace(face, reflecting=True))
+    steps = SchemeSteps(
+        system, scheme, eps, bound(region, frame), frame, duration, calculus == "ito"
     )
+    walk = Walk(steps, region, frame)
 
-    def task(paths: slice) -> Any:
-        return paths.stop - paths.start, starts if starts.shape[1] == 1 else starts[:, paths]
+    def task(paths: slice) -> tuple[slice, Floats]:
+        return paths, as_rows(starts if starts.shape[1] == 1 else starts[:, paths])
 
-    with Runner(job, rng, workers, progress, total) as runner:
-        y, exit_time, boundary, steps, *kept = runner.gather(
-            total, block_size(dim * system.noise_dim), task
-        )
+    job = _Ensemble(walk, run_key(rng), times, system.form, bool(keep_steps))
+    with Runner(job, workers, progress, total) as runner:
+        size = walk.block_size(dim * max(system.noise_dim, len(times) // 64))
+        y, exit_time, boundary, n_steps, *kept = runner.gather(total, size, task)
     solution = SDESolution(
-        times, y.transpose(2, 0, 1), exit_time, boundary, steps, *map(list, kept)
+        times, y.transpose(2, 0, 1), exit_time, boundary, n_steps, *map(list, kept)
     )
     return solution if given or start.ndim == 2 else _only_path(solution)
 
 
-def checked_tspan(tspan: Any) -> Floats:
+def checked_tspan(tspan: ArrayLike) -> Floats:
     times = np.array(_checks.real_array("tspan", tspan))
     if times.ndim != 1 or len(times) < 2:
         raise ValueError(f"tspan must be a sequence of at least two times, got shape {times.shape}")
@@ -137,10 +148,10 @@ def checked_tspan(tspan: Any) -> Floats:
     return times
 
 
-def checked_start(y0: Any, most_axes: int) -> Floats:
+def checked_start(y0: ArrayLike, most_axes: int) -> Floats:
     """Return y0 as float64 or complex128."""
     start = (
-        np.array(y0, np.complex128)
+        np.array(_checks.plain(y0), np.complex128)
         if np.iscomplexobj(y0)
         else np.array(_checks.real_array("y0", y0))
     )
@@ -151,11 +162,33 @@ def checked_start(y0: Any, most_axes: int) -> Floats:
     return start
 
 
-def _survey(domain: Domain, t0: Floats, starts: Floats, t_max: float) -> Survey:
-    region, dim = build_region(domain, t0[0])
-    if dim != len(starts) or np.iscomplexobj(starts):
-        raise ValueError(f"domain has dimension {dim}, so y0 must have {dim} real components")
-    return Survey(domain, region, "y0", t0, starts, t_max)
+@dataclass(frozen=True)
+class _Ensemble:
+    walk: Walk
+    key: int
+    tspan: Floats
+    form: Form
+    keep_steps: bool
+
+    def __call__(self, task: tuple[slice, Floats]) -> tuple[NDArray[np.generic], ...]:
+        """Return y as (times, d, paths), exit times, faces, steps and the kept steps."""
+        own, y0 = task
+        paths = Paths(
+            path_seeds(self.key, [0], [own.start], own.stop - own.start), self.tspan[:1], y0, {}
+        )
+        log = StepLog(paths, self.walk.steps.noise_dim) if self.keep_steps else None
+        walker = Walker(self.walk, paths, dates := Dates(self.tspan, paths, log))
+        walker.advance(self.tspan[-1])
+        walker.finish()
+        kept = np.empty((3 if log else 0, len(paths)), object)
+        for path, (t, y, w) in enumerate(log.by_path() if log else ()):
+            kept[0, path], kept[1, path], kept[2, path] = t, self._states(y), w
+        exit_time = np.where(paths.face == INSIDE, np.inf, paths.t)
+        return self._states(dates.values()), exit_time, paths.face, paths.steps, *kept
+
+    def _states(self, rows: Floats) -> Floats:
+        """Turn rows on the second axis into states."""
+        return self.form.state(rows.swapaxes(0, 1)).swapaxes(0, 1) if self.form.is_complex else rows
 
 
 def _only_path(ensemble: SDESolution) -> SDESolution:

@@ -12,7 +12,7 @@ from numpy.random import PCG64, BitGenerator
 
 from .._barrier._radial import ball_barrier
 from .._barrier._table import CELL_BITS, SMALLEST_GAP, cubic, locate
-from .._jit import OVERLOAD_OPTIONS, device, kernel
+from .._jit import OVERLOAD_OPTIONS, device, kernel, require_compiler
 from .._types import Floats, Ints
 from ._pcg64 import next_bits
 from ._source import source_of, to_signed, uniform
@@ -32,6 +32,7 @@ def fill_uniform(bit_generator: BitGenerator, eps: Floats, dt: Floats, dw: Float
         if dt.size < _INLINE_FROM or type(bit_generator) is not PCG64:
             _fill_batches(source_of(bit_generator), _TABLE, eps, shrink, dt, dw)
             return
+        require_compiler()
         state = bit_generator.state
         inner = state["state"]
         words = np.array([*divmod(inner["state"], 2**64), *divmod(inner["inc"], 2**64)], np.uint64)

@@ -12,7 +12,7 @@ from .._barrier._radial import ball_barrier, checked_dim
 from .._types import Seed
 from ._fill import step_from_uniform
 from ._increments import SAFE_EPS_HIGH, SAFE_EPS_LOW, draw_increments, draw_plain
-from ._paths import BrownianPath, Stream, sample_path
+from ._paths import BrownianPath, Stream, path_by_rule, path_of_equal_steps
 
 _TABLE, _MAX_TIME = ball_barrier(1)._table, ball_barrier(1).max_time
 _REALS = (float, np.float64, int)
@@ -112,7 +112,10 @@ class RootGenerator(np.random.Generator):
         >>> bool(lower.min() <= path.w.min() <= path.w.max() <= upper.max())
         True
         """
-        return sample_path(self, t_max, eps, dim)
+        t_max = _checks.positive("t_max", t_max)
+        if callable(eps):
+            return path_by_rule(self.stream(1.0, t_max=t_max, dim=dim), eps, t_max)
+        return path_of_equal_steps(self, t_max, eps, dim)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.bit_generator,)
@@ -121,7 +124,8 @@ class RootGenerator(np.random.Generator):
 def default_rng(seed: Seed = None) -> RootGenerator:
     """Make a `RootGenerator` from anything that `numpy.random.default_rng` takes.
 
-    Given a Generator or a BitGenerator, the result shares its state.
+    Given a Generator, a BitGenerator, a RandomState or `numpy.random` itself, the result shares
+    its state.
 
     Examples
     --------
@@ -132,6 +136,10 @@ def default_rng(seed: Seed = None) -> RootGenerator:
         return seed
     if type(seed) is int:
         return RootGenerator(np.random.PCG64(seed))
+    if seed is np.random:
+        return RootGenerator(np.random.get_bit_generator())
+    if isinstance(seed, np.random.RandomState):  # NumPy itself takes one only from 2.2 on
+        return RootGenerator(seed._bit_generator)
     return RootGenerator(np.random.default_rng(seed).bit_generator)
 
 

@@ -63,7 +63,7 @@ def draw_increments(
         _fill_general(rng, barrier, eps, limit, flat_dt, flat_dw)
     if out is None and size is None and not shape:
         return Increments(_scalar(dt), dw if tail else _scalar(dw))
-    return Increments(dt, dw)
+    return Increments(dt, dw) if out is None else Increments(*out)
 
 
 def draw_plain(rng: Generator, eps: float, n: int) -> Increments:
@@ -163,13 +163,16 @@ def _checked_out(
     for array, wanted in zip(out, (shape, shape + tail), strict=True):
         if array.dtype != dtype:
             raise TypeError(f"out has dtype {array.dtype} but dtype is {dtype}; make them agree")
+        if np.ma.is_masked(array):
+            raise ValueError("out has masked entries, which would hide steps; give plain arrays")
         if array.shape != wanted:
             raise ValueError(f"out must have the shapes {shape} and {shape + tail}, as size asks")
         if not (array.flags.c_contiguous and array.flags.writeable and array.flags.aligned):
             raise ValueError("out must hold C-contiguous, writeable arrays")
     if np.shares_memory(*out):
         raise ValueError("out must hold two arrays that do not overlap")
-    return out[0], out[1]
+    # A subclass such as np.matrix may not reshape as the kernels need.
+    return np.asarray(out[0]), np.asarray(out[1])
 
 
 def _flat(values: Floats, shape: tuple[int, ...], copy: bool) -> Floats:

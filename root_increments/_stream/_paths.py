@@ -1,10 +1,12 @@
 """One Brownian path, step by step or whole."""
 
 from collections.abc import Callable, Iterator
+from copy import copy
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from numpy.random import Generator
 
 from .. import _checks
 from .._barrier._base import Increments
@@ -13,9 +15,6 @@ from .._plotting import axes
 from .._types import Floats
 from ._increments import SAFE_EPS_HIGH, SAFE_EPS_LOW, checked_eps
 from ._schedule import scheduled_steps
-
-if TYPE_CHECKING:
-    from ._generator import RootGenerator
 
 _PACE_CHECK = 100_000
 _MAX_RULE_STEPS = 1e9
@@ -112,10 +111,7 @@ class BrownianPath:
         return f"BrownianPath({len(self.eps):,} steps to t = {self.t[-1]:g}, ending at w = {end})"
 
 
-def sample_path(rng: "RootGenerator", t_max: float, eps: Any, dim: int | None) -> BrownianPath:
-    t_max = _checks.positive("t_max", t_max)
-    if callable(eps):
-        return _path_by_rule(rng.stream(1.0, t_max=t_max, dim=dim), eps, t_max)
+def path_of_equal_steps(rng: Generator, t_max: float, eps: float, dim: int | None) -> BrownianPath:
     eps = float(checked_eps(_checks.real("eps", eps)))
     width = 1 if dim is None else checked_dim(dim)
     _checks.fits_in_memory(t_max / eps**2 * (width + 2) * 24 * (width + 2), "raise eps")
@@ -125,10 +121,10 @@ def sample_path(rng: "RootGenerator", t_max: float, eps: Any, dim: int | None) -
     return BrownianPath(t, w[:, 0] if dim is None else w, np.full(len(t) - 1, eps))
 
 
-def _path_by_rule(steps: Stream, rule: Callable[[float, Any], float], t_max: float) -> BrownianPath:
+def path_by_rule(steps: Stream, rule: Callable[[float, Any], float], t_max: float) -> BrownianPath:
     t, w, sizes = [steps.t], [steps.w], []
     while steps.t < t_max:
-        steps.eps = rule(steps.t, steps.w)
+        steps.eps = rule(steps.t, copy(steps.w))
         sizes.append(steps.eps)
         next(steps)
         t.append(steps.t)

@@ -14,9 +14,11 @@ from numba.extending import intrinsic, overload
 from numpy.random import BitGenerator
 
 from .._barrier._table import SMALLEST_GAP
-from .._jit import OVERLOAD_OPTIONS, device
+from .._jit import OVERLOAD_OPTIONS, device, require_compiler
+from ._splitmix import GOLDEN, mix, to_uniform
 
-# The addresses of next_double and of its state; or a Generator, inside a user's own loop.
+# The addresses of next_double and of its state; a counter in an array; or a Generator, inside
+# a user's own loop.
 Source: TypeAlias = Any
 
 
@@ -35,6 +37,7 @@ _capsule_pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c
 
 def source_of(bit_generator: BitGenerator) -> Source:
     """The caller keeps `bit_generator` alive, and holds its lock if it may be shared."""
+    require_compiler()
     bitgen = _BitGen.from_address(_capsule_pointer(bit_generator.capsule, b"BitGenerator"))
     return bitgen.next_double, bitgen.state
 
@@ -58,6 +61,12 @@ def _compiled_uniform(source: Source) -> Any:
     def from_addresses(source: Source) -> float:
         return _call(source[0], source[1])  # type: ignore[call-arg]
 
+    def from_counter(source: Source) -> float:
+        source[0] += GOLDEN
+        return to_uniform(mix(source[0])) - SMALLEST_GAP
+
+    if isinstance(source, types.Array):
+        return from_counter
     return from_addresses if isinstance(source, types.BaseTuple) else uniform
 
 

@@ -48,7 +48,7 @@ def _fill_normals(rng: Source, out: Floats) -> None:
 
 
 @device
-def small_ball_point(rng: Source, dim: int) -> tuple[float, float, float, float]:
+def _small_ball_point(rng: Source, dim: int) -> tuple[float, float, float, float]:
     """Return a uniform point of the ball in up to three dimensions, and its squared norm."""
     # Rejection is the cheapest way here. The cap only matters for a stuck generator.
     for _ in range(200):
@@ -66,7 +66,7 @@ def _add_ball_point(rng: Source, size: float, w: Floats, scratch: Floats) -> flo
     """Add `size` times a uniform point of the unit ball to `w`; return its gap to the sphere."""
     dim = w.size
     if dim <= 3:
-        x, y, z, square = small_ball_point(rng, dim)
+        x, y, z, square = _small_ball_point(rng, dim)
         if dim == 3:
             w[2] += size * NORM_SHRINK * z
         w[0] += size * NORM_SHRINK * x

@@ -1,0 +1,148 @@
+"""Domains whose walls lie across the axes."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks
+from .._geometry._faces import Side
+from .._geometry._parameter import Constant, Parameter
+from .._geometry._regions import Region, combined
+from .._types import Floats, Function
+from ._base import Build, Domain
+from ._shapes import length_of
+from ._wall import Level, Wall, fixed_level, reflects
+
+
+class _Sides(Domain):
+    """Lower and upper levels on each axis. Face 2i is lower on axis i, and 2i + 1 upper."""
+
+    @abstractmethod
+    def _walls(self, t0: float) -> list[Level]:
+        """Return each face's wall."""
+
+    def _levels(self, build: Build) -> list[tuple[Parameter, bool]]:
+        walls = enumerate(self._walls(build.users_t0))
+        return [(build.scalar(("lower", "upper")[i % 2], w), reflects(w)) for i, w in walls]
+
+    def _region(self, build: Build, sign: int) -> Region:
+        sides = [
+            Side(build.number(), sign if i % 2 else -sign, i // 2, level, reflecting=reflecting)
+            for i, (level, reflecting) in enumerate(self._levels(build))
+        ]
+        if sign < 0 and any(side.reflecting for side in sides):
+            raise ValueError("a domain with a reflecting Wall cannot be inverted with ~")
+        finite: list[Region] = [
+            s
+            for s in sides
+            if not (isinstance(s.level, Constant) and np.isinf(s.level.value[0, 0]))
+        ]
+        if sign < 0 and not finite:
+            raise ValueError("~ of a domain without walls is empty")
+        return combined(finite, is_union=sign < 0)
+
+    def _check_at(self, build: Build, t: Floats) -> None:
+        levels = [level.exact(t)[0] for level, _ in self._levels(build)]
+        for lower, upper in zip(levels[::2], levels[1::2], strict=True):
+            if np.any(lower > upper):
+                raise ValueError("lower lies above upper at the start; swap the walls")
+
+
+def _check_order(lower: Level, upper: Level) -> None:
+    low, high = fixed_level("lower", lower, -np.inf), fixed_level("upper", upper, np.inf)
+    if not low < high:
+        raise ValueError(f"lower must lie below upper, got {low} and {high}; swap the walls")
+
+
+class Interval(_Sides):
+    """The part of the line between two walls. Face 0 is `lower` and face 1 is `upper`.
+
+    Parameters
+    ----------
+    lower, upper : float, callable or Wall
+        A level, a function of time, or a `Wall`. Walls may meet.
+
+    Examples
+    --------
+    >>> collapsing = ri.Interval(lambda t: t - 1, lambda t: 1 - t)
+    """
+
+    def __init__(self, lower: Level = -np.inf, upper: Level = np.inf) -> None:
+        _check_order(lower, upper)
+        self.lower, self.upper = lower, upper
+
+    def _dim(self, t0: float) -> int:
+        return 1
+
+    def _walls(self, t0: float) -> list[Level]:
+        return [self.lower, self.upper]
+
+    def __repr__(self) -> str:
+        return f"Interval({self.lower!r}, {self.upper!r})"
+
+
+class Box(_Sides):
+    """A box along the axes. Face ``2 * i`` is lower on axis i, and ``2 * i + 1`` is upper.
+
+    Parameters
+    ----------
+    lower, upper : sequence or callable
+        A corner, whose entries are numbers, functions of time or `Wall`s, or a function of time
+        that returns the corner. One of the two may be a single number, for every axis; two
+        numbers make an interval.
+
+    Examples
+    --------
+    >>> race = ri.Box(-np.inf, [1.5, 1.5, lambda t: 2 - t])
+    """
+
+    def __init__(
+        self, lower: Level | Sequence[Level] | ArrayLike, upper: Level | Sequence[Level] | ArrayLike
+    ) -> None:
+        self.lower, self.upper = _corner(lower), _corner(upper)
+        if not (callable(lower) or callable(upper)):
+            self._walls(0.0)
+
+    def _dim(self, t0: float) -> int:
+        return len(self._walls(t0)) // 2
+
+    def _walls(self, t0: float) -> list[Level]:
+        lower, upper = _entries(self.lower, t0), _entries(self.upper, t0)
+        lengths = len(lower), len(upper)
+        if min(lengths) < 1 or (lengths[0] != lengths[1] and min(lengths) > 1):
+            raise ValueError(f"lower and upper must be equally long and not empty, got {lengths}")
+        walls: list[Level] = []
+        for axis in range(max(lengths)):
+            walls += lower[axis % lengths[0]], upper[axis % lengths[1]]
+            _check_order(*walls[-2:])
+            if max(lengths) > 1 and any(map(reflects, walls[-2:])):
+                raise ValueError("lower and upper cannot be reflecting Walls in a Box")
+        return walls
+
+    def __repr__(self) -> str:
+        return f"Box({self.lower!r}, {self.upper!r})"
+
+
+def _corner(corner: object) -> Level | list[Level]:
+    if isinstance(corner, Wall) or not np.iterable(corner):
+        return corner  # type: ignore[return-value]
+    return list(_checks.as_row(corner) if hasattr(corner, "shape") else corner)
+
+
+def _entries(corner: Level | list[Level], t0: float) -> list[Level]:
+    if not callable(corner):
+        return corner if isinstance(corner, list) else [corner]
+    dim = length_of(corner, t0)
+    return [partial(_component, corner, axis, dim) for axis in range(dim)]
+
+
+def _component(corner: Function, axis: int, dim: int, t: Floats) -> ArrayLike:
+    value = corner(t)
+    if isinstance(value, list | tuple):
+        return value[axis]
+    return _checks.as_row(value) if dim == 1 else _checks.as_row(value)[axis]

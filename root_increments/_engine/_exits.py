@@ -1,0 +1,82 @@
+"""Putting the exits on the boundary."""
+
+import numpy as np
+
+from .._geometry._regions import Group
+from .._jit import kernel
+from .._lanes._paths import Paths
+from .._types import Floats, Ints
+
+
+def project_exits(walls: Group, paths: Paths, delta: float, relative: bool) -> None:
+    """A path that a jump overtook stays where it is. With `relative`, delta is a share of x."""
+    t, x = paths.t, paths.x
+    for face in walls.faces():
+        if not (own := face.owns(paths.face).nonzero()[0]).size:
+            continue
+        times, points = t[own], x.take(own, axis=1)
+        projected = np.ascontiguousarray(face.project(times, points))
+        if n_overtaken := _place(own, paths.gap, projected, 4 * delta, relative, face.moves, x):
+            face.check_overrun(t[own[:n_overtaken]])
+    if len(x) > 1:
+        _leave_corners(walls, paths, np.flatnonzero((paths.face >= 0) & np.isnan(paths.gap)))
+    if walls.has_union:
+        _check_seams(
+            walls, paths, np.flatnonzero((paths.face >= 0) & ~(paths.gap < 0)), delta, relative
+        )
+
+
+@kernel
+def _place(
+    exits: Ints, gap: Floats, projected: Floats, near: float, relative: bool, moves: bool, x: Floats
+) -> int:
+    """Move the exits. List those that were overtaken at the front of `exits`, and count them."""
+    count = 0
+    for j in range(exits.size):
+        path, size, change = np.uint64(exits[j]), 0.0, 0.0
+        for i in range(len(x)):
+            size, change = max(size, abs(x[i, path])), change + abs(projected[i, j] - x[i, path])
+        close = near + 2.0**-46 * (1.0 if relative else size)
+        # At a jump the function may give the other side's value. A gap of NaN marks a step that
+        # ran through the wall, and so has further to come back.
+        far = (
+            1e3 * close * (size if relative else 1.0) if moves and gap[path] == gap[path] else 1e300
+        )
+        if gap[path] < -close:
+            exits[count], count = path, count + 1
+        elif change <= far:
+            for i in range(len(x)):
+                x[i, path] = projected[i, j]
+    return count
+
+
+def _leave_corners(walls: Group, paths: Paths, exits: Ints) -> None:
+    """The projection onto one face can end up outside another."""
+    for _ in range(4):
+        if not exits.size:
+            return
+        gap, _, normal = walls.nearest(paths.t[exits], paths.x[:, exits], True, lenient=True)
+        paths.x[:, exits[gap < 0]] += (gap * normal)[:, gap < 0]
+        exits = exits[gap < 0]
+
+
+def _check_seams(walls: Group, paths: Paths, exits: Ints, delta: float, relative: bool) -> None:
+    """Refuse exits on a wall that two parts of a union share: the user sees no wall there."""
+    exits = exits[:: len(exits) // 2048 + 1]
+    if not exits.size:
+        return
+    t, x = paths.t[exits], paths.x[:, exits]
+    size = np.abs(x).max(axis=0)
+    reach: Floats = 8 * delta * (size if relative else 1.0) + 2.0**-45 * size
+    normal = walls.nearest(t, x, True, lenient=True).normal
+    first, second = (walls.nearest(t, x + s * reach * normal, True, True) for s in (-1, 1))
+    seam = (
+        (first.gap > 0)
+        & (second.gap > 0)
+        & ((first.normal * second.normal).sum(axis=0) < -1 + 1e-9)
+    )
+    if seam.any():
+        raise ValueError(
+            f"two parts of the domain only touch, near {x[:, seam.argmax()]}, which "
+            "leaves a wall between them; make the parts joined by | overlap"
+        )

@@ -1,0 +1,155 @@
+"""The wave of a general SDE: evaluate, choose eps, draw, apply the scheme, keep to the domain."""
+
+from math import inf
+
+import numpy as np
+
+from .. import _checks
+from .._curve._frame import Frame
+from .._draw._increment import Increment
+from .._draw._shapes import UNIFORM
+from .._draw._tube import add_bounded_draw
+from .._geometry._regions import Group
+from .._lanes._abi import call_python
+from .._lanes._paths import GOING, INSIDE, Lanes
+from .._lanes._program import Program, lane_pass
+from .._process._motion import HUGE
+from .._scheme._compiled import Compiled
+from .._scheme._control import STEPS_PER_DURATION, add_control
+from .._scheme._custom import UserScheme
+from .._scheme._stages import Scheme, Stages
+from .._scheme._system import System
+from .._stream._increments import checked_eps
+from .._types import Floats, Function, Ints
+from .._vectorise import each
+from ._confinement import Confinement
+from ._dates import Dates
+from ._watch import MOST_STEPS
+
+
+class SchemeSteps:
+    def __init__(
+        self,
+        system: System,
+        scheme: Scheme,
+        eps: float | Function | None,
+        region: Group,
+        frame: Frame,
+        duration: float,
+        ito: bool = True,
+    ) -> None:
+        self._system, self._scheme, self._region, self._frame = system, scheme, region, frame
+        self.duration, self.noise_dim, self._ito = duration, system.noise_dim, ito
+        self._rule = system.rule(eps) if callable(eps) else None
+        self._eps = None if eps is None or callable(eps) else checked_eps(_checks.real("eps", eps))
+        horizon = frame.t_max - frame.t0
+        if (
+            self._eps
+            and not region.members
+            and horizon * (self.noise_dim + 2) > MOST_STEPS * self._eps**2
+        ):
+            raise ValueError(f"eps is too small: a path would take over {MOST_STEPS:.0e} steps")
+        self.calls_python = (
+            system.calls_python
+            or isinstance(scheme, UserScheme)
+            or not isinstance(self._rule, Compiled | None)
+            or any(face.calls_python for face in region.faces())
+        )
+
+    def wave(self, lanes: Lanes, dates: Dates | None) -> Program:
+        program, increment = Program(), Increment(lanes, self.noise_dim)
+        max_time, walls = increment.shapes.max_time[UNIFORM], None
+        limit = dates.add_passes(program, lanes) if dates else lanes.goal
+        step = Stages(program, lanes, self._system, increment)
+        room = np.full(lanes.stride, inf)
+        if self._region.members:
+            checked = isinstance(self._scheme, UserScheme)
+            walls = Confinement(
+                self._region, self._frame, lanes, step, max_time, self._ito, checked
+            )
+            room = walls.room
+        if walls:
+            date, limit = limit, lanes.rows()
+            program.add(_limit, date, lanes.goal, walls.stop, limit)
+        eps = self._wanted(step, lanes, limit, room, max_time)
+        eps = walls.add_eps(eps, limit, increment.shapes.max_time) if walls else eps
+        shape = walls.shape if walls else np.full(lanes.stride, UNIFORM)
+        add_bounded_draw(program, lanes, increment, shape, eps, limit)
+        program.add(_later, lanes.t, step.dt, limit, step.later)
+        self._scheme(step)
+        if walls:
+            walls.add_enforcement(eps)
+        state = lanes.t, lanes.x, lanes.goal, lanes.face, lanes.steps
+        if dates and dates.log:
+            dates.log.add_pass(program, lanes, eps, step)
+        program.add(_commit, eps, step.later, step.moved, *state, step.explainer())
+        return program
+
+    def _wanted(
+        self, step: Stages, lanes: Lanes, limit: Floats, room: Floats, max_time: float
+    ) -> Floats:
+        if self._eps is not None:
+            return np.full(lanes.stride, self._eps)
+        if self._rule is None:
+            largest = (self.duration / STEPS_PER_DURATION * (self.noise_dim + 2)) ** 0.5
+            return add_control(step, lanes, limit, room, largest, max_time)
+        eps, t, y = lanes.rows(), lanes.t, lanes.x
+
+        def refuse(k: int) -> None:
+            raise ValueError(
+                f"eps returned {eps[k]} at t = {t[k]:.6g}, y = {y[:, k]}; it must be positive"
+            )
+
+        self._rule.add(step.program, y, t, eps)
+        step.program.add(_check_eps, eps, refuse)
+        return eps
+
+
+@lane_pass
+def _limit(n: int, date: Floats, goal: Floats, stop: Floats, limit: Floats) -> None:
+    for k in each(n):
+        limit[k] = min(date[k], goal[k], stop[k])
+
+
+@lane_pass
+def _check_eps(n: int, eps: Floats, refuse: int) -> None:
+    for k in range(n):
+        if not eps[k] > 1e-150:
+            call_python(refuse, k)  # type: ignore[call-arg]
+        eps[k] = min(eps[k], HUGE)
+
+
+@lane_pass
+def _later(n: int, t: Floats, dt: Floats, limit: Floats, later: Floats) -> None:
+    for k in each(n):
+        later[k] = limit[k] if dt[k] >= limit[k] - t[k] else min(t[k] + dt[k], limit[k])
+
+
+@lane_pass
+def _commit(
+    n: int,
+    eps: Floats,
+    later: Floats,
+    moved: Floats,
+    t: Floats,
+    x: Floats,
+    goal: Floats,
+    face: Ints,
+    steps: Ints,
+    explain: int,
+) -> None:
+    """Keep the steps. A lane with an eps of 0 has sat this wave out."""
+    wild = 0
+    for i in range(len(x)):
+        for k in each(n):
+            wild += not abs(moved[i, k]) < inf
+    for k in range(n if wild else 0):
+        for i in range(len(x)):
+            if not abs(moved[i, k]) < inf and (eps[k] != 0 or face[k] == GOING):
+                call_python(explain, k)  # type: ignore[call-arg]
+    for i in range(len(x)):
+        for k in each(n):
+            x[i, k] = moved[i, k] if eps[k] != 0 else x[i, k]
+    for k in each(n):
+        t[k], steps[k] = later[k], steps[k] + (eps[k] != 0)
+        face[k] = INSIDE if (face[k] == GOING) & (later[k] >= goal[k]) else face[k]

@@ -1,0 +1,61 @@
+"""Checking that the starts lie in the domain, and forgiving rounding on its boundary."""
+
+import numpy as np
+
+from .._curve._frame import ROUNDING, just_after
+from .._domain._base import Build, Domain
+from .._geometry._faces import Sphere
+from .._geometry._regions import Group
+from .._process._motion import norm
+from .._types import Floats
+
+
+def checked_starts(
+    domain: Domain, build: Build, region: Group, name: str, t: Floats, x: Floats
+) -> Floats:
+    """Return the starts, with those that rounding put outside moved onto the boundary."""
+    gap = region.nearest(t, x).gap
+    if gap.min() >= 0:
+        return x
+    outside = np.flatnonzero(gap < 0)
+    times, points, gap = t[outside], x[:, outside], gap[outside]
+    # A wall is read just after t, by when it has moved a little.
+    moved = np.nan_to_num(np.abs(region.nearest(just_after(times), points).gap - gap), posinf=0.0)
+    size, across = norm(points), width(region, times, points) or np.inf
+    rounded = np.maximum(
+        norm(_rounding(points)), 1e-6 * np.minimum(size, across) * (across < np.inf)
+    )
+    allowed = np.minimum(rounded, np.minimum(1e-3 * size, 1e-2 * across))
+    if (refused := -gap > allowed + 4 * (moved + ROUNDING * np.abs(x).max()) + 1e-100).any():
+        domain._check_at(build, t)
+        when = times[refused.argmax()] * (-1 if build.backwards else 1) + 0
+        raise ValueError(
+            f"{name} = {np.squeeze(points[:, refused.argmax()])} lies outside the domain at "
+            f"t = {when:g}; give only points inside it or on its boundary"
+        )
+    for attempt in range(8):  # at a corner there is more than one face to get behind
+        gap, _, normal = region.nearest(times, points, normals=True)
+        points = points + np.where(gap < 0, gap - attempt * ROUNDING / 4 * size, 0.0) * normal
+    x = x.copy()
+    x[:, outside] = points
+    return x
+
+
+def _rounding(x: Floats) -> Floats:
+    """Return how far each number may be off, if it looks like a float32, or like six digits."""
+    digit = 10.0 ** (np.floor(np.log10(np.abs(x) + 1e-300)) - 5)
+    error = np.where(x.astype(np.float32) == x, 2.0**-21 * np.abs(x), 0.0)
+    for unit in (digit, 1e-6):
+        on_grid = np.abs(x / unit - np.round(x / unit)) < 1e-9 + ROUNDING * np.abs(x / unit)
+        error = np.maximum(error, on_grid * 0.5001 * unit)
+    return error
+
+
+def width(region: Group, t: Floats, x: Floats) -> float:
+    """Return how wide the domain is around the points, or 0 if it has only one flat face."""
+    widths = []
+    for face in region.faces():
+        size = face.radius.exact(t).max() if isinstance(face, Sphere) else face.size
+        widths.append(min(np.abs(face.nearest(t, x).gap).max(), size))
+        widths += [size] * (size < np.inf)
+    return float(max(widths)) if len(widths) > 1 else 0.0

@@ -1,0 +1,102 @@
+"""Looking in on a running block: for progress, for cancelling, and for walks that will not end."""
+
+import time
+
+import numpy as np
+
+from .._curve._frame import Frame
+from .._lanes._abi import call_python
+from .._lanes._paths import Lanes
+from .._lanes._program import Program, lane_pass
+from .._run._monitor import pulse
+from .._types import Ints
+
+_COUNTDOWN, _WAVES, _WORK = range(3)
+_SECONDS_BETWEEN_LOOKS, _MOST_WAVES_BETWEEN_LOOKS = 0.02, 1 << 14
+# In steps: how long a walk without a horizon may go on with no exit, and may need for each.
+_PATIENCE, _STEPS_PER_EXIT = 1e8, 1e6
+MOST_STEPS = 1e10
+_PACE_WAVES = 1024
+
+
+def never_ending(reason: str) -> ValueError:
+    return ValueError(f"this walk may never end ({reason}); give a finite t_max")
+
+
+class Watch:
+    """With a `duration`, steps that would take too long to cover it are refused."""
+
+    def __init__(
+        self, lanes: Lanes, frame: Frame, calls_python: bool, duration: float | None
+    ) -> None:
+        self._lanes, self._frame, self._duration = lanes, frame, duration
+        self._wave_cost, self._interval = (1000, 1) if calls_python else (30, 256)
+        self._meter = np.array([self._interval, 0, 0])
+        self._looked, self._exits, self._cost_by_last_exit = time.monotonic(), 0, 0
+        self._paced = 0, lanes.ids[:0], lanes.t[:0]
+        self.queued = self._live = 1
+
+    def add_pass(self, program: Program) -> None:
+        program.add(_count, self._meter, self._look)
+
+    def fraction_done(self) -> float:
+        lanes, n, t0 = self._lanes, self._live, self._frame.t0
+        left = n - np.nan_to_num((lanes.t[:n] - t0) / (lanes.goal[:n] - t0)).clip(0, 1).sum()
+        return 1 - (self.queued - lanes.started + left) / len(lanes.paths)
+
+    def _look(self, n: int) -> None:
+        self._live, now = n, time.monotonic()
+        pulse(self.fraction_done)
+        factor = min(_SECONDS_BETWEEN_LOOKS / max(now - self._looked, 1e-9), 4)
+        self._interval = int(min(max(self._interval * factor, 1), _MOST_WAVES_BETWEEN_LOOKS))
+        self._meter[_COUNTDOWN], self._looked = self._interval, now
+        if self._frame.t_max == np.inf:
+            self._check_ending()
+        if self._duration is not None and self._meter[_WAVES] >= self._paced[0] + _PACE_WAVES:
+            self._check_pace(n, self._duration)
+
+    def _check_ending(self) -> None:
+        paths, cost = self._lanes.paths, self._meter[_WORK] + self._wave_cost * self._meter[_WAVES]
+        if cost < _PATIENCE / 8:
+            return
+        self.check_times()
+        exits = np.count_nonzero((paths.face >= 0) | (paths.t == np.inf))
+        if exits > self._exits:
+            self._exits, self._cost_by_last_exit = exits, cost
+        if (
+            cost > max(_PATIENCE, _STEPS_PER_EXIT * exits)
+            or cost > self._cost_by_last_exit + _PATIENCE
+        ):
+            raise never_ending(f"hardly any path has exited after {self._meter[_WORK]:.1e} steps")
+
+    def check_times(self) -> None:
+        t = self._lanes.paths.t
+        if t.max() >= self._frame.longest and (t == self._frame.longest).any():
+            raise never_ending(f"some paths are still inside at t = {self._frame.longest:.3g}")
+
+    def _check_pace(self, n: int, scale: float) -> None:
+        """Raise if some path has all but stopped moving through time."""
+        lanes, (waves, ids, before) = self._lanes, self._paced
+        _, old, new = np.intersect1d(ids, lanes.ids[:n], True, return_indices=True)
+        self._paced = self._meter[_WAVES], lanes.ids[:n].copy(), lanes.t[:n].copy()
+        if not old.size:
+            return
+        covered = lanes.t[new] - before[old]
+        t, y = lanes.t[new[covered.argmin()]], lanes.x[:, new[covered.argmin()]]
+        if self._frame.t_max == np.inf:  # then the duration is only a guess
+            scale = min(scale, t - self._frame.t0)
+        if covered.min() <= scale * (self._paced[0] - waves) / MOST_STEPS:
+            raise ValueError(
+                f"the steps have become too short to get past t = {t:.6g}, where y = {y}: the "
+                "solution blows up there, or eps is too small"
+            )
+
+    def restart(self, queued: int) -> None:
+        self.queued, self._paced = queued, (self._meter[_WAVES], *(a[:0] for a in self._paced[1:]))
+
+
+@lane_pass
+def _count(n: int, meter: Ints, look: int) -> None:
+    meter[_COUNTDOWN], meter[_WAVES], meter[_WORK] = meter[0] - 1, meter[1] + 1, meter[2] + n
+    if meter[_COUNTDOWN] <= 0:
+        call_python(look, n)  # type: ignore[call-arg]

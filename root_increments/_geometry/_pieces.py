@@ -1,0 +1,262 @@
+"""Many fixed pieces as one face: balls, or the facets of a polygon or a mesh."""
+
+from dataclasses import dataclass, field, replace
+from math import floor, inf, sqrt
+from typing import Self
+
+import numpy as np
+
+from .._curve._frame import ROUNDING, Frame
+from .._jit import device
+from .._lanes._program import lane_pass
+from .._process._reach import FACE, FIRST, GAP, JOIN, MEET
+from .._types import Bools, Floats, Ints
+from ._probe import APPROACH, BEND, NORMAL, Probe
+from ._regions import Face
+from ._search import (
+    BALL,
+    FIRST_CROSSED,
+    FIRST_MET,
+    HOLDS_MOST,
+    NEAREST,
+    TRIANGLE,
+    scratch_for,
+    search,
+    to_segment,
+    to_triangle,
+)
+from ._tree import WIDTH, Tree, build_tree
+
+# What a path remembers of its last search: the nearest piece, a bound on the others, its signed
+# distance from the boundary, and where it stood. It searches again after a share of that bound.
+_NEAREST, _OTHERS, _FREE, _ANCHOR = range(4)
+_STALE, _LAX = 0.3, 0.75
+# Rows of a cell: each axis's period or 0, the pieces' extent, and how far copies of them reach.
+_PERIOD, _LOW, _HIGH, _COPIED = range(4)
+# No edge of a real shape lies along this direction.
+_ASKEW = (0.5410521, 0.6911503, 0.4791327)
+
+
+@dataclass(eq=False)
+class Pieces(Face):
+    """The inside of a solid, or its outside. A piece's face is `index` plus its number.
+
+    `whole` is the solid's tree, and `tree` may hold only the pieces that count for this face.
+    """
+
+    kind: int
+    whole: Tree
+    tree: Tree
+    numbers: Ints
+    length: float
+    cell: Floats = field(default_factory=lambda: np.zeros((4, 0)))
+    slack: float = 0.0
+
+    @property
+    def size(self) -> float:
+        return self.length
+
+    @property
+    def has_union(self) -> bool:
+        return self.kind == BALL and self.sign > 0
+
+    def bind(self, frame: Frame) -> Self:
+        return replace(self, slack=frame.delta / 500)
+
+    def owns(self, faces: Ints) -> Bools:
+        own, numbers = faces - self.index, self.numbers
+        return numbers[numbers.searchsorted(own).clip(max=len(numbers) - 1)] == own
+
+    def offer(self, probe: Probe, reach: Floats, how: int, depth: int = 0) -> None:
+        if self.has_union or probe.ray is not None:
+            return super().offer(probe, reach, how)
+        # The nearest piece is shielded by its tangent plane, and the others only by their distance.
+        own, others = probe.spare_reach(depth) if how == JOIN else reach, probe.rows(NORMAL)
+        self.locate(probe, located := probe.located(), others)
+        probe.offer(located, 0.0, True, own, FIRST if how == JOIN else how)
+        probe.offer(others, 0.0, False, own, MEET)
+        return probe.offer_group(own, reach, how) if how == JOIN else None
+
+    def locate(self, probe: Probe, located: Floats, others: Floats | None = None) -> None:
+        dim, lanes = len(probe.x), probe.lanes
+        face = self.kind, float(self.sign), self.index, self.slack
+        trees = self.tree[:], self.whole[:], self.cell, *scratch_for(self.whole, dim)
+        if probe.ray is not None:
+            probe.program.add(_meet, face, probe.doubts, *trees, probe.x, probe.ray, located)
+            return
+        shape = _ANCHOR + dim
+        memory = lanes.carry(np.zeros((shape, len(lanes.paths)))) if lanes else probe.rows(shape)
+        how = probe.doubts, lanes is not None, self.tree is self.whole
+        others = probe.rows(NORMAL) if others is None else others
+        probe.program.add(_locate, face, how, *trees, probe.x, memory, located, others)
+
+
+def ball_tree(balls: Floats, numbers: Ints) -> Tree:
+    """A row of `balls` is a centre and a radius."""
+    return build_tree(balls, numbers, balls[:, :-1] - balls[:, -1:], balls[:, :-1] + balls[:, -1:])
+
+
+_Face = tuple[int, float, int, float]
+
+
+@device
+def _wrap(x: Floats, k: int, cell: Floats, point: Floats) -> float:
+    """Put the lane's point into the periodic cell; return how far off a piece left out must be."""
+    for i in range(len(x)):
+        point[i] = x[i, k]
+    beyond = 0.0
+    for i in range(cell.shape[1]):
+        if cell[_PERIOD, i]:
+            point[i] -= cell[_PERIOD, i] * floor(point[i] / cell[_PERIOD, i])
+        else:
+            beyond = max(beyond, cell[_LOW, i] - point[i], point[i] - cell[_HIGH, i])
+    return max(beyond, cell[_COPIED, 0]) if cell.shape[1] else inf
+
+
+@device
+def _describe(
+    face: _Face, leaves: Floats, slot: int, point: Floats, as_plane: bool, located: Floats, k: int
+) -> bool:
+    """Fill in the rows for a piece. Return whether the gap's sign is that of its own side."""
+    (kind, sign, index, _), leaf, j = face, leaves[slot // WIDTH], slot % WIDTH
+    dim, normal = len(located) - NORMAL, located[NORMAL:]
+    located[FACE, k], located[APPROACH, k], located[BEND, k] = index + leaf[-1, j], 0.0, 0.0
+    if kind == BALL:
+        square = 1e-200
+        for i in range(dim):
+            square += (point[i] - leaf[i, j]) ** 2
+        located[GAP, k], located[BEND, k] = (
+            sign * (leaf[dim, j] - sqrt(square)),
+            sign / sqrt(square),
+        )
+        for i in range(dim):
+            normal[i, k] = (point[i] - leaf[i, j]) * located[BEND, k]
+        return True
+    square, x, y, z, within = (
+        to_triangle(leaf, j, point) if kind == TRIANGLE else to_segment(leaf, j, point)
+    )
+    height = size = 0.0
+    for i in range(dim):
+        normal[i, k] = sign * leaf[dim * dim + i, j]
+        height, size = (
+            height + normal[i, k] * (leaf[i, j] - point[i]),
+            size + abs(point[i]) + abs(leaf[dim + i, j]),
+        )
+    if as_plane or within or sqrt(square) <= 4 * ROUNDING * size:
+        located[GAP, k] = height if as_plane or within else 0.0
+        return True
+    located[GAP, k] = gap = sqrt(square)
+    normal[dim - 1, k], normal[1, k], normal[0, k] = z / gap, y / gap, x / gap
+    return False
+
+
+@device
+def _side(face: _Face, whole: Tree, given: Floats, work: Floats) -> float:
+    """Return 1 if the point is in the domain and otherwise -1, by the first facet on a ray."""
+    dim, outward = whole[0].shape[2], 0.0
+    for i in range(3):
+        given[1, i] = _ASKEW[i]
+    slot = search(face[0], FIRST_CROSSED, 1.0, 0.0, 1.0, whole, given, work)[0]
+    for i in range(dim if slot >= 0 else 0):
+        outward += _ASKEW[i] * whole[2][slot // WIDTH, dim * dim + i, slot % WIDTH]
+    return face[1] if outward > 0 else -face[1]
+
+
+@device
+def _put_on_side(side: float, located: Floats, k: int) -> None:
+    if side * located[GAP, k] < 0:
+        located[GAP, k] *= -1
+        for row in range(NORMAL, len(located)):
+            located[row, k] *= -1
+
+
+@lane_pass
+def _locate(
+    n: int,
+    face: _Face,
+    how: tuple[bool, bool, bool],
+    tree: Tree,
+    whole: Tree,
+    cell: Floats,
+    given: Floats,
+    work: Floats,
+    x: Floats,
+    memory: Floats,
+    located: Floats,
+    others: Floats,
+) -> None:
+    (kind, sign, _, slack), (doubts, remembers, is_whole), point = face, how, given[0]
+    inside_balls = kind == BALL and sign > 0
+    lax = _LAX if remembers and kind != BALL else 1.0
+    for k in range(n):
+        furthest, moved = _wrap(x, k, cell, point), 0.0
+        for i in range(len(x)):
+            moved += (point[i] - memory[_ANCHOR + i, k]) ** 2
+        known, moved = memory[_OTHERS, k] if remembers else 0.0, sqrt(moved)
+        second, free = known - moved, memory[_FREE, k] if remembers else 0.0
+        stale = known == 0 if inside_balls else not moved < _STALE * known
+        while True:
+            if stale:
+                slot, _, second = search(kind, NEAREST, 1.0, 2000 * slack, lax, tree, given, work)
+                memory[_NEAREST, k], memory[_OTHERS, k] = slot, min(second, furthest)
+                second = memory[_OTHERS, k]
+            signed = _describe(face, tree[2], int(memory[_NEAREST, k]), point, False, located, k)
+            if stale or not (inside_balls and -located[GAP, k] > second):
+                break
+            stale = True
+        if kind != BALL and not (signed and is_whole and abs(located[GAP, k]) <= second):
+            side = (
+                1.0
+                if not doubts
+                else free
+                if moved < abs(free)
+                else _side(face, whole, given, work)
+            )
+            _put_on_side(side, located, k)
+        gap = located[GAP, k]
+        if not inside_balls:
+            located[GAP, k] = min(gap, second) if kind == BALL or gap >= 0 else -min(-gap, second)
+        others[GAP, k] = second
+        if stale:
+            memory[_FREE, k] = located[GAP, k] if is_whole else 0.0
+            for i in range(len(x)):
+                memory[_ANCHOR + i, k] = point[i]
+
+
+@lane_pass
+def _meet(
+    n: int,
+    face: _Face,
+    doubts: bool,
+    tree: Tree,
+    whole: Tree,
+    cell: Floats,
+    given: Floats,
+    work: Floats,
+    x: Floats,
+    ray: Floats,
+    located: Floats,
+) -> None:
+    """Locate the piece by which each segment leaves; or, for a point outside, the nearest."""
+    (kind, sign, _, slack), point = face, given[0]
+    first_goal = HOLDS_MOST if kind == BALL and sign > 0 else FIRST_MET
+    for k in range(n):
+        furthest, square = _wrap(x, k, cell, point), 1e-300
+        outside = kind != BALL and doubts and _side(face, whole, given, work) < 0
+        for i in range(len(x)):
+            given[1, i], square = ray[i, k], square + ray[i, k] ** 2
+        goal = NEAREST if outside else first_goal
+        while True:
+            slot, share, _ = search(kind, goal, sign, slack, 1.0, tree, given, work)
+            if slot >= 0 or goal != HOLDS_MOST:
+                break
+            goal = NEAREST
+        if goal == FIRST_MET and (slot < 0 or share * sqrt(square) > furthest):
+            # Nothing is in the way of as much of the segment as the tree can see.
+            located[GAP, k], located[FACE, k], located[BEND, k] = min(furthest, 1e100), face[2], 0.0
+            for i in range(len(x)):
+                located[NORMAL + i, k] = ray[i, k] / sqrt(square)
+            continue
+        _describe(face, tree[2], slot, point, goal == FIRST_MET, located, k)
+        if outside:
+            _put_on_side(-1.0, located, k)

@@ -1,0 +1,182 @@
+"""A domain made ready for one problem: intersections and unions over faces."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from .._curve._frame import Frame
+from .._lanes._program import Program
+from .._process._reach import FACE, FIRST, GAP, JOIN, MEET, TIGHT
+from .._types import Bools, Floats, Ints
+from ._parameter import Constant, Moving
+from ._probe import NORMAL, Probe
+
+_CHUNK = 2048
+
+
+class Nearest(NamedTuple):
+    """The signed distance (positive inside), the face that sets it, and its outward normal."""
+
+    gap: Floats
+    face: Ints
+    normal: Floats
+
+
+class Region(ABC):
+    @property
+    def has_union(self) -> bool:
+        return False
+
+    @abstractmethod
+    def offer(self, probe: Probe, reach: Floats, how: int, depth: int = 0) -> None:
+        """Add the passes that offer this region's room to `reach`."""
+
+    @abstractmethod
+    def faces(self) -> Iterator["Face"]: ...
+
+    @abstractmethod
+    def mapped(self, change: Callable[["Face"], "Face"]) -> "Region": ...
+
+    def measure(self, probe: Probe, picking: Program | None = None) -> Probe:
+        probe.is_alone = len(list(self.faces())) == 1
+        self.offer(probe, probe.reach, FIRST)
+        return probe.finish(picking)
+
+    def nearest(
+        self, t: Floats, x: Floats, normals: bool = False, lenient: bool = False
+    ) -> Nearest:
+        """With `lenient`, the distance is NaN at times where the boundary is undefined."""
+        n, dim = max(len(t), x.shape[1]), len(x)
+        points, program = np.empty((1 + dim, min(n, _CHUNK) + 8)), Program()
+        probe = self.measure(
+            Probe(program, points[0], points[1:], normals=normals, lenient=lenient, doubts=True)
+        )
+        found = np.empty((2 + dim * normals, n))
+        for first in range(0, n, _CHUNK):
+            part, count = slice(first, first + _CHUNK), min(n - first, _CHUNK)
+            points[0, :count] = t[part] if len(t) > 1 else t
+            points[1:, :count] = x[:, part] if x.shape[1] > 1 else x
+            program.run(count)
+            found[:2, part] = probe.reach[:2, :count]
+            found[2:, part] = probe.nearest[NORMAL : NORMAL + dim * normals, :count]
+        return Nearest(found[GAP], found[FACE].astype(np.int64), found[2:])
+
+
+@dataclass(eq=False)
+class Face(Region):
+    """A piece of boundary. `sign` is 1, or -1 if it is turned inside out."""
+
+    index: int
+    sign: int
+    reflecting: bool = field(default=False, kw_only=True)
+    # Whether steps may go by its normal, and whether it has no bend.
+    is_oriented = True
+    is_flat = False
+
+    @abstractmethod
+    def locate(self, probe: Probe, located: Floats) -> None:
+        """Add the passes that fill `located`."""
+
+    def offer(self, probe: Probe, reach: Floats, how: int, depth: int = 0) -> None:
+        self.locate(probe, located := probe.located())
+        probe.offer(located, self.margin(len(probe.x)), self.is_oriented, reach, how)
+
+    def faces(self) -> Iterator["Face"]:
+        yield self
+
+    def mapped(self, change: Callable[["Face"], "Face"]) -> "Face":
+        return change(self)
+
+    def bind(self, frame: Frame) -> Self:
+        """Return a copy that can tell how fast it moves."""
+        bound = {name: v.bind(frame) for name, v in vars(self).items() if isinstance(v, Moving)}
+        return replace(self, **bound) if bound else self  # type: ignore[arg-type]
+
+    @property
+    def moves(self) -> bool:
+        return Moving in map(type, vars(self).values())
+
+    @property
+    def calls_python(self) -> bool:
+        return any(isinstance(p, Moving) and p.max_speed is not None for p in vars(self).values())
+
+    @property
+    def size(self) -> float:
+        """The length over which the face is far from flat."""
+        return np.inf
+
+    def margin(self, dim: int) -> float:
+        """Return how far the face's tables may be off."""
+        parameters = (p for p in vars(self).values() if isinstance(p, Constant | Moving))
+        return sum(
+            p.margin * (dim**0.5 if p.margin and p.callback.shape else 1.0) for p in parameters
+        )  # type: ignore[union-attr]
+
+    def owns(self, faces: Ints) -> Bools:
+        return faces == self.index
+
+    def project(self, t: Floats, x: Floats) -> Floats:
+        """Return the nearest points of the face, or NaN where it is undefined."""
+        gap, _, normal = self.nearest(t, x, normals=True, lenient=True)
+        return x + gap * normal
+
+    def check(self, frame: Frame, x: Floats) -> None:
+        """Raise if the face is seen not to be what the user says, from the starts `x`."""
+
+    def check_overrun(self, t: Floats) -> None:
+        """Raise if only a false promise of the user's can have left paths outside at t."""
+        for parameter in vars(self).values():
+            if isinstance(parameter, Moving):
+                parameter.check_overrun(t)
+
+
+@dataclass(eq=False)
+class Group(Region):
+    """An intersection, or a union. With no members it is the whole space."""
+
+    members: tuple[Region, ...]
+    is_union: bool = False
+
+    def offer(self, probe: Probe, reach: Floats, how: int, depth: int = 0) -> None:
+        if not self.members:
+            everywhere = np.zeros_like(reach)
+            everywhere[:TIGHT] = [[np.inf], [-1.0]]
+            probe.offer_group(everywhere, reach, how)
+            return
+        own = reach if how == FIRST else probe.spare_reach(depth)
+        doubted, probe.doubts = probe.doubts, probe.doubts or self.is_union
+        for i, member in enumerate(self.members):
+            member.offer(probe, own, (JOIN if self.is_union else MEET) if i else FIRST, depth + 1)
+        probe.doubts = doubted
+        if how != FIRST:
+            probe.offer_group(own, reach, how)
+
+    def faces(self) -> Iterator[Face]:
+        for member in self.members:
+            yield from member.faces()
+
+    def mapped(self, change: Callable[[Face], Face]) -> "Group":
+        return Group(tuple(member.mapped(change) for member in self.members), self.is_union)
+
+    @property
+    def has_union(self) -> bool:
+        return self.is_union or any(member.has_union for member in self.members)
+
+    def split(self) -> tuple["Group", "Group"]:
+        """Return the part of an intersection that absorbs, and the part that reflects."""
+        parts: tuple[list[Region], list[Region]] = [], []
+        for member in self.members:
+            parts[any(face.reflecting for face in member.faces())].append(member)
+        return Group(tuple(parts[0])), Group(tuple(parts[1]))
+
+
+def combined(members: list[Region], is_union: bool) -> Region:
+    """Join regions in one flat group."""
+    flat: list[Region] = []
+    for member in members:
+        alike = isinstance(member, Group) and member.is_union == is_union
+        flat += member.members if alike else [member]  # type: ignore[attr-defined]
+    return flat[0] if len(flat) == 1 else Group(tuple(flat), is_union)

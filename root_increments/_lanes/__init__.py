@@ -1,0 +1,1 @@
+"""Short compiled passes over lanes of paths, and the loop that runs them."""

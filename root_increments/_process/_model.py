@@ -1,0 +1,96 @@
+"""An exact process in a given dimension: its parameters, its scales and its tables."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import TypeAlias
+
+import numpy as np
+
+from .._callbacks import Callback
+from .._curve._curve import Rate
+from .._curve._frame import Frame
+from .._lanes._paths import Lanes, Parameters
+from .._lanes._program import Program
+from .._types import Floats
+from ._dynamics import Arithmetic, Geometric, MeanReverting, TimeDependent
+from ._motion import norm
+
+DynamicsFactory: TypeAlias = Callable[[Program, Lanes, Floats], Arithmetic]
+
+
+@dataclass
+class Model:
+    """Parameters have the path axis last. `drift` and `sigma` are the functions of time, if any."""
+
+    kind: type[Arithmetic]
+    parameters: Parameters
+    drift: Callback | None = None
+    sigma: Callback | None = None
+
+    @property
+    def dim(self) -> int:
+        return len(self.parameters["scale"])
+
+    @property
+    def noise_dim(self) -> int:
+        p = self.parameters
+        return p["matrix"].shape[1] if "matrix" in p else self.dim
+
+    @property
+    def has_drift(self) -> bool:
+        steady = self.kind in (Geometric, MeanReverting) or self.drift is not None
+        return steady or bool(self.parameters["drift"].any())
+
+    @property
+    def has_round_noise(self) -> bool:
+        p = self.parameters
+        if "matrix" not in p:
+            return self.kind is not Geometric and bool((p["scale"] == p["scale"][:1]).all())
+        return self.kind is not Geometric and bool(
+            np.allclose((p["volatility"] ** 2).mean(axis=0), p["largest"] ** 2, 1e-12, 0)
+        )
+
+    def dynamics(self, frame: Frame) -> DynamicsFactory:
+        if not (self.drift or self.sigma):
+            return self.kind
+        drift = self.drift and Rate(self.drift, frame, (frame.margin / frame.span / 16, 1e-10, 0.0))
+        tolerance = (frame.margin**2 / frame.span, min(1e-9, frame.margin / frame.extent), 0.0)
+        variance = self.sigma and Rate(self.sigma, frame, tolerance, transform=np.square)
+        return partial(TimeDependent, drift, variance)
+
+    def typical(self, t0: float, x: Floats, length: float, horizon: float) -> tuple[float, float]:
+        """Return a typical size of the noise and of the drift, at the first start `x`."""
+        p = self.parameters
+        noise, velocity = p["volatility"], p["drift"]
+        if self.kind is Geometric:
+            noise, velocity = x * noise, x * velocity
+        if self.kind is MeanReverting:
+            velocity = p["theta"] * (p["mean"] - x)
+        if noise.size == velocity.size == 1:  # the common case, kept quick for small calls
+            sizes = noise.item(), abs(velocity.item())
+        else:
+            sizes = float(noise.max(axis=0).mean()), float(norm(velocity).mean())
+        return (
+            self._looking_ahead(t0, sizes, length, horizon) if self.drift or self.sigma else sizes
+        )
+
+    def _looking_ahead(
+        self, t0: float, constants: tuple[float, float], length: float, horizon: float
+    ) -> tuple[float, float]:
+        """Either function may start at 0, so look on until `length` would be covered."""
+        elapsed = 2.0 ** np.arange(-70.0, 70.0)
+        elapsed = horizon * elapsed[:70] if np.isfinite(horizon) else elapsed
+        sizes = []
+        for function, power, constant in zip(
+            (self.sigma, self.drift), (0.5, 1.0), constants, strict=True
+        ):
+            size = np.full(elapsed.shape, constant)
+            if function:
+                size = norm(np.atleast_2d(function.lenient(t0 + 0.77 * elapsed)))
+            gains = np.nan_to_num(size, posinf=0.0) ** (1 / power) * elapsed / 2
+            sizes.append(np.cumsum(gains) ** power)
+        # If it never is, what counts is the time by which most of the moving is done.
+        covered = sizes[0] + sizes[1]
+        at = int(np.searchsorted(covered, min(length, 0.9 * covered[-1])))
+        return float(sizes[0][at] / elapsed[at] ** 0.5), float(sizes[1][at] / elapsed[at])

@@ -1,0 +1,1 @@
+"""Running blocks of paths: workers, progress and cancelling."""

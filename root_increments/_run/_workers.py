@@ -1,0 +1,58 @@
+"""The places where blocks can run, as the `workers` argument names them."""
+
+import os
+import sys
+import time
+from collections.abc import Callable
+from concurrent.futures import Executor, ThreadPoolExecutor
+from numbers import Integral
+from typing import Any
+
+from .._types import Workers
+
+_BLOCKS_PER_THREAD = 4
+_SECONDS_BETWEEN_COUNTS = 0.5
+
+
+class Pool:
+    """Threads of our own, an Executor or a Dask client."""
+
+    def __init__(self, workers: Workers) -> None:
+        self._own = isinstance(workers, Integral) and not isinstance(workers, bool)
+        self._pool: Any = ThreadPoolExecutor(_threads(workers)) if self._own else workers
+        client_type = getattr(sys.modules.get("distributed"), "Client", ())
+        self._is_client = isinstance(workers, client_type)
+        if not (self._is_client or isinstance(self._pool, Executor)):
+            raise TypeError(
+                "workers must be a number of threads, a concurrent.futures.Executor or a "
+                f"dask.distributed.Client; got {workers!r:.60}"
+            )
+        self.is_remote = not isinstance(self._pool, ThreadPoolExecutor)
+        cluster: Any = getattr(workers, "_client", workers)  # a client's own Executor
+        self._cluster = cluster if isinstance(cluster, client_type) else None
+        self._threads, self._recount = getattr(self._pool, "_max_workers", _cores()), 0.0
+
+    def submit(self, *call: Callable[..., object] | object) -> Any:
+        return self._pool.submit(*call, pure=False) if self._is_client else self._pool.submit(*call)
+
+    def capacity(self) -> int:
+        """Return how many blocks may be out. A cluster can grow at any time."""
+        if self._cluster is not None and time.monotonic() >= self._recount:
+            self._threads = max(sum(self._cluster.nthreads().values()), 2)
+            self._recount = time.monotonic() + _SECONDS_BETWEEN_COUNTS
+        return _BLOCKS_PER_THREAD * self._threads
+
+    def close(self) -> None:
+        if self._own:
+            self._pool.shutdown(wait=False)
+
+
+def _threads(workers: Any) -> int:
+    threads = _cores() if workers == -1 else int(workers)
+    if threads < 1:
+        raise ValueError(f"workers must be at least 1, or -1 for all cores; got {workers}")
+    return threads
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -1,0 +1,234 @@
+"""One of the user's functions of (y, t), called from Python on blocks or path by path.
+
+It gets copies, and its results are copied at once, so it may write to either.
+"""
+
+from abc import ABC, abstractmethod
+from math import prod
+from typing import NamedTuple
+
+import numpy as np
+
+from .._callbacks import stack
+from .._checks import plain
+from .._lanes._paths import PADDING
+from .._lanes._program import Program
+from .._mixing import check_is_due, mixes_paths, mixing_error
+from .._singular import first_usable_time
+from .._types import Floats, Function
+
+_FLOAT = np.dtype(np.float64)
+
+
+class Form(NamedTuple):
+    """How the functions are called. A rule for eps is real, and may be one number for all paths."""
+
+    y0: Floats
+    t0: float
+    scalar: bool
+    args: tuple[object, ...]
+    is_rule: bool = False
+
+    @property
+    def is_complex(self) -> bool:
+        return self.y0.dtype.kind == "c"
+
+    def state(self, rows: Floats) -> Floats:
+        """Return a copy of the state that the lanes' rows stand for."""
+        return rows[: len(self.y0)] + 1j * rows[len(self.y0) :] if self.is_complex else rows.copy()
+
+
+def as_rows(values: Floats) -> Floats:
+    return np.concatenate([values.real, values.imag]) if values.dtype.kind == "c" else values
+
+
+def wrong_shape(name: str, found: tuple[object, ...], wanted: str) -> ValueError:
+    return ValueError(f"{name} returned shape {found}, but for this state it must return {wanted}")
+
+
+class Coefficient(ABC):
+    """`found` is the shape that it gave for a path at the start, and `shape` what that stands for."""
+
+    found: tuple[int, ...]
+
+    def __init__(self, name: str, function: Function, form: Form) -> None:
+        self.name, self._function, self._form = name, function, form
+        self._dtype = _FLOAT if form.is_rule else form.y0.dtype
+        self._earliest = first_usable_time(self._at_start, form.t0)
+
+    @abstractmethod
+    def _trial(self, t: float) -> Floats:
+        """Call the function at the first start."""
+
+    def _at_start(self, times: Floats) -> Floats:
+        values = []
+        for t in times:
+            try:
+                values.append(np.abs(self._trial(t)).sum())
+            except ArithmeticError:
+                values.append(np.nan)
+        return np.array(values)
+
+    def require(self, shape: tuple[int, ...]) -> None:
+        self.shape, lone = shape, len(self._form.y0) == 1 or not shape
+        if self.found != shape and not (lone and prod(self.found) == prod(shape)):
+            raise wrong_shape(self.name, self.found, f"shape {shape} for each path")
+
+    def _numbers(self, values: Floats) -> Floats:
+        if values.dtype.kind == "c" and self._dtype.kind != "c":
+            raise ValueError(
+                f"{self.name} returned complex values for a real state; make y0 complex"
+            )
+        if values.dtype.kind not in "biufc":
+            raise ValueError(
+                f"{self.name} must return numbers of a regular shape, got {values!r:.60}"
+            )
+        return values.astype(self._dtype)
+
+    def values(self, y: Floats, t: Floats) -> Floats:
+        """Return a new array of shape (*shape, k), or (*shape, 1) if all paths agree."""
+        return self._values(y.copy(), np.maximum(t, self._earliest)).copy()
+
+    @abstractmethod
+    def _values(self, y: Floats, t: Floats) -> Floats:
+        """As `values`, but the arguments may be spoilt and the result is only lent."""
+
+    def add(
+        self, program: Program, y: Floats, t: Floats, out: Floats, column: int | None = None
+    ) -> None:
+        """Add a pass that fills `out`, or one column of it."""
+        target, state, earliest = (
+            out if column is None else out[:, column],
+            self._form.state,
+            self._earliest,
+        )
+
+        def evaluate(n: int) -> None:
+            times = t[:n].copy() if earliest == -np.inf else np.maximum(t[:n], earliest)
+            target[..., :n] = as_rows(self._values(state(y[:, :n]), times))
+
+        program.call(
+            self._for_one_lane(y, t, target, evaluate) if len(t) == 1 + PADDING else evaluate
+        )
+
+    def _for_one_lane(self, y: Floats, t: Floats, out: Floats, general: Function) -> Function:
+        return general
+
+
+class PathByPath(Coefficient):
+    def __init__(self, name: str, function: Function, form: Form) -> None:
+        super().__init__(name, function, form)
+        self.found = self._trial(max(form.t0, self._earliest)).shape
+
+    def _trial(self, t: float) -> Floats:
+        y = self._form.y0[0] if self._form.scalar else self._form.y0.copy()
+        return self._numbers(stack(self._function(y, np.float64(t), *self._form.args), 1))
+
+    def _values(self, y: Floats, t: Floats) -> Floats:
+        out, function, args = (
+            np.empty((*self.shape, len(t)), self._dtype),
+            self._function,
+            self._form.args,
+        )
+        is_number = out.size == len(t)
+        for k, point in enumerate(zip(y[0] if self._form.scalar else y.T.copy(), t, strict=True)):
+            result = function(*point, *args)
+            out[..., k] = (
+                result if is_number and isinstance(result, float) else self._conformed(result)
+            )
+        return out
+
+    def _conformed(self, result: object) -> Floats:
+        try:
+            values = plain(result)
+        except ValueError:  # such as [y, 0] for an array y of length 1
+            values = stack(result, 1)
+        values = values if values.dtype == self._dtype else self._numbers(values)
+        lone = len(self._form.y0) == 1 or not self.shape
+        if values.shape != self.shape and not (lone and values.size == prod(self.shape)):
+            raise wrong_shape(self.name, values.shape, f"shape {self.shape}")
+        return values.reshape(self.shape)
+
+    def _for_one_lane(self, y: Floats, t: Floats, out: Floats, general: Function) -> Function:
+        """One long path is all calls, so they are stripped to what sdeint's own loop would do."""
+        if self._form.is_complex or self._earliest > -np.inf:
+            return general
+        function, args, shape, conformed = (
+            self._function,
+            self._form.args,
+            self.shape,
+            self._conformed,
+        )
+        state, target, ndarray = y[:, 0], out[..., 0], np.ndarray
+        scalar, is_number, first = self._form.scalar, target.size == 1, out[(0,) * target.ndim]
+
+        def evaluate(n: int) -> None:
+            result = function(state[0] if scalar else state.copy(), t[0], *args)
+            if type(result) is ndarray and result.shape == shape and result.dtype is _FLOAT:
+                target[...] = result
+            elif is_number and isinstance(result, float):
+                first[0] = result
+            else:
+                target[...] = conformed(result)
+
+        return evaluate
+
+
+class OnBlocks(Coefficient):
+    """Two trial calls tell its path axis, which is the last, from its other axes."""
+
+    def __init__(self, name: str, function: Function, form: Form) -> None:
+        self._lengths = [k for k in (7, 11, 13) if k != len(form.y0)][:2]
+        try:
+            super().__init__(name, function, form)
+            few, many = (self._trial(max(form.t0, self._earliest), k) for k in (0, 1))
+        except (TypeError, ValueError, IndexError) as error:
+            error.add_note(
+                f"This came from trying {name} on {self._lengths[0]} paths at once, with the path "
+                "axis last. Write it for that, or use vectorized=False."
+            )
+            raise
+        self._per_path, self._calls = few.shape != many.shape, 0
+        self.found = few.shape[:-1] if self._per_path else few.shape
+        if self._per_path and [few.shape[-1], many.shape[-1]] != self._lengths:
+            raise wrong_shape(name, few.shape, f"the {self._lengths[0]} paths on the last axis")
+        one, other = (few[..., 0], many[..., 0]) if self._per_path else (few, many)
+        same = np.allclose(one, other, 1e-6, 1e-12 * np.abs(form.y0).max(), equal_nan=True)
+        if not (same or form.is_rule):
+            raise mixing_error(name)
+
+    def _trial(self, t: float, which: int = 0) -> Floats:
+        k = self._lengths[which]
+        return self._raw(np.tile(self._form.y0[:, None], k), np.full(k, t)).copy()
+
+    def require(self, shape: tuple[int, ...]) -> None:
+        """A number stands for a constant vector."""
+        broadcasts = len(shape) == 1 and not (self.found or self._per_path)
+        super().require(() if broadcasts else shape)
+        self.shape = shape
+
+    def _raw(self, y: Floats, t: Floats) -> Floats:
+        result = self._function(y[0] if self._form.scalar else y, t, *self._form.args)
+        values = result if type(result) is np.ndarray else stack(result, len(t))
+        return values if values.dtype is self._dtype else self._numbers(values)
+
+    def _on_copies(self, y: Floats, t: Floats) -> Floats:
+        return self._shaped(self._raw(y.copy(), t.copy())).copy()
+
+    def _shaped(self, values: Floats) -> Floats:
+        if values.ndim or prod(self.shape) == 1:
+            return values.reshape(*self.shape, -1)
+        return np.full((*self.shape, 1), values)
+
+    def _values(self, y: Floats, t: Floats) -> Floats:
+        self._calls += 1
+        # At the start all paths may stand where mixing cannot show, such as the origin.
+        due = check_is_due(self._calls) and not self._form.is_rule
+        values = self._raw(y.copy(), t.copy()).copy() if due else self._raw(y, t)
+        wanted = (*self.found, len(t)) if self._per_path else self.found
+        if values.shape != wanted and not (self._form.is_rule and values.size in (1, len(t))):
+            raise wrong_shape(self.name, values.shape, f"shape {wanted}")
+        values = self._shaped(values)
+        if due and mixes_paths(self._on_copies, (y, t), values):
+            raise mixing_error(self.name)
+        return values

@@ -1,0 +1,128 @@
+"""A `numba.njit` function of one path, wrapped in a loop over the lanes.
+
+Only that loop is compiled for it, once for each function and types of arguments.
+"""
+
+from functools import lru_cache
+from math import prod
+from typing import Any
+
+import numpy as np
+from numba import njit, types
+from numba.core.errors import NumbaError
+from numba.extending import is_jitted, overload
+
+from .._jit import device
+from .._lanes._program import Pass, Program
+from .._types import Floats, Function
+from ._coefficient import Form, PathByPath
+
+# The first row, the rows between entries, the entries, and the rows to their imaginary parts.
+_Layout = tuple[int, int, int, int]
+
+
+class Compiled(PathByPath):
+    @classmethod
+    def if_possible(cls, name: str, function: Function, form: Form) -> "Compiled | None":
+        """A function that is compiled for blocks, or has unusual results, is called from Python."""
+        if not is_jitted(function):
+            return None
+        try:
+            compiled, rows = cls(name, function, form), np.zeros((1, 1))
+            compiled._add(Program(), rows, rows[0], rows, (0, 1, 1, 0))
+        except (NumbaError, TypeError):
+            return None
+        return compiled
+
+    def add(
+        self, program: Program, y: Floats, t: Floats, out: Floats, column: int | None = None
+    ) -> None:
+        rows, step = out.reshape(-1, len(t)), 1 if column is None else out.shape[1]
+        imaginary = len(rows) // 2 if self._dtype.kind == "c" else 0
+        self._add(program, y, t, rows, (column or 0, step, prod(self.shape), imaginary))
+
+    def _add(self, program: Program, y: Floats, t: Floats, rows: Floats, layout: _Layout) -> None:
+        form = self._form
+        loop = _loop(self._function, form.scalar, form.is_complex)
+        program.add(loop, y, t, self._earliest, rows, layout, np.empty_like(form.y0), form.args)
+
+
+@device
+def _real_number(y: Floats, k: int, state: Floats) -> float:
+    return y[0, k]
+
+
+@device
+def _complex_number(y: Floats, k: int, state: Floats) -> complex:
+    return complex(y[0, k], y[1, k])
+
+
+@device
+def _real_vector(y: Floats, k: int, state: Floats) -> Floats:
+    for i in range(state.size):
+        state[i] = y[i, k]
+    return state
+
+
+@device
+def _complex_vector(y: Floats, k: int, state: Floats) -> Floats:
+    for i in range(state.size):
+        state[i] = complex(y[i, k], y[state.size + i, k])
+    return state
+
+
+@lru_cache(maxsize=64)
+def _loop(function: Any, scalar: bool, is_complex: bool) -> Pass:
+    argument = ((_real_vector, _complex_vector), (_real_number, _complex_number))[scalar][
+        is_complex
+    ]
+
+    @njit(error_model="numpy")
+    def loop(
+        n: int,
+        y: Floats,
+        t: Floats,
+        earliest: float,
+        out: Floats,
+        layout: _Layout,
+        state: Floats,
+        args: Any,
+    ) -> None:
+        for k in range(n):
+            _put(function(argument(y, k, state), max(t[k], earliest), *args), out, k, layout)
+
+    return Pass(loop, cached=False)
+
+
+def _put(result: object, out: Floats, k: int, layout: _Layout) -> None:
+    """Write a number, an array or a nested sequence to lane k."""
+
+
+@overload(_put, jit_options={"forceinline": True})
+def _compiled_put(result: Any, out: Any, k: Any, layout: Any) -> Any:
+    def real(result: Any, out: Any, k: Any, layout: Any) -> None:
+        out[layout[0], k] = result
+
+    def number(result: Any, out: Any, k: Any, layout: Any) -> None:
+        out[layout[0], k], out[layout[0] + layout[3], k] = result.real, result.imag
+
+    def entries(result: Any, out: Any, k: Any, layout: Any) -> None:
+        first, step, count, imaginary = layout
+        if result.size != count:
+            raise ValueError("f, G and eps must return the same shape at every call")
+        for value in result.flat:
+            _put(value, out, k, (first, step, 1, imaginary))
+            first += step
+
+    def nested(result: Any, out: Any, k: Any, layout: Any) -> None:
+        _put(np.array(result), out, k, layout)
+
+    def in_a_row(result: Any, out: Any, k: Any, layout: Any) -> None:
+        for i in range(len(result)):
+            _put(result[i], out, k, (layout[0] + i * layout[1], layout[1], 1, layout[3]))
+
+    if isinstance(result, types.UniTuple) and isinstance(result.dtype, types.Number):
+        return in_a_row
+    if isinstance(result, types.Number | types.Boolean):
+        return number if isinstance(result, types.Complex) else real
+    return entries if isinstance(result, types.Array) else nested

@@ -1,0 +1,86 @@
+"""What a scheme is given: one step of all the lanes, and a way to evaluate f and G during it."""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+
+from .._draw._increment import Increment
+from .._lanes._paths import Lanes
+from .._lanes._program import Program
+from .._types import Floats
+from ._system import System
+
+# Adds the passes that bring the points y, at the times t, back into the domain.
+Confiner: TypeAlias = Callable[[Program, Floats, Floats], None]
+_OVERFLOWING = 1e30
+
+
+class Stages:
+    """Rows for the state, the coefficients there, the increment, and the step's end."""
+
+    def __init__(
+        self, program: Program, lanes: Lanes, system: System, increment: Increment
+    ) -> None:
+        self.program, self.system, self.rows = program, system, lanes.rows
+        self.t, self.y, self._shape = lanes.t, lanes.x, (len(lanes.x), system.noise_dim)
+        self.confine: Confiner | None = None
+        self._evaluated: list[tuple[str, Floats, Floats, Floats]] = []
+        self.drift, self.noise = self.drift_at(self.y, self.t), self.noise_at(self.y, self.t)
+        self.dt, self.dw = increment.clock, increment.dw
+        self.later, self.moved = lanes.rows(), lanes.rows(len(self.y))
+        self._spare = np.empty_like(self.noise)
+
+    def inside(self, y: Floats, t: Floats) -> Floats:
+        """Keep the rows `y` in the domain, in place."""
+        if self.confine:
+            self.confine(self.program, t, y)
+        return y
+
+    def drift_at(self, y: Floats, t: Floats, trial: bool = False) -> Floats:
+        """In a `trial`, a value that is not finite is no error."""
+        self.system.f.add(self.program, y, t, out := self.rows(len(y)))
+        self._evaluated += [] if trial else [("f", out, y, t)]
+        return out
+
+    def noise_at(self, y: Floats, t: Floats, trial: bool = False) -> Floats:
+        self.system.add_noise(self.program, y, t, out := self.rows(*self._shape))
+        self._evaluated += [] if trial else [("G", out, y, t)]
+        return out
+
+    def column_at(self, j: int, y: Floats, out: Floats) -> None:
+        self.system.add_column(self.program, j, y, self.t, out, self._spare)
+        self._evaluated.append(("G", out[:, j], y, self.t))
+
+    def explainer(self) -> Callable[[int], None]:
+        """Return a function that raises the reason why a lane's step is not finite."""
+        evaluated, start, state, moved, form = (
+            self._evaluated,
+            self.t,
+            self.y,
+            self.moved,
+            self.system.form,
+        )
+
+        def explain(k: int) -> None:
+            for name, values, y, t in evaluated:
+                if not np.isfinite(values[..., k]).all() and np.abs(y[:, k]).max() < _OVERFLOWING:
+                    found = "NaN" if np.isnan(values[..., k]).any() else "an infinite value"
+                    raise ValueError(
+                        f"{name} returned {found} at t = {t[k]:.6g}, y = {form.state(y[:, k])}; "
+                        "if y has left the region where it is defined, give solve_sde a domain"
+                    )
+            tame = all(np.abs(y[:, k]).max() < _OVERFLOWING for _, _, y, _ in evaluated)
+            if tame and np.isnan(moved[:, k]).any() and np.abs(state[:, k]).max() < _OVERFLOWING:
+                raise ValueError(
+                    f"method returned NaN at t = {start[k]:.6g}, or f or G did in one of its stages"
+                )
+            raise ValueError(
+                f"the solution blows up near t = {start[k]:.6g}; end tspan sooner, or if the "
+                "equation is only stiff, give a smaller eps"
+            )
+
+        return explain
+
+
+Scheme: TypeAlias = Callable[[Stages], None]

@@ -1,0 +1,87 @@
+"""Telling LLVM which loops have independent turns, as ``#pragma omp simd`` does in C.
+
+A pass reads and writes many rows of a few arrays. LLVM cannot prove that they do not overlap, and
+would leave most such loops scalar and several times as slow. Results do not depend on this.
+"""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import prange, types
+from numba.core import compiler, compiler_machinery, lowering, typed_passes
+from numba.core.analysis import compute_cfg_from_blocks
+from numba.extending import intrinsic
+
+# `for k in each(n)`: no turn touches memory that another turn writes. It starts no threads.
+each: Any = prange
+
+
+@intrinsic
+def _select(typing_context: Any, condition: Any, chosen: Any, other: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.select(*values)
+
+    return types.float64(types.boolean, types.float64, types.float64), build
+
+
+# `where(condition, a, b)` evaluates both numbers and has no branch, which could stop the vectoriser.
+where: Any = _select
+
+
+class _Distinct(ir.MDValue):
+    """Metadata that is never merged with its like."""
+
+    __hash__, __eq__ = object.__hash__, object.__eq__
+
+    def __init__(self, module: Any) -> None:
+        super().__init__(module, (), name=str(len(module.metadata)))
+
+    def descr(self, buffer: list[str]) -> None:
+        buffer.append("distinct ")
+        super().descr(buffer)
+
+
+class _Lower(lowering.Lower):
+    def lower_function_body(self) -> Any:
+        self._code: dict[int, list[Any]] = {}
+        last = super().lower_function_body()
+        for loop in compute_cfg_from_blocks(self.blocks).loops().values():
+            calls = (c for entry in loop.entries for c in self.blocks[entry].find_exprs("call"))
+            if any(getattr(self.typeof(c.func.name), "typing_key", None) is prange for c in calls):
+                self._mark(loop)
+        return last
+
+    def lower_block(self, block: Any) -> None:
+        first, known = self.builder.block, len(self.function.blocks)
+        super().lower_block(block)
+        self._code[id(block)] = [first, *self.function.blocks[known:]]
+
+    def _mark(self, loop: Any) -> None:
+        accesses, identity = _Distinct(self.module), _Distinct(self.module)
+        parallel = self.module.add_metadata(["llvm.loop.parallel_accesses", accesses])
+        once = self.module.add_metadata(["llvm.loop.interleave.count", ir.IntType(32)(1)])
+        identity.operands = identity, parallel, once
+        for label in loop.body:
+            for code in self._code[id(self.blocks[label])]:
+                for instruction in code.instructions:
+                    if instruction.opname in ("load", "store", "call"):
+                        instruction.set_metadata("llvm.access.group", accesses)
+                if self.blkmap[loop.header] in code.terminator.operands:
+                    code.terminator.set_metadata("llvm.loop", identity)
+
+
+@compiler_machinery.register_pass(mutates_CFG=True, analysis_only=False)
+class _Lowering(typed_passes.NativeLowering):
+    _name = "root_increments_lowering"
+    lowering_class = _Lower
+
+
+class Pipeline(compiler.CompilerBase):
+    def define_pipelines(self) -> list[Any]:
+        manager = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
+        manager.passes = [
+            (_Lowering if step is typed_passes.NativeLowering else step, description)
+            for step, description in manager.passes
+        ]
+        manager.finalize()
+        return [manager]
