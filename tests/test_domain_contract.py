@@ -7,8 +7,6 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from root_increments._engine._line_shapes import _LADDER, LEAST_CROWDING, level_of, shapes
-from root_increments._stream._wave import draw_steps
 
 import root_increments as ri
 from root_increments._barrier._radial import radial_barrier

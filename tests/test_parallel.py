@@ -194,3 +194,24 @@ for i in range(400):
         pass
 """
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_a_cluster_that_starts_empty_is_used_in_full():
+    options = {"host": "127.0.0.1", "dashboard_address": None, "processes": False}
+    options["protocol"] = "tcp"
+    options["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=0, threads_per_worker=12, **options) as cluster, Client(cluster) as client:
+        most = []
+
+        def grow():
+            cluster.scale(1)
+            for _ in range(3000):
+                most.append(len(cluster.scheduler.tasks))
+                if max(most) > 12:
+                    break
+                time.sleep(0.01)
+
+        (helper := threading.Timer(0.3, grow)).start()
+        ri.solve_heat(ri.Ball([0, 0], 1), 1, 0, 1, [0, 0], n_paths=3e6, rng=1, workers=client)
+        helper.join()
+    assert max(most) > 12

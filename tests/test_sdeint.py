@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import pytest
 import sdeint as original
-from statistics_tools import LIMIT
+from statistics_tools import LIMIT, assert_mean
 
 from root_increments import sdeint
 
@@ -137,3 +137,51 @@ sdeint.deltaW
         "root_increments[sdeint]"
         in subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stderr
     )
+
+
+def test_f4_an_uneven_tspan_is_a_list_of_output_times():
+    rng, tspan = np.random.default_rng(1), [0, 0.01, 0.1, 1, 3]
+    ends = [sdeint.itoint(lambda y, t: -y, lambda y, t: 0.1, 1.0, tspan, rng)[-1] for _ in range(300)]
+    assert_mean(ends, 0.049787)
+
+
+@pytest.mark.parametrize(
+    ("f", "words"), [(lambda y, t: np.ones(3), "f returned shape"), (lambda y, t: np.log(-y), "NaN")]
+)
+@pytest.mark.parametrize("tspan", [TSPAN, [0, 0.1, 1]])
+def test_f12_our_complaints_are_sdeints_error(f, words, tspan):
+    with pytest.raises(sdeint.SDEValueError, match=words):
+        sdeint.itoint(f, MATRIX[1], np.ones(2), tspan)
+
+
+def test_every_import_form_works():
+    for module in ("", ".integrate", ".wiener"):
+        ours, theirs = {}, {}
+        exec(f"from root_increments.sdeint{module} import *", ours)
+        exec(f"from sdeint{module} import *", theirs)
+        own = {name for name, v in theirs.items() if "sdeint" in str(getattr(v, "__module__", ""))}
+        assert own <= set(ours)
+    from root_increments.sdeint.integrate import itoint
+    from root_increments.sdeint.wiener import deltaW
+
+    assert (itoint, deltaW) == (sdeint.itoint, original.deltaW)
+
+
+def test_legacy_generators():
+    def seeded():
+        np.random.seed(3)  # noqa: NPY002
+        return np.random
+
+    for make in (seeded, lambda: np.random.RandomState(3)):
+        first, again = (sdeint.itoint(*SCALAR, 1.0, TSPAN, make()) for _ in range(2))
+        assert np.array_equal(first, again)
+        ours, theirs = (
+            m.itoSRI2(*MATRIX, np.ones(2), TSPAN, original.Iwik, generator=make())
+            for m in (sdeint, original)
+        )
+        assert np.array_equal(ours, theirs)
+
+
+def test_args_points_to_solve_sde():
+    with pytest.raises(TypeError, match="solve_sde"):
+        sdeint.itoint(*SCALAR, 1.0, TSPAN, args=(1,))

@@ -1,11 +1,13 @@
 """Walks with known answers. The option prices are Haug's."""
 
 import math
+from functools import reduce
+from operator import and_, or_
 
 import numpy as np
 import pytest
 from scipy import integrate, stats
-from statistics_tools import LIMIT, assert_estimate, assert_mean, follows, z_score
+from statistics_tools import LIMIT, assert_estimate, assert_mean, follows, is_brownian, z_score
 
 import root_increments as ri
 
@@ -279,3 +281,39 @@ def test_units_do_not_matter(length, time, origin):
     assert exits.steps.mean() == pytest.approx(
         walk(W2, process=ri.Brownian(0.5)).steps.mean(), rel=0.02
     )
+
+
+@pytest.mark.parametrize("dim", [3, 10, 50])
+def test_steps_to_a_plane_keep_the_law_in_a_ball(dim):
+    start = np.eye(dim)[0] * 0.3
+    exits = walk(ri.Ball(np.zeros(dim), 1), start, 2_000_000 // dim, t_max=1.2 / dim)
+    x, t = exits.position - start, exits.time
+    assert exits.steps.mean() < 60
+    assert_mean((x**2).sum(axis=1) - dim * t, 0)
+    assert is_brownian(t, x[:, 0]) and is_brownian(t, x[:, -1])
+    assert not is_brownian(1.05 * t, x.sum(axis=1) / dim**0.5)
+
+
+def test_and_in_a_race_and_beside_a_bend_with_correlated_noise():
+    drifts = np.array([1, 0.5, 0.2])
+    race = walk(ri.Box(-np.inf, [1.5] * 3), [0, 0, 0], process=ri.Brownian(drifts))
+    laws = [stats.invgauss(1 / (1.5 * v), scale=2.25) for v in drifts]
+    assert follows(race.time, lambda t: 1 - np.prod([law.sf(t) for law in laws], axis=0))
+    sigma = np.array([[1, 0, 0], [0.9, 0.3, 0], [0, 0.2, 0.1]])
+    for domain in (ri.Ball([0, 0, 0], lambda t: 2 - t), ~ri.Ball([0.7, 0.7, 0], 0.6)):
+        exits = walk(domain, [0, 0, 0], 100_000, t_max=1, process=ri.Brownian(drifts, sigma))
+        for w in np.linalg.solve(sigma, (exits.position - np.outer(exits.time, drifts)).T):
+            assert is_brownian(exits.time, w)
+
+
+def test_f14_ten_thousand_balls():
+    centers = np.random.default_rng(1).uniform(-1, 1, (10_000, 2))
+    centers = centers[np.hypot(*centers.T) > 0.05]
+    holes = reduce(and_, [~ri.Ball(c, 0.002) for c in centers], ri.Box([-1, -1], [1, 1]))
+    exits = walk(holes, [0, 0], 50_000)
+    assert_mean((exits.position**2).sum(axis=1) - 2 * exits.time, 0)
+    hit = exits.position - centers[exits.boundary - 4]
+    assert np.hypot(*hit.T) == pytest.approx(0.002, rel=1e-9)
+    beads = reduce(or_, [ri.Ball([x], 0.0011) for x in np.linspace(-0.999, 0.999, 1000)])
+    assert set(walk(beads, 0.998, 200, t_max=1e-4).boundary) == {-1, 999}
+    assert len(repr(holes)) < 500

@@ -87,9 +87,9 @@ class Confinement:
         state = lanes.seed, lanes.steps, lanes.face, lanes.gap
         step.program.add(_at_wall, wanted, self.room, *close, *state, self._setback, eps)
         if not self._beside and len(times) > RIM:
-            before = lanes.carry(np.zeros(len(lanes.paths)))
+            before = lanes.carry(np.zeros((2, len(lanes.paths))))
             sizes = times[UNIFORM], times[RIM], limit, lanes.t
-            step.program.add(_hasten, self._reach, wanted, before, *sizes, self.shape, eps)
+            step.program.add(_hasten, self._reach, step.drift, wanted, before, *sizes, self.shape, eps)
         for mirror in self._beside:
             mirror.add_eps(step, wanted, eps)
         return eps
@@ -206,6 +206,7 @@ def _at_wall(
 def _hasten(
     n: int,
     reach: Floats,
+    drift: Floats,
     wanted: Floats,
     before: Floats,
     uniform_time: float,
@@ -215,17 +216,20 @@ def _hasten(
     shape: Ints,
     eps: Floats,
 ) -> None:
-    """Close in on a wall by rim steps, where the noise across it is steady and drift is slight."""
+    """Close in on a wall by rim steps, where drift is slight and the noise does not follow the gap."""
     for k in each(n):
-        tight, noise = reach[TIGHT, k], reach[TIGHT, k] * reach[GAP, k]
-        steady, before[k] = abs(noise - before[k]) < 0.02 * noise, noise
-        size = 0.97 / tight
-        time = rim_time * size * size
-        fits = (time <= min(uniform_time * wanted[k] ** 2, limit[k] - t[k])) & (
-            time * reach[URGENT, k] < 0.025
-        )
-        bold = steady & fits & (eps[k] > 0)
-        shape[k], eps[k] = RIM if bold else UNIFORM, where(bold, size, eps[k])
+        gap, noise = reach[GAP, k], reach[TIGHT, k] * reach[GAP, k]
+        steady = abs(noise - before[0, k]) * gap < 0.02 * noise * abs(gap - before[1, k])
+        before[0, k], before[1, k] = noise, gap
+        time = rim_time / reach[TIGHT, k] ** 2
+        fits = time <= min(uniform_time * wanted[k] ** 2, limit[k] - t[k])
+        shape[k] = RIM if steady & fits & (time * reach[URGENT, k] < 0.025) & (eps[k] > 0) else UNIFORM
+    for i in range(len(drift)):
+        for k in each(n):
+            slight = rim_time * abs(drift[i, k]) < 0.025 * reach[GAP, k] * reach[TIGHT, k] ** 2
+            shape[k] = max(shape[k] * slight, UNIFORM)
+    for k in each(n):
+        eps[k] = where(shape[k] == RIM, 0.97 / reach[TIGHT, k], eps[k])
 
 
 @lane_pass

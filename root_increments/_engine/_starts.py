@@ -57,5 +57,5 @@ def width(region: Group, t: Floats, x: Floats) -> float:
     for face in region.faces():
         size = face.radius.exact(t).max() if isinstance(face, Sphere) else face.size
         widths.append(min(np.abs(face.nearest(t, x).gap).max(), size))
-        widths += [size] * (size < np.inf)
+        widths += [size] if size < np.inf else []
     return float(max(widths)) if len(widths) > 1 else 0.0

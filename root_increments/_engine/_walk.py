@@ -164,7 +164,8 @@ class Walker:
             self.lanes, walk.frame, steps.calls_python, getattr(steps, "duration", None)
         )
         self._watch.add_pass(self._wave)
-        self._wave.extend(steps.wave(self.lanes, dates))
+        if walk.frame.t_max > walk.frame.t0:  # or there is no time to tabulate the walls on
+            self._wave.extend(steps.wave(self.lanes, dates))
 
     def advance(self, until: float | Floats) -> None:
         """Move each path until it exits or lands on its own time `until`."""

@@ -45,6 +45,8 @@ def add_control(
     program.add(_spread, lanes.seed, lanes.steps, step.noise, errors)
     trial = history[_TRIAL], step.t, limit, room, max_time, times
     program.add(_reach, step.y, step.drift, errors, *trial, start, ground, ends, sizes)
+    if step.system.form.is_complex:
+        program.add(_join_parts, step.y, ground, sizes)
     found = []
     for end in ends:
         step.inside(end, times[_LATER])
@@ -121,6 +123,19 @@ def _reach(
             covered = ground[i, k] = max(ground[i, k], abs(y[i, k] - start[i, k]))
             sizes[_SIZE, i, k] = min(size, covered)
             sizes[_GROUND, i, k] = covered if covered > 0 else size if size != 0 else inf
+
+
+@lane_pass
+def _join_parts(n: int, y: Floats, ground: Floats, sizes: Floats) -> None:
+    """Judge the real and the imaginary part of a component by the sizes of the whole."""
+    for i in range(len(y) // 2):
+        for k in each(n):
+            j = i + len(y) // 2
+            size, covered = max(abs(y[i, k]), abs(y[j, k])), max(ground[i, k], ground[j, k])
+            sizes[_MOVE, i, k] = sizes[_MOVE, j, k] = max(sizes[_MOVE, i, k], sizes[_MOVE, j, k])
+            sizes[_SIZE, i, k] = sizes[_SIZE, j, k] = min(size, covered)
+            sizes[_GROUND, i, k] = covered if covered > 0 else size if size != 0 else inf
+            sizes[_GROUND, j, k] = sizes[_GROUND, i, k]
 
 
 @lane_pass
