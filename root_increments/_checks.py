@@ -56,7 +56,7 @@ def real_array(name: str, value: Any, *, finite: bool = True) -> Floats:
     array = array.astype(np.float64, copy=False)
     if not (np.isfinite(array) if finite else array == array).all():
         raise ValueError(
-            f"{name} must {'be finite' if finite else 'not be NaN'}, with no value masked or missing"
+            f"{name} must {'be finite' if finite else 'not be NaN'}, with nothing masked or missing"
         )
     return array
 
@@ -121,7 +121,9 @@ def one_of(name: str, value: Any, choices: tuple[str, ...]) -> str:
 def function(name: str, value: Any, form: str, n_args: int = 2) -> Any:
     if not callable(value):
         raise TypeError(f"{name} must be a function {form}, got {value!r:.60}")
-    if inspect.isfunction(value):
+    if inspect.isfunction(value) and (
+        value.__code__.co_argcount != n_args or value.__code__.co_kwonlyargcount
+    ):
         try:
             inspect.signature(value, follow_wrapped=False).bind(*range(n_args))
         except TypeError as error:

@@ -41,15 +41,15 @@ def _fingerprint(name: str) -> str:
     return digest.hexdigest()
 
 
-def kernel(function: Callable[..., Any], **options: Any) -> Any:
-    """Compile a function that Python calls. It releases the GIL.
+def kernel(function: Callable[..., Any], brief: bool = False) -> Any:
+    """Compile a function that Python calls. A `brief` one keeps the GIL and cannot allocate.
 
     Our calls must not pass it a Generator or get an array back: numba converts those by running
     Python code, and does not survive a Ctrl-C that arrives meanwhile.
     """
     # numba's cache only watches the function's own file, not its callees' or constants'.
     function.__qualname__ += "_" + _fingerprint(function.__module__)[:8]
-    options |= {"nogil": not options, "error_model": "numpy"}
+    options: dict[str, Any] = {"nogil": not brief, "_nrt": not brief, "error_model": "numpy"}
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # no cache folder is writable

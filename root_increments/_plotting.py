@@ -1,9 +1,14 @@
 """The one door to matplotlib, which is optional."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
-def axes(ax: Any, xlabel: str, ylabel: str) -> Any:
+def axes(ax: Axes | None, xlabel: str, ylabel: str) -> Axes:
     """Return `ax`, or the axes of a new figure, with labels."""
     if ax is None:
         try:

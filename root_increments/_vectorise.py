@@ -24,8 +24,33 @@ def _select(typing_context: Any, condition: Any, chosen: Any, other: Any) -> Any
     return types.float64(types.boolean, types.float64, types.float64), build
 
 
-# `where(condition, a, b)` evaluates both numbers and has no branch, which could stop the vectoriser.
+# `where(condition, a, b)` evaluates both numbers, since a branch could stop the vectoriser.
 where: Any = _select
+
+
+@intrinsic
+def _two_cubics(typing_context: Any, table: Any, first: Any, s: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pair, zero, one = ir.VectorType(ir.DoubleType(), 2), ir.IntType(32)(0), ir.IntType(32)(1)
+        data = context.make_array(table)(context, builder, values[0]).data
+        pairs = builder.bitcast(builder.gep(data, [values[1]]), pair.as_pointer())
+        place = builder.insert_element(
+            builder.insert_element(pair(None), values[2], zero), values[2], one
+        )
+        total, *lower = (
+            builder.load(builder.gep(pairs, [ir.IntType(32)(i)]), align=8) for i in (3, 2, 1, 0)
+        )
+        for coefficient in lower:
+            product = builder.fmul(total, place, flags=["contract"])
+            total = builder.fadd(product, coefficient, flags=["contract"])
+        both = [builder.extract_element(total, i) for i in (zero, one)]
+        return context.make_tuple(builder, signature.return_type, both)
+
+    return types.UniTuple(types.float64, 2)(table, types.uint64, types.float64), build
+
+
+# `two_cubics(table, first, s)` evaluates, as one vector, two cubics whose coefficients alternate.
+two_cubics: Any = _two_cubics
 
 
 class _Distinct(ir.MDValue):

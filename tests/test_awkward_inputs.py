@@ -54,38 +54,48 @@ RUNS = {
     "on blocks": lambda wrap: an_sde(wrap, vectorized=True, domain=ri.Box(-3, [3, 3])),
     "heun": lambda wrap: an_sde(wrap, vectorized=True, method="heun", calculus="stratonovich"),
     "rule": lambda wrap: an_sde(wrap, eps=wrap(lambda y, t: 0.1 + 0.1 * abs(y[0]))),
-    "own step": lambda wrap: an_sde(wrap, method=wrap(own_step), eps=0.3, domain=ri.Box(-3, [3, 3])),
+    "own step": lambda wrap: an_sde(
+        wrap, method=wrap(own_step), eps=0.3, domain=ri.Box(-3, [3, 3])
+    ),
     "own block step": lambda wrap: an_sde(wrap, method=wrap(own_step), eps=0.3, vectorized=True),
     "drop-in": lambda wrap: ri.sdeint.itoint(
         wrap(lambda y, t: -y), wrap(lambda y, t: np.diag(y)), np.ones(2), np.arange(9) / 9, 1
     ),
     "forwarded": lambda wrap: ri.sdeint.stratHeun(
-        wrap(lambda y, t: -y), wrap(lambda y, t: np.diag(y)), np.ones(2), np.arange(9) / 9, np.eye(8, 2)
+        wrap(lambda y, t: -y),
+        wrap(lambda y, t: np.diag(y)),
+        np.ones(2),
+        np.arange(9) / 9,
+        np.eye(8, 2),
     ),
-    "walls": lambda wrap: ri.first_exit(
-        ri.Box(wrap(lambda t: [t - 1, t - 2]), [1, wrap(lambda t: 2 - t if t < 9 else 0)])
-        & ri.Ball(wrap(lambda t: [t, 0 * t]), wrap(np.exp))
-        & ri.Implicit(wrap(lambda t, x: 0.8 - x[0]), dim=2),
-        [0, 0],
-        process=ri.Brownian(wrap(lambda t: [t, -t]), wrap(np.exp)),
-        n_paths=50,
-        rng=1,
-    ).position,
-    "data": lambda wrap: ri.solve_parabolic(
-        UNIT,
-        wrap(lambda t, x: x + t),
-        0,
-        0.2,
-        t_max=1,
-        source=wrap(lambda t, x: x),
-        potential=wrap(lambda t, x: x if x > 0 else t),
-        process=ri.Diffusion(wrap(lambda y, t: -y), wrap(lambda y, t: 1 + y * y)),
-        n_paths=50,
-        rng=1,
-    ).value,
-    "path": lambda wrap: ri.default_rng(1)
-    .brownian_path(1, wrap(lambda t, w: 0.3 + abs(w[0])), dim=2)
-    .w,
+    "walls": lambda wrap: (
+        ri.first_exit(
+            ri.Box(wrap(lambda t: [t - 1, t - 2]), [1, wrap(lambda t: 2 - t if t < 9 else 0)])
+            & ri.Ball(wrap(lambda t: [t, 0 * t]), wrap(np.exp))
+            & ri.Implicit(wrap(lambda t, x: 0.8 - x[0]), dim=2),
+            [0, 0],
+            process=ri.Brownian(wrap(lambda t: [t, -t]), wrap(np.exp)),
+            n_paths=50,
+            rng=1,
+        ).position
+    ),
+    "data": lambda wrap: (
+        ri.solve_parabolic(
+            UNIT,
+            wrap(lambda t, x: x + t),
+            0,
+            0.2,
+            t_max=1,
+            source=wrap(lambda t, x: x),
+            potential=wrap(lambda t, x: x if x > 0 else t),
+            process=ri.Diffusion(wrap(lambda y, t: -y), wrap(lambda y, t: 1 + y * y)),
+            n_paths=50,
+            rng=1,
+        ).value
+    ),
+    "path": lambda wrap: (
+        ri.default_rng(1).brownian_path(1, wrap(lambda t, w: 0.3 + abs(w[0])), dim=2).w
+    ),
 }
 
 
@@ -131,7 +141,9 @@ def masked_log(t, x):
         lambda: ri.first_exit(UNIT, pd.Series([0, None], dtype="Float64")),
         lambda: ri.Box(np.ma.array([0, 0], mask=[0, 1]), [1, 1]),
         lambda: ri.solve_parabolic(UNIT, masked_log, 0, 0, t_max=1, n_paths=99),
-        lambda: ri.solve_parabolic(UNIT, lambda t, x: x if x > 0 else np.ma.masked, 0, 0, t_max=1, n_paths=99),
+        lambda: ri.solve_parabolic(
+            UNIT, lambda t, x: x if x > 0 else np.ma.masked, 0, 0, t_max=1, n_paths=99
+        ),
         lambda: ri.solve_sde(lambda y, t: np.ma.log(y), np.add, -1, [0, 1]),
         lambda: ri.solve_sde(lambda y, t: np.ma.log(y), np.add, -1, [0, 1], vectorized=True),
         lambda: ri.solve_sde(np.add, np.add, np.ma.array([1j], mask=True), [0, 1]),
@@ -172,7 +184,10 @@ def test_f7_out_may_be_a_subclass():
     [
         (ri.Interval(upper=ri.Wall(on_dates, breaks=DATES)), ri.GeometricBrownian(0, 0.2)),
         (ri.Ball([0], ri.Wall(on_dates, breaks=DATES)), ri.GeometricBrownian(0, 0.2)),
-        (ri.Interval(upper=ri.Wall(on_dates, breaks=DATES, max_speed=0)), ri.GeometricBrownian(0, 0.2)),
+        (
+            ri.Interval(upper=ri.Wall(on_dates, breaks=DATES, max_speed=0)),
+            ri.GeometricBrownian(0, 0.2),
+        ),
         (
             ri.Interval(upper=ri.Wall.from_points(DATES.repeat(3), [np.inf, 100, np.inf] * 20)),
             ri.Diffusion(lambda y, t: 0, lambda y, t: 0.2 * y),
@@ -252,7 +267,9 @@ def test_f10_a_removable_singularity_in_the_drift(process):
 )
 def test_f10_in_a_wall(wall, same):
     for solve in (
-        lambda domain: ri.solve_parabolic(domain, lambda t, x: t, 0, 0, t_max=1, n_paths=9999, rng=1),
+        lambda domain: ri.solve_parabolic(
+            domain, lambda t, x: t, 0, 0, t_max=1, n_paths=9999, rng=1
+        ),
         lambda domain: ri.solve_heat(domain, 1, 0, 0.5, 0, n_paths=9999, rng=1),
     ):
         assert_estimate(solve(ri.Interval(upper=wall)), solve(ri.Interval(upper=same)).value)
@@ -309,7 +326,9 @@ for call in (
     pytest.raises(RuntimeError, call).match("NUMBA_DISABLE_JIT")
 """
     environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
-    subprocess.run([sys.executable, "-W", "error::RuntimeWarning", "-c", code], env=environment, check=True)
+    subprocess.run(
+        [sys.executable, "-W", "error::RuntimeWarning", "-c", code], env=environment, check=True
+    )
 
 
 @pytest.mark.parametrize("n_paths", [1e30, 10**18])

@@ -16,7 +16,9 @@ def w2(drift=0.5, level=1.5, n=N, rng=1):
 
 def disc(drift=0.0, radius=1.0, n=N, rng=1):
     process = ri.Brownian([drift, 0])
-    return ri.first_exit(ri.Ball([0, 0], radius), [0.3, 0], process=process, n_paths=n, rng=rng).time
+    return ri.first_exit(
+        ri.Ball([0, 0], radius), [0.3, 0], process=process, n_paths=n, rng=rng
+    ).time
 
 
 def sde(rate=1.0, n=5000, rng=1):

@@ -13,7 +13,12 @@ from root_increments._lanes._program import PASSES
 PROBLEMS = {
     "numbers": (lambda y, t: -y * t, lambda y, t: 0.5, 1.0, {}),
     "two noises": (lambda y, t: -y, lambda y, t: (0.3 * y, 0.2), 1.0, {"domain": ri.Interval(0.5)}),
-    "arrays": (lambda y, t: -y, lambda y, t: np.outer(y, np.arange(3.0)).T.copy().T / 4, [1, 2], {}),
+    "arrays": (
+        lambda y, t: -y,
+        lambda y, t: np.outer(y, np.arange(3.0)).T.copy().T / 4,
+        [1, 2],
+        {},
+    ),
     "sequences": (lambda y, t: [y[1], -y[0]], lambda y, t: ((0.0,), (y[0],)), [1, 0], {}),
     "columns": (lambda y, t: -y, [lambda y, t: y / 2, lambda y, t: y[::-1] / 3], [1, 2], {}),
     "complex": (lambda y, t: 1j * y, lambda y, t: 0.2, 1j, {}),
@@ -24,7 +29,13 @@ PROBLEMS = {
 
 
 def compiled(thing):
-    return [*map(njit, thing)] if isinstance(thing, list) else njit(thing) if callable(thing) else thing
+    return (
+        [*map(njit, thing)]
+        if isinstance(thing, list)
+        else njit(thing)
+        if callable(thing)
+        else thing
+    )
 
 
 @pytest.mark.parametrize(("f", "G", "y0", "options"), PROBLEMS.values(), ids=PROBLEMS)
@@ -76,4 +87,6 @@ def test_their_errors_arrive():
     with pytest.raises(KeyError, match="mine"):
         ri.sdeint.itoint(fails, fails, 1.0, np.linspace(0, 1, 9))
     with pytest.raises(ValueError, match="same shape"):
-        ri.solve_sde(njit(lambda y, t: np.ones(2 + (t > 0.5))), lambda y, t: np.eye(2), [0, 0], [0, 1])
+        ri.solve_sde(
+            njit(lambda y, t: np.ones(2 + (t > 0.5))), lambda y, t: np.eye(2), [0, 0], [0, 1]
+        )

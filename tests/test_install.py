@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 
@@ -23,3 +24,26 @@ import sys, root_increments
 assert not {"scipy.stats", "matplotlib", "tqdm", "distributed", "sdeint"} & set(sys.modules)
 """
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_one_command_fills_the_whole_cache():
+    code = """
+import gc, runpy
+runpy.run_module("root_increments", run_name="__main__")
+ours = [d for d in gc.get_objects() if type(d).__name__ == "CPUDispatcher" and d.stats.cache_path]
+unused = [d.py_func.__qualname__ for d in ours if not d.signatures]
+assert len(ours) > 50 and not unused, unused
+"""
+    subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_a_terminal_is_told_of_compiling_only_once(tmp_path):
+    code = """
+import sys
+sys.stderr.isatty = lambda: True
+import root_increments as ri
+ri.default_rng(1).increments(0.1)
+"""
+    options = {"env": os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}, "capture_output": True}
+    cold, warm = (subprocess.run([sys.executable, "-c", code], **options).stderr for _ in range(2))
+    assert (cold.count(b"compiling once"), warm) == (1, b"")

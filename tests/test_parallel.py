@@ -200,7 +200,10 @@ def test_a_cluster_that_starts_empty_is_used_in_full():
     options = {"host": "127.0.0.1", "dashboard_address": None, "processes": False}
     options["protocol"] = "tcp"
     options["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(n_workers=0, threads_per_worker=12, **options) as cluster, Client(cluster) as client:
+    with (
+        LocalCluster(n_workers=0, threads_per_worker=12, **options) as cluster,
+        Client(cluster) as client,
+    ):
         most = []
 
         def grow():

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import barriers
 import compare
+import costs
 import interrupts
 import scaling
 import sde
@@ -13,7 +14,7 @@ import walker
 
 if __name__ == "__main__":
     folder = Path(next((word for word in sys.argv[1:] if not word.startswith("-")), "."))
-    for benchmark in (stream, walker, sde, scaling, interrupts):
+    for benchmark in (stream, walker, costs, sde, scaling, interrupts):
         benchmark.main()
     for benchmark in (barriers, compare):
         benchmark.main(folder)

@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 import sdeint
+from numba import njit
 from timing import median_times, report, scaled
 
 import root_increments as ri
@@ -48,6 +49,15 @@ def main():
                 theirs / ours,
                 f"{ours / len(tspan) * 1e6:.0f} µs an interval",
             )
+
+    compiled, long = (njit(f), njit(G), 1.0), np.linspace(0, 1, 100 * (len(tspan) - 1) + 1)
+    *ours, theirs = median_times(
+        lambda: ri.sdeint.itoint(*compiled, long),
+        lambda: ri.solve_sde(*compiled, long, progress=False),
+        lambda: sdeint.itoint(*compiled, tspan),
+    )
+    for name, seconds in zip(("itoint", "solve_sde"), ours, strict=True):
+        report(f"{name}, one path with njit functions, over sdeint", 100 * theirs / seconds, "")
 
     n, tspan = scaled(10_000), np.linspace(0, 1, 101)
     ensemble = partial(ri.solve_sde, f, G, 1.0, n_paths=n, vectorized=True, rng=1, progress=False)

@@ -4,6 +4,8 @@ import sys
 import time
 from statistics import median
 
+import numpy as np
+
 # --quick only shows that the benchmarks run: its figures mean nothing.
 QUICK = "--quick" in sys.argv
 
@@ -39,3 +41,11 @@ def median_times(*functions, rounds=15):
 
 def report(name, ratio, detail):
     print(f"{name:<66} {ratio:8.2f}   {detail}", flush=True)
+
+
+def in_normals(function):
+    """Return the function's time in units of one value of a bulk `standard_normal`."""
+    rng, n = np.random.default_rng(1), 10**6
+    rounds = 9 if QUICK or timed(function)[0] < 1 else 3
+    ours, normals = median_times(function, lambda: rng.standard_normal(n), rounds=rounds)
+    return ours / normals * n

@@ -49,16 +49,6 @@ def main():
         detail = f"{cost * 1e9:.0f} ns a step, {total / n:.1f} steps (W2: {steps[0] / n:.1f})"
         report(f"{name}, cost per step over W2's", cost / per_step[0], detail)
 
-    for name, (domain, x0, process) in {
-        "a disc": (ri.Ball([0, 0], 1), [0.3, 0], None),
-        "a drift that depends on time": (ri.Interval(-1, 1), 0, ri.Brownian(np.sin)),
-    }.items():
-        run = partial(ri.first_exit, domain, x0, process=process, n_paths=n // 20, progress=False)
-        ours, bulk = median_times(run, lambda: walk(w2, n))
-        report(
-            f"{name}, cost per path over W2's", 20 * ours / bulk, f"{run().steps.mean():.0f} steps"
-        )
-
     # As in a fitting loop, each call builds its own domain and process, with a new drift.
     drifts = (w2.drift + 1e-3 * rng.standard_normal(n // 10_000)).tolist()
     for name, seeds in (("one seed", repeat(1)), ("a new seed each call", count())):

@@ -1,16 +1,21 @@
 """What every barrier can do."""
 
+from __future__ import annotations
+
 import os
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._plotting import axes
-from .._types import Floats
+from .._types import Floats, Values
 from . import _storage
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 class Increments(NamedTuple):
@@ -24,8 +29,8 @@ class Increments(NamedTuple):
         How far the Brownian motion moved. With `dim`, the components are on the last axis.
     """
 
-    dt: Any
-    dw: Any
+    dt: Values
+    dw: Values
 
 
 class Barrier(ABC):
@@ -78,7 +83,7 @@ class Barrier(ABC):
         _storage.write(path, self._kind, self._fields())
 
     @staticmethod
-    def load(path: str | os.PathLike[str]) -> "Barrier":
+    def load(path: str | os.PathLike[str]) -> Barrier:
         """Read a saved barrier. A damaged, foreign or newer file raises `ValueError`.
 
         So does one that holds over 64 MiB, before any of it is inflated.
@@ -89,7 +94,7 @@ class Barrier(ABC):
         kinds = {kind._kind: kind._from_fields for kind in (RadialBarrier, TabulatedBarrier)}
         return _storage.read(path, kinds)
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the barrier with time running to the right, and return the axes."""
         ax = axes(ax, "time", "position" if self.dim == 1 else "radius")
         x = self._plot_points()
@@ -130,4 +135,4 @@ class Barrier(ABC):
 
     @classmethod
     @abstractmethod
-    def _from_fields(cls, fields: dict[str, Any]) -> "Barrier": ...
+    def _from_fields(cls, fields: dict[str, Any]) -> Barrier: ...

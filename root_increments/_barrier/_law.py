@@ -59,14 +59,17 @@ class Law:
             moment[rough] = mass[rough] * half[rough]
         cell = np.clip(np.searchsorted(edges, left, "right") - 1, 0, n_cells - 1)
         moment += mass * (left - edges[cell])
-        return np.bincount(cell, mass, n_cells), np.bincount(cell, moment, n_cells)
+        return _sums(cell, mass, n_cells), _sums(cell, moment, n_cells)
 
     def point_weights(self, nodes: Floats) -> Floats:
         """Share each point mass between its two neighbouring nodes, keeping its mean."""
         cell = np.clip(np.searchsorted(nodes, self.points, "right") - 1, 0, len(nodes) - 2)
         right = self.point_masses * (self.points - nodes[cell]) / np.diff(nodes)[cell]
         left = self.point_masses - right
-        return np.bincount(cell, left, len(nodes)) + np.bincount(cell + 1, right, len(nodes))
+        return _sums(cell, left, len(nodes)) + _sums(cell + 1, right, len(nodes))
+
+
+_sums: Any = np.bincount  # NumPy types it as whole numbers even with weights
 
 
 def as_law(name: str, value: Any) -> Law:
@@ -141,7 +144,9 @@ def _atomic(
 ) -> Law:
     atoms, masses = atoms[masses > 0].astype(float), masses[masses > 0]
     scale = float(masses @ np.abs(atoms - mean))
-    return Law(mean, variance, support, scale, atoms, atoms, masses, atoms, np.zeros(0), atoms)
+    return Law(
+        mean, variance, support, scale, atoms, atoms, masses, atoms, np.zeros(0, bool), atoms
+    )
 
 
 def _continuous(law: _Scipy) -> Law:

@@ -1,19 +1,24 @@
 """`solve_barrier`: choose a method for the law and refine until the tolerance is met."""
 
+from __future__ import annotations
+
 import warnings
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .. import _checks
 from .._jit import require_compiler
+from .._types import Distribution
 from ._base import Barrier
 
 if TYPE_CHECKING:
     from ._law import Law
 
 
-def solve_barrier(target: Any, *, initial: Any = None, tol: float = 1e-4) -> Barrier:
+def solve_barrier(
+    target: Distribution, *, initial: float | Distribution | None = None, tol: float = 1e-4
+) -> Barrier:
     """Find the Root barrier that stops Brownian motion with a given law.
 
     Parameters
@@ -65,7 +70,7 @@ def solve_barrier(target: Any, *, initial: Any = None, tol: float = 1e-4) -> Bar
     return barrier
 
 
-def _check_pair(target: "Law", initial: "Law") -> None:
+def _check_pair(target: Law, initial: Law) -> None:
     if target.scale == 0:
         raise ValueError("target is a single point; give a law with some spread")
     shift = initial.mean - target.mean

@@ -5,17 +5,19 @@ of the cell, two bounds that hold until the row's STOP, and its integral up to t
 """
 
 from math import frexp
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._jit import device, kernel
 from .._lanes._program import lane_pass
-from .._types import Floats, Ints
+from .._types import Floats
 from .._vectorise import each
 
 LEFT, RIGHT, PER_WIDTH, STOP, FIRST = 0, 1, 2, 3, 4
 FALL, RISE, INTEGRAL, STRIDE = 4, 5, 6, 7
+Guide: TypeAlias = NDArray[np.int32]
 _BUCKET_SHIFT = 41
 _ONE = 1023 << 52
 _NO_GUIDE = np.zeros(2, np.int32)
@@ -25,7 +27,7 @@ class Table(NamedTuple):
     """Rows, and a guide to them by the leading bits of 1 + (t - origin) / span."""
 
     rows: Floats
-    guide: Ints
+    guide: Guide
     origin: float
     per_span: float
 
@@ -46,7 +48,7 @@ def build_table(rows: Floats, origin: float, per_span: float) -> Table:
 
 
 @kernel
-def _fill_guide(rows: Floats, origin: float, per_span: float, guide: Ints) -> None:
+def _fill_guide(rows: Floats, origin: float, per_span: float, guide: Guide) -> None:
     """For each bucket, the first row that reaches into it."""
     filled = 0
     for i in range(len(rows)):
@@ -57,7 +59,7 @@ def _fill_guide(rows: Floats, origin: float, per_span: float, guide: Ints) -> No
 
 
 @device
-def find_row(rows: Floats, guide: Ints, origin: float, per_span: float, t: float) -> int:
+def find_row(rows: Floats, guide: Guide, origin: float, per_span: float, t: float) -> int:
     """Return the row that holds t, or the last one."""
     if len(rows) == 1:
         return np.uint64(0)  # type: ignore[return-value]
@@ -100,7 +102,7 @@ def _area(rows: Floats, i: int, at: int, start: float, end: float) -> float:
 def read(
     n: int,
     rows: Floats,
-    guide: Ints,
+    guide: Guide,
     origin: float,
     per_span: float,
     t: Floats,
@@ -131,7 +133,7 @@ def read(
 def integrate(
     n: int,
     rows: Floats,
-    guide: Ints,
+    guide: Guide,
     origin: float,
     per_span: float,
     t: Floats,
@@ -153,7 +155,7 @@ def integrate(
 def invert_integral(
     n: int,
     rows: Floats,
-    guide: Ints,
+    guide: Guide,
     origin: float,
     per_span: float,
     t: Floats,

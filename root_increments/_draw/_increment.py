@@ -4,14 +4,14 @@ from math import sqrt
 
 import numpy as np
 
-from .._barrier._table import cubic, locate
+from .._barrier._table import locate
 from .._lanes._arithmetic import on_circle
 from .._lanes._paths import Lanes
 from .._lanes._program import Program, lane_pass
 from .._stream._splitmix import to_uniform
 from .._stream._steps import NORM_SHRINK
 from .._types import Floats, Ints, Words
-from .._vectorise import each
+from .._vectorise import each, two_cubics, where
 from ._keyed import normals, word
 from ._shapes import CELL_BITS, CELLS, shapes
 
@@ -75,14 +75,10 @@ def _look_up(
         table = np.uint64(2 * shape[k]) + half
         cells[k] = np.uint64(8) * (table * np.uint64(CELLS) + cell)
     for k in range(n):
-        first, place = cells[k], radius[k]
-        radius[k], clock[k] = (
-            cubic(tables, first, place),
-            cubic(tables, first + np.uint64(4), place),
-        )
+        radius[k], clock[k] = two_cubics(tables, cells[k], radius[k])
     for k in each(n):
         size = sqrt(square[k]) * NORM_SHRINK
-        radius[k] *= -size if signed and words[k] >> _TOP == 0 else size
+        radius[k] *= where(signed & (words[k] >> _TOP == 0), -size, size)
         clock[k] *= square[k]
 
 

@@ -6,7 +6,7 @@ v, both in units of the noise, all depends on the crowding z = v d.
 """
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from statistics import NormalDist
 from typing import NamedTuple
 
@@ -50,17 +50,29 @@ def shapes(dim: int) -> Shapes:
     barriers = [radial_barrier(power * dim, dim) for power, _ in ladder]
     ratios = [_ratios(barrier._table, barrier.max_time, crowding) for barrier in barriers]
     return Shapes(
-        np.array([_gaussian_tables(dim), *(_root_tables(b._alpha, b._table) for b in barriers)]),
+        _aligned([_gaussian_tables(dim), *(_root_tables(b._alpha, b._table) for b in barriers)]),
         np.array([1.0, *(barrier.max_time * (1 + 1e-8) for barrier in barriers)]),
         np.stack([0 * crowding, *ratios], axis=1) ** 2,
     )
 
 
+def _aligned(tables: list[list[Floats]]) -> Floats:
+    """Give each cell's eight numbers a cache line of their own."""
+    values = np.ravel(tables)
+    space = np.empty(values.size + 8)
+    aligned = space[-space.ctypes.data % 64 // 8 :][: values.size]
+    aligned[:] = values
+    return aligned
+
+
 def _half(radius: Callable[[Floats], Floats], time: Callable[[Floats], Floats]) -> Floats:
     """A law is singular at both ends, so each half is indexed by the mass to its own end."""
-    return np.hstack(
-        [tabulate(lambda m, f=f: f(m.clip(max=0.75)), CELL_BITS) for f in (radius, time)]
-    )
+    cubics = [tabulate(partial(_within_reach, f), CELL_BITS) for f in (radius, time)]
+    return np.stack(cubics, axis=-1)
+
+
+def _within_reach(function: Callable[[Floats], Floats], mass: Floats) -> Floats:
+    return function(mass.clip(max=0.75))
 
 
 def _root_tables(alpha: float, table: Floats) -> list[Floats]:
@@ -80,7 +92,10 @@ def _gaussian_tables(dim: int) -> list[Floats]:
     else:
         from scipy.special import gammainccinv, gammaincinv
 
-        radii = [lambda m, f=f: np.sqrt(2 * f(dim / 2, m)) for f in (gammaincinv, gammainccinv)]
+        radii = [
+            lambda m: np.sqrt(2 * gammaincinv(dim / 2, m)),
+            lambda m: np.sqrt(2 * gammainccinv(dim / 2, m)),
+        ]
     return [_half(radius, np.ones_like) for radius in radii]
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._barrier._radial import ball_barrier
 from .._jit import device
-from .._lanes._arithmetic import LN2, log
+from .._lanes._arithmetic import expm1, log
 from .._lanes._paths import Lanes
 from .._lanes._program import Program, lane_pass
 from .._stream._steps import NORM_SHRINK, gaussian_ratio, vector_step
@@ -15,6 +15,9 @@ from .._vectorise import each, where
 from ._increment import Increment
 from ._keyed import LANDING, uniform, word
 from ._shapes import GAUSSIAN, UNIFORM
+
+# A landing in several dimensions is given up once only this share of its tube is left.
+_SPENT = 0.2
 
 
 def add_bounded_draw(
@@ -26,7 +29,7 @@ def add_bounded_draw(
     increment.add_passes(program)
     drawn = lanes.seed, lanes.steps, eps, increment.shape, increment.clock, increment.dw
     if increment.dim == 1:
-        program.add(_hold_on_line, *drawn)
+        program.add(_hold_on_line, *drawn, lanes.rows())
     else:
         scratch = np.empty(1, np.uint64), np.empty((2, increment.dim))
         program.add(_hold_in_ball, *drawn, ball._table, ball.max_time, *scratch)
@@ -60,33 +63,49 @@ def _any_gaussian(n: int, shape: Ints) -> bool:
 
 @lane_pass
 def _hold_on_line(
-    n: int, seed: Words, steps: Ints, eps: Floats, shape: Ints, clock: Floats, dw: Floats
+    n: int,
+    seed: Words,
+    steps: Ints,
+    eps: Floats,
+    shape: Ints,
+    clock: Floats,
+    dw: Floats,
+    doubt: Floats,
 ) -> None:
-    """Stop where the bridge leaves the tube. The time has the law of such an exit, so it is exact."""
-    for k in range(n if _any_gaussian(n, shape) else 0):
-        if shape[k] != GAUSSIAN:
-            continue
-        u, size = uniform(seed[k], steps[k], LANDING), eps[k]
+    """Where the bridge leaves the tube, stop on its side at a time with the law of such exits."""
+    if not _any_gaussian(n, shape):
+        return
+    count = 0
+    for k in each(n):
         # The chance of leaving is under twice that for the nearer side, and u is over 2**-halvings.
-        halvings = 1024 - (np.float64(u).view(np.int64) >> 52)
-        if 2 * size * (size - abs(dw[0, k])) >= halvings * LN2 * clock[k]:
-            continue
-        time, end = clock[k] / (size * size), dw[0, k] / size
-        if abs(end) >= 1 or u < _chance_of_leaving(time, end):
-            clock[k] = min(clock[k], size * size * _exit_before(time, seed[k], steps[k]))
-            dw[0, k] = copysign(size * NORM_SHRINK, end)
+        u = uniform(seed[k], steps[k], LANDING)
+        halvings = np.int32(1024 - (np.float64(u).view(np.int64) >> 52))
+        sure = 2 * eps[k] * (eps[k] - abs(dw[0, k])) >= 0.7 * halvings * clock[k]
+        doubt[k] = where((shape[k] == GAUSSIAN) & ~sure, u, 0.0)
+        count += doubt[k] > 0
+    for k in each(n if 16 * count > n else 0):
+        rate, end = 2 * eps[k] / clock[k], min(abs(dw[0, k]), eps[k])
+        nearer, further = min(rate * (eps[k] - end), 50.0), min(rate * (eps[k] + end), 50.0)
+        doubt[k] = where(doubt[k] < expm1(-nearer) + expm1(-further) + (2 + 1e-15), doubt[k], 0.0)
+    for k in range(n if count else 0):
+        if doubt[k]:
+            time, end = clock[k] / eps[k] ** 2, dw[0, k] / eps[k]
+            if abs(end) >= 1 or _leaves(time, abs(end), doubt[k]):
+                clock[k] = min(clock[k], eps[k] ** 2 * _exit_before(time, seed[k], steps[k]))
+                dw[0, k] = copysign(eps[k] * NORM_SHRINK, end)
 
 
 @device
-def _chance_of_leaving(time: float, end: float) -> float:
-    """For a bridge from 0 in (-1, 1), by images. The time is under 0.4."""
+def _leaves(time: float, end: float, u: float) -> bool:
+    """Say if u is under the chance that a bridge from 0 leaves (-1, 1), which images bracket."""
     chance = 0.0
-    for image in range(1, 5):
-        sign, nearer = 1 if image % 2 else -1, 2 * image * (image - abs(end)) / time
-        if nearer > 45:
+    for term in range(2, 12):
+        image = term // 2
+        size = exp(-2 * image * (image + (end if term % 2 else -end)) / time)
+        chance += size if image % 2 else -size
+        if term == 2 and u < chance:
             break
-        chance += sign * (exp(-nearer) + exp(-2 * image * (image + abs(end)) / time))
-    return chance
+    return u < chance
 
 
 @device
@@ -120,8 +139,16 @@ def _hold_in_ball(
     for k in range(n):
         if shape[k] == GAUSSIAN and clock[k] * gaussian_ratio(len(dw)) >= eps[k] * eps[k]:
             source[0] = word(seed[k], steps[k], LANDING)
-            clock[k] = vector_step(
-                source, table, max_time, eps[k], clock[k], scratch[0], scratch[1]
-            )
+            elapsed, room, left = 0.0, eps[k], clock[k]
             for j in range(len(dw)):
-                dw[j, k] = scratch[0, j]
+                dw[j, k] = 0.0
+            while elapsed < left and room > _SPENT * eps[k]:
+                dt = vector_step(
+                    source, table, max_time, room, left - elapsed, scratch[0], scratch[1]
+                )
+                elapsed, square = left if dt >= left - elapsed else elapsed + dt, 0.0
+                for j in range(len(dw)):
+                    dw[j, k] += scratch[0, j]
+                    square += dw[j, k] ** 2
+                room = eps[k] * NORM_SHRINK - sqrt(square)
+            clock[k] = elapsed

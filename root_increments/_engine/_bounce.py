@@ -55,7 +55,7 @@ class Bounce:
         end: Floats,
         must: bool = False,
     ) -> None:
-        """Change `end`, at the times t. A step with nowhere to go stays put, unless it `must` move."""
+        """Change `end`, at the times t. With no room it stays put, unless it `must` move."""
 
         def no_room(lane: int) -> None:
             raise ValueError(

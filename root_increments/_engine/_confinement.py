@@ -89,7 +89,9 @@ class Confinement:
         if not self._beside and len(times) > RIM:
             before = lanes.carry(np.zeros((2, len(lanes.paths))))
             sizes = times[UNIFORM], times[RIM], limit, lanes.t
-            step.program.add(_hasten, self._reach, step.drift, wanted, before, *sizes, self.shape, eps)
+            step.program.add(
+                _hasten, self._reach, step.drift, wanted, before, *sizes, self.shape, eps
+            )
         for mirror in self._beside:
             mirror.add_eps(step, wanted, eps)
         return eps
@@ -216,14 +218,16 @@ def _hasten(
     shape: Ints,
     eps: Floats,
 ) -> None:
-    """Close in on a wall by rim steps, where drift is slight and the noise does not follow the gap."""
+    """Close in on a wall by rim steps, where drift is slight and the noise is steady."""
     for k in each(n):
         gap, noise = reach[GAP, k], reach[TIGHT, k] * reach[GAP, k]
         steady = abs(noise - before[0, k]) * gap < 0.02 * noise * abs(gap - before[1, k])
         before[0, k], before[1, k] = noise, gap
         time = rim_time / reach[TIGHT, k] ** 2
         fits = time <= min(uniform_time * wanted[k] ** 2, limit[k] - t[k])
-        shape[k] = RIM if steady & fits & (time * reach[URGENT, k] < 0.025) & (eps[k] > 0) else UNIFORM
+        shape[k] = (
+            RIM if steady & fits & (time * reach[URGENT, k] < 0.025) & (eps[k] > 0) else UNIFORM
+        )
     for i in range(len(drift)):
         for k in each(n):
             slight = rim_time * abs(drift[i, k]) < 0.025 * reach[GAP, k] * reach[TIGHT, k] ** 2

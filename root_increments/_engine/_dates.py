@@ -23,12 +23,10 @@ class Dates:
         self._next = np.zeros((2, len(paths)))
         self._next[_DATE] = times[0]
 
-    def add_passes(self, program: Program, lanes: Lanes, stop: Floats | None = None) -> Floats:
-        """Return the row of each lane's next date. With `stop`, that is lowered to it."""
+    def add_passes(self, program: Program, lanes: Lanes) -> Floats:
+        """Return the row of each lane's next date."""
         own = lanes.carry(self._next)
         program.add(_record, self._times, lanes.ids, lanes.t, lanes.x, own, self._values)
-        if stop is not None:
-            program.add(lower, own[_DATE], stop)
         return own[_DATE]
 
     def values(self) -> Floats:
@@ -45,18 +43,12 @@ def _record(
     for k in each(n):
         arrived += t[k] >= own[_DATE, k]
     for k in range(n if arrived else 0):
-        while t[k] >= own[_DATE, k] and own[_DUE, k] < times.size:
+        if t[k] >= own[_DATE, k] and own[_DUE, k] < times.size:
             due = np.uint64(np.int64(own[_DUE, k]))
             for i in range(len(x)):
                 values[due, i, np.uint64(ids[k])] = x[i, k]
             own[_DUE, k] += 1
             own[_DATE, k] = times[due + np.uint64(1)] if own[_DUE, k] < times.size else inf
-
-
-@lane_pass
-def lower(n: int, bound: Floats, stop: Floats) -> None:
-    for k in each(n):
-        stop[k] = min(stop[k], bound[k])
 
 
 @kernel

@@ -56,8 +56,6 @@ class ExactSteps:
 
     def wave(self, lanes: Lanes, dates: Dates | None) -> Program:
         frame, program, stop = self._frame, Program(), np.full(lanes.stride, np.inf)
-        if dates:
-            dates.add_passes(program, lanes, stop)
         dynamics = self._dynamics(program, lanes, stop)
         motion, bounces = dynamics.motion, self._reflection is not None
         motion.is_round = self._is_round

@@ -5,6 +5,7 @@ Gaussian and is pushed back by as much as its bridge went through, which is Skor
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 from math import exp, inf, sqrt
 
 import numpy as np
@@ -14,6 +15,7 @@ from .._draw._increment import Increment
 from .._draw._keyed import CROSSING, uniform
 from .._draw._shapes import GAUSSIAN
 from .._geometry._faces import Side
+from .._geometry._parameter import Constant
 from .._geometry._probe import APPROACH, NORMAL, Probe
 from .._geometry._regions import Face, Group
 from .._jit import device
@@ -62,7 +64,7 @@ class Reflection:
 def _narrowest(faces: list[Face]) -> float:
     levels: dict[int, list[float]] = {}
     for face in faces:
-        if isinstance(face, Side):
+        if isinstance(face, Side) and isinstance(face.level, Constant):
             inner = levels.setdefault(face.axis, [inf, inf])
             inner[face.sign > 0] = min(inner[face.sign > 0], face.sign * face.level.value.item())
     return min(map(sum, levels.values()), default=inf)
@@ -80,8 +82,8 @@ class Mirrors:
             lanes,
             dynamics,
         )
-        options = {"stop": walls.stop, "motion": walls.motion, "lanes": lanes}
-        probe = Probe(walls.program, lanes.t, lanes.x, normals=True, runner_up=True, **options)
+        beside = partial(Probe, walls.program, lanes.t, lanes.x, stop=walls.stop, lanes=lanes)
+        probe = beside(motion=walls.motion, normals=True, runner_up=True)
         self._probe = reflection.region.measure(probe)
         self._along = walls.motion.add_along(walls.program, probe.nearest[NORMAL:])[0]
         self._before, self._others = lanes.rows(len(lanes.x)), np.zeros_like(walls.reach)

@@ -21,7 +21,7 @@ from .._scheme._stages import Scheme, Stages
 from .._scheme._system import System
 from .._stream._increments import checked_eps
 from .._types import Floats, Function, Ints
-from .._vectorise import each
+from .._vectorise import each, where
 from ._confinement import Confinement
 from ._dates import Dates
 from ._watch import MOST_STEPS
@@ -149,7 +149,7 @@ def _commit(
                 call_python(explain, k)  # type: ignore[call-arg]
     for i in range(len(x)):
         for k in each(n):
-            x[i, k] = moved[i, k] if eps[k] != 0 else x[i, k]
+            x[i, k] = where(eps[k] != 0, moved[i, k], x[i, k])
     for k in each(n):
         t[k], steps[k] = later[k], steps[k] + (eps[k] != 0)
-        face[k] = INSIDE if (face[k] == GOING) & (later[k] >= goal[k]) else face[k]
+        face[k] += (INSIDE - GOING) * ((face[k] == GOING) & (later[k] >= goal[k]))

@@ -27,7 +27,7 @@ from ._starts import checked_starts
 from ._watch import Watch, never_ending
 
 # Lanes fit the first cache, unless Python's cost for each wave has to be spread over more.
-_LANES, _LANES_FOR_PYTHON, _MOST_VALUES = 256, 2048, 1 << 18
+_LANES, _LANES_FOR_PYTHON, _MOST_VALUES = 256, 4096, 1 << 18
 
 
 class Setting:
@@ -178,7 +178,7 @@ class Walker:
             prices, before = paths.x.copy(), paths.t.copy()
             np.log(prices, out=paths.x)
         self._watch.restart(len(queue))
-        self.lanes.walk(queue, self._wave)
+        self.lanes.walk(queue, self._wave, self._walk.steps.calls_python)
         if self._walk.in_logs:
             paths.x[:] = np.where(paths.t == before, prices, np.exp(paths.x))
         if frame.t_max == np.inf:

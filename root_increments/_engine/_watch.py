@@ -9,7 +9,7 @@ from .._lanes._abi import call_python
 from .._lanes._paths import Lanes
 from .._lanes._program import Program, lane_pass
 from .._run._monitor import pulse
-from .._types import Ints
+from .._types import Floats, Ints
 
 _COUNTDOWN, _WAVES, _WORK = range(3)
 _SECONDS_BETWEEN_LOOKS, _MOST_WAVES_BETWEEN_LOOKS = 0.02, 1 << 14
@@ -33,8 +33,9 @@ class Watch:
         self._wave_cost, self._interval = (1000, 1) if calls_python else (30, 256)
         self._meter = np.array([self._interval, 0, 0])
         self._looked, self._exits, self._cost_by_last_exit = time.monotonic(), 0, 0
-        self._paced = 0, lanes.ids[:0], lanes.t[:0]
-        self.queued = self._live = 1
+        self._live = 0
+        self._paced: tuple[int, Ints, Floats]
+        self.restart(0)
 
     def add_pass(self, program: Program) -> None:
         program.add(_count, self._meter, self._look)
@@ -60,7 +61,7 @@ class Watch:
         if cost < _PATIENCE / 8:
             return
         self.check_times()
-        exits = np.count_nonzero((paths.face >= 0) | (paths.t == np.inf))
+        exits = int(np.count_nonzero((paths.face >= 0) | (paths.t == np.inf)))
         if exits > self._exits:
             self._exits, self._cost_by_last_exit = exits, cost
         if (
@@ -92,7 +93,8 @@ class Watch:
             )
 
     def restart(self, queued: int) -> None:
-        self.queued, self._paced = queued, (self._meter[_WAVES], *(a[:0] for a in self._paced[1:]))
+        self.queued = queued
+        self._paced = int(self._meter[_WAVES]), self._lanes.ids[:0], self._lanes.t[:0]
 
 
 @lane_pass

@@ -221,7 +221,7 @@ def _offer_oriented(
 
 @device
 def free_share(gap: float, bend: float, outward: float, square: float) -> float:
-    """Return when a segment first leaves by a sphere or plane, given its outward part and length²."""
+    """Return when a segment leaves by a sphere or plane, from its outward part and its square."""
     a, c = bend * square / 2, gap * (1 + bend * gap / 2)
     root = sqrt(outward * outward + 4 * a * c)
     share = (

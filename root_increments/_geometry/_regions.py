@@ -11,7 +11,7 @@ from .._curve._frame import Frame
 from .._lanes._program import Program
 from .._process._reach import FACE, FIRST, GAP, JOIN, MEET, TIGHT
 from .._types import Bools, Floats, Ints
-from ._parameter import Constant, Moving
+from ._parameter import Moving
 from ._probe import NORMAL, Probe
 
 _CHUNK = 2048
@@ -110,10 +110,8 @@ class Face(Region):
 
     def margin(self, dim: int) -> float:
         """Return how far the face's tables may be off."""
-        parameters = (p for p in vars(self).values() if isinstance(p, Constant | Moving))
-        return sum(
-            p.margin * (dim**0.5 if p.margin and p.callback.shape else 1.0) for p in parameters
-        )  # type: ignore[union-attr]
+        moving = (p for p in vars(self).values() if isinstance(p, Moving))
+        return sum(p.margin * (dim**0.5 if p.callback.shape else 1.0) for p in moving)
 
     def owns(self, faces: Ints) -> Bools:
         return faces == self.index

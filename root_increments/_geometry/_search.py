@@ -50,7 +50,7 @@ def _weights(leaf: Floats, j: int, x: float, y: float, z: float) -> tuple[float,
 
 @device
 def to_triangle(leaf: Floats, j: int, point: Floats) -> tuple[float, float, float, float, bool]:
-    """Return the squared distance, the vector to the nearest edge, and whether the face is nearer."""
+    """Return the squared distance, the way to the nearest edge, and if the face is nearer."""
     x, y, z = point[0] - leaf[0, j], point[1] - leaf[1, j], point[2] - leaf[2, j]
     ax, ay, az, bx, by, bz = leaf[3, j], leaf[4, j], leaf[5, j], leaf[6, j], leaf[7, j], leaf[8, j]
     best, other = _to_edge(x, y, z, ax, ay, az), _to_edge(x, y, z, bx, by, bz)
@@ -176,7 +176,7 @@ def _measure_boxes(
 def _key(value: float, j: int) -> int:
     """Return an integer that sorts as the value does, and holds its place in its last bits."""
     bits = np.float64(value).view(np.int64)
-    return (bits ^ ((bits >> 63) & (2**63 - 1))) & ~_SLOT | j
+    return (bits ^ ((bits >> 63) & (2**63 - 1))) & ~_SLOT | j  # type: ignore[return-value]
 
 
 @device
@@ -211,7 +211,7 @@ def search(
     """
     boxes, levels, leaves = tree
     point, ray, found, aside = given[0], given[1], work[-1], work[-2]
-    by_ray = goal == FIRST_MET or goal == FIRST_CROSSED  # noqa: SIM109
+    by_ray = goal in (FIRST_MET, FIRST_CROSSED)
     best = second = shut = 1.0 if goal == FIRST_MET else inf
     slot, level, node, arriving = -1, 0, 0, True
     while level >= 0:

@@ -10,7 +10,7 @@ import numpy as np
 from .._jit import device
 
 _LN2_HIGH, _LN2_LOW = 6.93147180369123816490e-01, 1.90821492927058770002e-10
-LN2 = _LN2_HIGH + _LN2_LOW
+_LN2 = _LN2_HIGH + _LN2_LOW
 _ROUNDER = 1.5 * 2.0**52
 _ROOT_HALF_BITS = int(np.float64(sqrt(0.5)).view(np.int64))
 _ATANH = tuple(2 / k for k in range(21, 0, -2))
@@ -33,7 +33,7 @@ def log(x: float) -> float:
     exponent = (bits - _ROOT_HALF_BITS) >> 52
     rest = np.int64(bits - (exponent << 52)).view(np.float64)
     s = (rest - 1) / (rest + 1)
-    return np.int32(exponent) * LN2 + s * _polynomial(_ATANH, s * s)
+    return np.int32(exponent) * _LN2 + s * _polynomial(_ATANH, s * s)
 
 
 @device
@@ -45,7 +45,7 @@ def log1p(x: float) -> float:
 @device
 def expm1(x: float) -> float:
     """`x` must lie within 700 of 0."""
-    shifted = x * (1 / LN2) + _ROUNDER
+    shifted = x * (1 / _LN2) + _ROUNDER
     whole = shifted - _ROUNDER
     rest = x - whole * _LN2_HIGH - whole * _LN2_LOW
     power = np.int64((np.float64(shifted).view(np.int64) + 1023) << 52).view(np.float64)

@@ -14,7 +14,7 @@ Parameters: TypeAlias = dict[str, Floats]
 # Besides the number of a face: a path that has not exited, and a lane that is not done.
 INSIDE, GOING = -1, -2
 # Rows a power of two apart would fight for the same cache lines.
-PADDING = 8
+_PADDING = 8
 _PATH, _LANE = 0, 1
 _LEAVING, _ARRIVING, _QUEUED = range(3)
 
@@ -53,11 +53,11 @@ class Lanes(_State):
 
     def __init__(self, paths: Paths, width: int) -> None:
         self.paths, self.width = paths, min(width, len(paths))
-        self.stride = self.width + PADDING
+        self.stride = self.width + _PADDING * (self.width > 1)
         super().__init__(self.rows(len(paths.state)))
         self.ids: Ints = self.rows().view(np.int64)
         self.counts = np.zeros(3, np.int64)
-        self._traffic = np.empty((2, 2, self.stride), np.uint64)
+        self._traffic = np.empty((2, 2, self.stride + 1), np.uint64)
         self._exchanges = Program()
         self._exchange(self.state, paths.state, len(self.state) - 2, 2)
 
@@ -83,14 +83,14 @@ class Lanes(_State):
         flat = rows.reshape(-1, self.stride), memory.reshape(-1, len(self.paths))
         self._exchanges.add(_exchange, *flat, stored, first_loaded, self._traffic, self.counts)
 
-    def walk(self, queue: Ints, wave: Program) -> None:
+    def walk(self, queue: Ints, wave: Program, calls_python: bool = False) -> None:
         """Repeat the wave until every path of the queue is done."""
         self.counts[:] = 0
         loop = Program()
         lanes = self.width, self.face, self.ids
         loop.add(_refill, *lanes, queue, self._traffic, self.counts, self._exchanges)
         loop.extend(wave)
-        loop.repeat()
+        loop.repeat(keep_gil=calls_python and self.width == 1)
 
     @property
     def started(self) -> int:

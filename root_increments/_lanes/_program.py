@@ -1,6 +1,7 @@
 """A list of passes, each bound to its arrays, that one compiled loop runs without the GIL."""
 
 from collections.abc import Callable
+from functools import partial
 from types import FunctionType
 from typing import Any
 
@@ -30,7 +31,7 @@ class Pass:
         bind.__module__ = compiled.__module__
         bind.__qualname__ = f"{compiled.__module__.rpartition('.')[2]}.{self.name}"
         # Without the runtime a buffer holds bare pointers. The program keeps their owners alive.
-        self.bind = kernel(bind, _nrt=False) if cached else njit(_nrt=False)(bind)
+        self.bind = kernel(bind, brief=True) if cached else njit(_nrt=False)(bind)
 
 
 def lane_pass(function: Callable[..., int | None]) -> Pass:
@@ -77,9 +78,9 @@ class Program:
     def run(self, n: int) -> None:
         _run(self.addresses, n, False)
 
-    def repeat(self) -> None:
+    def repeat(self, keep_gil: bool = False) -> None:
         """Start with no lanes, and go round until a pass leaves none."""
-        _run(self.addresses, 0, True)
+        (_run_with_gil if keep_gil else _run)(self.addresses, 0, True)
 
 
 def _handle(argument: object) -> object:
@@ -102,6 +103,12 @@ def _run(addresses: Ints, n: int, again: bool) -> None:
     n = run_passes(addresses, n)
     while again and n:
         n = run_passes(addresses, n)
+
+
+@partial(kernel, brief=True)
+def _run_with_gil(addresses: Ints, n: int, again: bool) -> None:
+    """One path in Python's hands would spend much of its time handing the GIL to and fro."""
+    _run(addresses, n, again)
 
 
 @lane_pass

@@ -218,7 +218,7 @@ def _subtract(n: int, first: Floats, second: Floats, difference: Floats) -> None
 def _geometric_motion(
     n: int, x: Floats, drift: Floats, scale: Floats, volatility: Floats, axes: Floats, caps: Floats
 ) -> None:
-    """The caps keep the noise's part a of the logarithm's move under 0.5, and the drift's b under 0.1.
+    """The caps keep the logarithm's move by noise, a, under 0.5, and by drift, b, under 0.1.
 
     Then exp(a) - 1 - a is at most 0.6 a**2, and exp(a) (exp(b) - 1) lies from 0.57 b to 1.74 b.
     """

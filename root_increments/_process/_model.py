@@ -54,9 +54,12 @@ class Model:
     def dynamics(self, frame: Frame) -> DynamicsFactory:
         if not (self.drift or self.sigma):
             return self.kind
-        drift = self.drift and Rate(self.drift, frame, (frame.margin / frame.span / 16, 1e-10, 0.0))
-        tolerance = (frame.margin**2 / frame.span, min(1e-9, frame.margin / frame.extent), 0.0)
-        variance = self.sigma and Rate(self.sigma, frame, tolerance, transform=np.square)
+        drift = variance = None
+        if self.drift:
+            drift = Rate(self.drift, frame, (frame.margin / frame.span / 16, 1e-10, 0.0))
+        if self.sigma:
+            tolerance = (frame.margin**2 / frame.span, min(1e-9, frame.margin / frame.extent), 0.0)
+            variance = Rate(self.sigma, frame, tolerance, transform=np.square)
         return partial(TimeDependent, drift, variance)
 
     def typical(self, t0: float, x: Floats, length: float, horizon: float) -> tuple[float, float]:

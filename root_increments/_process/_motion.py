@@ -49,7 +49,7 @@ class Motion:
         program.add(_summarise, self.axes, self.largest, bounces, self.overall)
 
     def add_along(self, program: Program, normal: Floats) -> tuple[Floats, Floats, Floats]:
-        """Return rows for the bounds along a unit normal, the noise's own direction, and its length."""
+        """Return rows for the bounds along a normal, and for its noise's direction and length."""
         stride = normal.shape[-1]
         if self.is_round and not self.matrix.size:
             return self.overall, normal, np.ones(stride)

@@ -188,7 +188,7 @@ def _vector(name: str, given: object, dim: int) -> Floats:
 
 
 def _noise_parameters(sigma: Floats, dim: int) -> Parameters:
-    """Return `scale` and each component's `volatility`; perhaps `matrix` with its `largest` gain."""
+    """Return `scale` and each axis's `volatility`; perhaps `matrix` with its `largest` gain."""
     if sigma.ndim > 3 or (sigma.ndim > 1 and (sigma.shape[-2] != dim or sigma.shape[-1] > MAX_DIM)):
         raise ValueError(f"a sigma matrix must have shape ({dim}, m), got shape {sigma.shape}")
     if sigma.ndim > 1 and dim > 1:

@@ -75,7 +75,7 @@ class Runner:
         while self._pending:
             yield from self._collect()
 
-    def gather(self, total: int, size: int, task_for: Callable[[slice], Any]) -> Sequence[Floats]:
+    def gather(self, total: int, size: int, task_for: Callable[[slice], Any]) -> Sequence[Any]:
         """Run `total` paths in blocks of `size`, and join each of their arrays on its last axis."""
         if total <= size:
             [(_, arrays)] = self.run([Block(total, task_for(slice(0, total)), None)])

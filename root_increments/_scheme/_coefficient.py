@@ -4,19 +4,21 @@ It gets copies, and its results are copied at once, so it may write to either.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import partial
 from math import prod
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from .._callbacks import stack
 from .._checks import plain
-from .._lanes._paths import PADDING
 from .._lanes._program import Program
 from .._mixing import check_is_due, mixes_paths, mixing_error
 from .._singular import first_usable_time
 from .._types import Floats, Function
 
+_Pass: TypeAlias = Callable[[int], None]
 _FLOAT = np.dtype(np.float64)
 
 
@@ -47,7 +49,7 @@ def wrong_shape(name: str, found: tuple[object, ...], wanted: str) -> ValueError
 
 
 class Coefficient(ABC):
-    """`found` is the shape that it gave for a path at the start, and `shape` what that stands for."""
+    """`found` is the shape that it gave for a path at the start; `shape` is what that means."""
 
     found: tuple[int, ...]
 
@@ -64,7 +66,7 @@ class Coefficient(ABC):
         values = []
         for t in times:
             try:
-                values.append(np.abs(self._trial(t)).sum())
+                values.append(self._trial(t).real.sum())
             except ArithmeticError:
                 values.append(np.nan)
         return np.array(values)
@@ -107,11 +109,9 @@ class Coefficient(ABC):
             times = t[:n].copy() if earliest == -np.inf else np.maximum(t[:n], earliest)
             target[..., :n] = as_rows(self._values(state(y[:, :n]), times))
 
-        program.call(
-            self._for_one_lane(y, t, target, evaluate) if len(t) == 1 + PADDING else evaluate
-        )
+        program.call(self._for_one_lane(y, t, target, evaluate) if len(t) == 1 else evaluate)
 
-    def _for_one_lane(self, y: Floats, t: Floats, out: Floats, general: Function) -> Function:
+    def _for_one_lane(self, y: Floats, t: Floats, out: Floats, general: _Pass) -> _Pass:
         return general
 
 
@@ -149,29 +149,25 @@ class PathByPath(Coefficient):
             raise wrong_shape(self.name, values.shape, f"shape {self.shape}")
         return values.reshape(self.shape)
 
-    def _for_one_lane(self, y: Floats, t: Floats, out: Floats, general: Function) -> Function:
+    def _for_one_lane(self, y: Floats, t: Floats, out: Floats, general: _Pass) -> _Pass:
         """One long path is all calls, so they are stripped to what sdeint's own loop would do."""
         if self._form.is_complex or self._earliest > -np.inf:
             return general
-        function, args, shape, conformed = (
-            self._function,
-            self._form.args,
-            self.shape,
-            self._conformed,
-        )
-        state, target, ndarray = y[:, 0], out[..., 0], np.ndarray
-        scalar, is_number, first = self._form.scalar, target.size == 1, out[(0,) * target.ndim]
+        user, args, shape, conformed = self._function, self._form.args, self.shape, self._conformed
+        function = (lambda y, t: user(y, t, *args)) if args else user
+        target, first, ndarray = out[..., 0], out[(0,) * (out.ndim - 1)], np.ndarray
+        state = partial(y[0].__getitem__, 0) if self._form.scalar else y[:, 0].copy
 
-        def evaluate(n: int) -> None:
-            result = function(state[0] if scalar else state.copy(), t[0], *args)
-            if type(result) is ndarray and result.shape == shape and result.dtype is _FLOAT:
-                target[...] = result
-            elif is_number and isinstance(result, float):
-                first[0] = result
-            else:
-                target[...] = conformed(result)
+        def of_array(n: int) -> None:
+            result = function(state(), t[0])
+            fits = type(result) is ndarray and result.shape == shape and result.dtype is _FLOAT
+            target[...] = result if fits else conformed(result)
 
-        return evaluate
+        def of_number(n: int) -> None:
+            result = function(state(), t[0])
+            first[0] = result if isinstance(result, float) else conformed(result).item()
+
+        return of_number if target.size == 1 else of_array
 
 
 class OnBlocks(Coefficient):

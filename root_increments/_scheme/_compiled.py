@@ -77,7 +77,7 @@ def _loop(function: Any, scalar: bool, is_complex: bool) -> Pass:
         is_complex
     ]
 
-    @njit(error_model="numpy")
+    @njit(error_model="numpy", forceinline=True)
     def loop(
         n: int,
         y: Floats,
@@ -88,41 +88,51 @@ def _loop(function: Any, scalar: bool, is_complex: bool) -> Pass:
         state: Floats,
         args: Any,
     ) -> None:
+        first, step, count, imaginary = layout
+        wrong = False
         for k in range(n):
-            _put(function(argument(y, k, state), max(t[k], earliest), *args), out, k, layout)
+            result = function(argument(y, k, state), max(t[k], earliest), *args)
+            wrong |= _put(result, out, k, first, step, imaginary) != first + count * step
+        if wrong:
+            raise ValueError("f, G and eps must return the same shape at every call")
 
     return Pass(loop, cached=False)
 
 
-def _put(result: object, out: Floats, k: int, layout: _Layout) -> None:
-    """Write a number, an array or a nested sequence to lane k."""
+def _put(result: object, out: Floats, k: int, row: int, step: int, imaginary: int) -> Any:
+    """Write a number, an array or a nested sequence to lane k, and return the next row."""
 
 
 @overload(_put, jit_options={"forceinline": True})
-def _compiled_put(result: Any, out: Any, k: Any, layout: Any) -> Any:
-    def real(result: Any, out: Any, k: Any, layout: Any) -> None:
-        out[layout[0], k] = result
+def _compiled_put(result: Any, out: Any, k: Any, row: Any, step: Any, imaginary: Any) -> Any:
+    def number(result: Any, out: Any, k: Any, row: Any, step: Any, imaginary: Any) -> Any:
+        if row + imaginary < len(out):
+            out[row, k], out[row + imaginary, k] = result.real, result.imag
+        return row + step
 
-    def number(result: Any, out: Any, k: Any, layout: Any) -> None:
-        out[layout[0], k], out[layout[0] + layout[3], k] = result.real, result.imag
+    def real(result: Any, out: Any, k: Any, row: Any, step: Any, imaginary: Any) -> Any:
+        out[min(row, len(out) - 1), k] = result
+        return row + step
 
-    def entries(result: Any, out: Any, k: Any, layout: Any) -> None:
-        first, step, count, imaginary = layout
-        if result.size != count:
-            raise ValueError("f, G and eps must return the same shape at every call")
+    def array(result: Any, out: Any, k: Any, row: Any, step: Any, imaginary: Any) -> Any:
         for value in result.flat:
-            _put(value, out, k, (first, step, 1, imaginary))
-            first += step
+            row = _put(value, out, k, row, step, imaginary)
+        return row
 
-    def nested(result: Any, out: Any, k: Any, layout: Any) -> None:
-        _put(np.array(result), out, k, layout)
+    def sequence(result: Any, out: Any, k: Any, row: Any, step: Any, imaginary: Any) -> Any:
+        for part in result:
+            row = _put(part, out, k, row, step, imaginary)
+        return row
 
-    def in_a_row(result: Any, out: Any, k: Any, layout: Any) -> None:
-        for i in range(len(result)):
-            _put(result[i], out, k, (layout[0] + i * layout[1], layout[1], 1, layout[3]))
+    def mixed(result: Any, out: Any, k: Any, row: Any, step: Any, imaginary: Any) -> Any:
+        return _put(
+            result[1:], out, k, _put(result[0], out, k, row, step, imaginary), step, imaginary
+        )
 
-    if isinstance(result, types.UniTuple) and isinstance(result.dtype, types.Number):
-        return in_a_row
-    if isinstance(result, types.Number | types.Boolean):
-        return number if isinstance(result, types.Complex) else real
-    return entries if isinstance(result, types.Array) else nested
+    kinds = {
+        types.Array: array,
+        types.UniTuple | types.List: sequence,
+        types.BaseTuple: mixed,
+        types.Complex: number,
+    }
+    return next((write for kind, write in kinds.items() if isinstance(result, kind)), real)

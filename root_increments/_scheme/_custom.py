@@ -59,8 +59,8 @@ class UserScheme:
             lanes, moved[:, :n] = np.flatnonzero(rows[1][:n] > 0), start[:, :n]
             if self.vectorized and lanes.size:
                 advance(n, lanes, slice(None))
-            for lane in () if self.vectorized else lanes:
-                advance(n, lane[None], 0)
+            for lane in () if self.vectorized else lanes[:, None]:
+                advance(n, lane, 0)
 
         step.program.call(advance_all)
 

@@ -119,7 +119,7 @@ def _corrected(
     dw: Floats,
     moved: Floats,
 ) -> None:
-    """Take the mean of both ends' coefficients; `new_noise` is from the share `support` of the way."""
+    """Take the mean of both ends. `new_noise` comes from the share `support` of the way."""
     weight = 0.5 / support
     for i in range(len(y)):
         for k in each(n):

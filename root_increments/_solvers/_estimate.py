@@ -1,14 +1,19 @@
 """Monte Carlo estimates, and the running sums behind them."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from statistics import NormalDist
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .. import _checks
 from .._plotting import axes
-from .._types import Floats, Ints
+from .._types import Floats, Ints, Values
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _LISTED_POINTS = 4
 
@@ -27,21 +32,21 @@ class Estimate:
         The points, broadcast together.
     """
 
-    value: Any
-    standard_error: Any
-    n_paths: Any
-    mean_steps: Any
-    t: Any
-    x: Any
+    value: Values
+    standard_error: Values
+    n_paths: int | Ints
+    mean_steps: Values
+    t: Values
+    x: Values
 
-    def confidence_interval(self, level: float = 0.95) -> tuple[Any, Any]:
+    def confidence_interval(self, level: float = 0.95) -> tuple[Values, Values]:
         """Return ``(low, high)`` by the normal approximation."""
         if not 0 < _checks.real("level", level) < 1:
             raise ValueError(f"level must lie strictly between 0 and 1, got {level}")
         half = NormalDist().inv_cdf((1 + level) / 2) * self.standard_error
         return self.value - half, self.value + half
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: Axes | None = None) -> Axes:
         """Draw a curve with its 95% band, or a colour map if two coordinates vary."""
         value = np.ravel(self.value)
         x = np.reshape(self.x, (value.size, -1))
@@ -64,7 +69,7 @@ class Estimate:
             *(np.unique(points[:, i], return_inverse=True) for i in varying), strict=True
         )
         if len(grids[0]) * len(grids[1]) > 8 * value.size:
-            drawn = ax.scatter(*points[:, varying].T, c=value)
+            drawn: Any = ax.scatter(points[:, varying[0]], points[:, varying[1]], c=value)
         else:
             image = np.full((len(grids[1]), len(grids[0])), np.nan)
             image[cells[1], cells[0]] = value
@@ -81,8 +86,9 @@ class Estimate:
                 work += "; +/- 0 says only that all samples were equal"
             return f"Estimate: {listed} ({work})"
         return (
-            f"Estimate at {self.value.size:,} points: from {self.value.min():.6g} to "
-            f"{self.value.max():.6g}, standard error up to {self.standard_error.max():.2g} ({work})"
+            f"Estimate at {np.size(self.value):,} points: from {np.min(self.value):.6g} to "
+            f"{np.max(self.value):.6g}, standard error up to {np.max(self.standard_error):.2g} "
+            f"({work})"
         )
 
 

@@ -106,6 +106,8 @@ class FeynmanKac:
 
     def _sample(self, walker: Walker) -> Floats:
         paths, start, t_max = walker.paths, walker.paths.t.copy(), self.walk.frame.t_max
+        total: Floats | float
+        weight: Floats | float
         if isinstance(self.terms.potential, Callback) or isinstance(self.terms.source, Callback):
             total, weight = self._visit_random_times(walker)
         else:
@@ -117,7 +119,7 @@ class FeynmanKac:
             raise never_ending("some paths drift away from the wall")
         walker.finish()
         if not self.endless:
-            # Only survivors get t_max itself, so that g can tell them from the exits at that instant.
+            # Only survivors get t_max itself, so that g can tell them from exits at that time.
             late = (paths.t == t_max) & (paths.face != INSIDE)
             t = (
                 np.where(late, np.nextafter(t_max, -np.inf) if t_max else 0.0, paths.t)
@@ -131,7 +133,9 @@ class FeynmanKac:
             values[exits] = self.terms.g(paths.t[exits], paths.x[:, exits], paths.face[exits])
         samples = total + weight * values
         if t_max < np.inf and (cut := np.flatnonzero(paths.face == INSIDE)).size:
-            self._check_cut(paths, cut, weight[cut], float(np.abs(samples).sum()))
+            self._check_cut(
+                paths, cut, np.broadcast_to(weight, start.shape)[cut], float(np.abs(samples).sum())
+            )
         return samples
 
     def _check_cut(self, paths: Paths, cut: Ints, weight: Floats, kept: float) -> None:

@@ -113,7 +113,7 @@ def estimate(
             stacklevel=4,
         )
 
-    def shaped(values: Floats) -> Any:
+    def shaped(values: Floats | Ints) -> Any:
         return values.reshape(shape) if shape else values.item()
 
     where = shaped(places[0]) if dim == 1 else places.T.reshape(*shape, dim)

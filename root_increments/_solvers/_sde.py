@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -26,6 +26,10 @@ from .._scheme._methods import scheme_for
 from .._scheme._system import System
 from .._types import Floats, Function, Seed, Workers
 from ._sde_result import SDESolution
+
+
+class OneStepIn(float):
+    """As `eps`: the size with which a step nearly always lands after this long, as in sdeint."""
 
 
 @_checks.quietly
@@ -112,6 +116,8 @@ def solve_sde(
             )
         survey, starts = setting.survey("y0", t0, starts, times[-1])
     system = System(f, G, starts[:, 0], times[0], start.ndim == 0, bool(vectorized), args)
+    if isinstance(eps, OneStepIn):
+        eps = (5 * (system.noise_dim + 2) * eps) ** 0.5
     duration = float(times[-1] - times[0])
     region, frame = Group(()), Frame(times[0], times[-1], duration, 0.0, 0.0, 0.0, 0)
     if setting:
@@ -148,7 +154,7 @@ def checked_tspan(tspan: ArrayLike) -> Floats:
     return times
 
 
-def checked_start(y0: ArrayLike, most_axes: int) -> Floats:
+def checked_start(y0: ArrayLike, most_axes: int) -> NDArray[Any]:
     """Return y0 as float64 or complex128."""
     start = (
         np.array(_checks.plain(y0), np.complex128)

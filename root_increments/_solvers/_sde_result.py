@@ -1,12 +1,17 @@
 """What `solve_sde` returns."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._plotting import axes
-from .._types import Floats
+from .._types import Floats, Ints, Values
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _SHOWN_PATHS = 20
 
@@ -34,14 +39,14 @@ class SDESolution:
 
     t: Floats
     y: Floats
-    exit_time: Any
-    boundary: Any
-    steps: Any
-    step_t: Any = None
-    step_y: Any = None
-    step_w: Any = None
+    exit_time: Values
+    boundary: int | Ints
+    steps: int | Ints
+    step_t: Floats | list[Floats] | None = None
+    step_y: Floats | list[Floats] | None = None
+    step_w: Floats | list[Floats] | None = None
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: Axes | None = None) -> Axes:
         """Draw each component; for an ensemble, some paths, the mean and the central 90%.
 
         One path is drawn through every step, if those were kept.
@@ -50,7 +55,7 @@ class SDESolution:
         dim, ensemble = self.y.shape[-1], self.y.ndim == 3
         t, y = (self.t, self.y) if ensemble or self.step_t is None else (self.step_t, self.step_y)
         for i in range(dim):
-            values, name = y[..., i].real, f"y[{i}]" if dim > 1 else "y"
+            values, name = np.asarray(y)[..., i].real, f"y[{i}]" if dim > 1 else "y"
             if not ensemble:
                 ax.plot(t, values, lw=1, label=name)
                 continue

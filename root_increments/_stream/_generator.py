@@ -1,15 +1,17 @@
 """`RootGenerator`: NumPy's generator with Root increments added."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, DTypeLike
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from .. import _checks
 from .._barrier._base import Barrier, Increments
 from .._barrier._radial import ball_barrier, checked_dim
-from .._types import Seed
+from .._types import Seed, Values
 from ._fill import step_from_uniform
 from ._increments import SAFE_EPS_HIGH, SAFE_EPS_LOW, draw_increments, draw_plain
 from ._paths import BrownianPath, Stream, path_by_rule, path_of_equal_steps
@@ -36,7 +38,7 @@ class RootGenerator(np.random.Generator):
         max_dt: ArrayLike | None = None,
         barrier: Barrier | None = None,
         dtype: DTypeLike = np.float64,
-        out: tuple[Any, Any] | None = None,
+        out: tuple[NDArray[np.floating], NDArray[np.floating]] | None = None,
     ) -> Increments:
         """Draw exact Brownian increments with ``|dw| <= eps`` and ``dt <= eps**2 * max_time``.
 
@@ -99,7 +101,7 @@ class RootGenerator(np.random.Generator):
         return Stream(self.increments, eps, t0, t_max, dim)
 
     def brownian_path(
-        self, t_max: float, eps: float | Callable[[float, Any], float], *, dim: int | None = None
+        self, t_max: float, eps: float | Callable[..., float], *, dim: int | None = None
     ) -> BrownianPath:
         """Sample a path on [0, `t_max`] with an envelope that it is certain to stay in.
 
@@ -137,7 +139,7 @@ def default_rng(seed: Seed = None) -> RootGenerator:
     if type(seed) is int:
         return RootGenerator(np.random.PCG64(seed))
     if seed is np.random:
-        return RootGenerator(np.random.get_bit_generator())
+        return RootGenerator(np.random.get_bit_generator())  # type: ignore[attr-defined]
     if isinstance(seed, np.random.RandomState):  # NumPy itself takes one only from 2.2 on
         return RootGenerator(seed._bit_generator)
     return RootGenerator(np.random.default_rng(seed).bit_generator)
@@ -153,7 +155,7 @@ def as_generator(name: str, seed: Seed) -> RootGenerator:
 
 def eps_for(
     *, mean_dt: ArrayLike | None = None, max_dt: ArrayLike | None = None, dim: int = 1
-) -> Any:
+) -> Values:
     """Return the `eps` whose steps last `mean_dt` on average, or `max_dt` at most.
 
     Give one of the two.

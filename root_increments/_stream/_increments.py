@@ -69,9 +69,9 @@ def draw_increments(
 def draw_plain(rng: Generator, eps: float, n: int) -> Increments:
     """Draw as `draw_increments` would with its other defaults, for arguments known to be good."""
     both = np.empty(2 * n)  # as `_allocate`, whose shapes would add 5% to a call of 1e4 steps
-    steps = Increments(both[:n], both[n:])
-    fill_uniform(rng.bit_generator, np.array([eps], np.float64), *steps)
-    return steps
+    dt, dw = both[:n], both[n:]
+    fill_uniform(rng.bit_generator, np.array([eps], np.float64), dt, dw)
+    return Increments(dt, dw)
 
 
 def _scalar(value: Floats) -> Any:

@@ -1,9 +1,11 @@
 """One Brownian path, step by step or whole."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterator
 from copy import copy
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.random import Generator
@@ -12,9 +14,12 @@ from .. import _checks
 from .._barrier._base import Increments
 from .._barrier._radial import checked_dim
 from .._plotting import axes
-from .._types import Floats
+from .._types import Floats, Values
 from ._increments import SAFE_EPS_HIGH, SAFE_EPS_LOW, checked_eps
 from ._schedule import scheduled_steps
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _PACE_CHECK = 100_000
 _MAX_RULE_STEPS = 1e9
@@ -43,7 +48,7 @@ class Stream(Iterator[Increments]):
         self._t_max = _checks.real("t_max", t_max, finite=False)
         if self._t_max < self.t:
             raise ValueError(f"t_max must not lie before t0 = {self.t}, got {t_max}")
-        self.w: Any = 0.0 if self._dim is None else np.zeros(self._dim)
+        self.w: Values = 0.0 if self._dim is None else np.zeros(self._dim)
 
     @property
     def eps(self) -> float:
@@ -65,7 +70,7 @@ class Stream(Iterator[Increments]):
                 "keep eps above a floor, or stop sooner"
             )
         step = self._draw(self._eps, dim=self._dim, max_dt=left)
-        self.t = self._t_max if step.dt == left else min(self.t + step.dt, self._t_max)
+        self.t = self._t_max if step.dt == left else min(self.t + float(step.dt), self._t_max)
         self.w = self.w + step.dw
         return step
 
@@ -95,7 +100,7 @@ class BrownianPath:
         reach = self.eps if self.w.ndim == 1 else self.eps[:, None]
         return self.w[:-1] - reach, self.w[:-1] + reach
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: Axes | None = None) -> Axes:
         """Draw each component with its envelope, and return the axes."""
         ax = axes(ax, "time", "W")
         lower, upper = (np.atleast_2d(side.T) for side in self.envelope())

@@ -1,9 +1,9 @@
 """sdeint's solvers with bounded random steps: ``from root_increments import sdeint``.
 
 The six one-step solvers take sdeint's arguments and return its shapes, with one more keyword,
-`eps`: the bound on ``|dW|`` in a step, or a rule ``eps(y, t)``. Without it, an even `tspan` sets the
-step as in sdeint: in intervals of length h, ``|dW| <= sqrt(5 (m + 2) h)`` for m noises. An uneven
-`tspan` is a list of output times, and the steps adapt as in `solve_sde`.
+`eps`: the bound on ``|dW|`` in a step, or a rule ``eps(y, t)``. Without it, an even `tspan` sets
+the step as in sdeint: in intervals of length h, ``|dW| <= sqrt(5 (m + 2) h)`` for m noises. An
+uneven `tspan` is a list of output times, and the steps adapt as in `solve_sde`.
 
 A call that brings its own noise, and every other name of sdeint's, goes to sdeint itself.
 """

@@ -12,8 +12,7 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._scheme._methods import SDEINT_SOLVERS
-from .._scheme._system import System
-from .._solvers._sde import checked_start, checked_tspan, solve_sde
+from .._solvers._sde import OneStepIn, checked_start, checked_tspan, solve_sde
 from .._stream._generator import as_generator
 from .._types import Floats, Function, Seed
 from ._forwarding import SDEValueError, _error, forwarder, if_installed, solver_of_sdeint
@@ -175,7 +174,7 @@ def _solve(
         )
         gaps = np.diff(times)
         if eps is None and np.ptp(gaps) <= _EVEN * gaps.max():
-            eps = np.sqrt(5 * (_noise_dim(f, G, start, times[0]) + 2) * gaps.mean())
+            eps = OneStepIn(gaps.max())
         options = {"method": method, "calculus": calculus, "progress": False}
         y = solve_sde(f, G, start, times, eps=eps, rng=rng, **options).y  # type: ignore[arg-type]
     except ValueError as error:
@@ -184,11 +183,6 @@ def _solve(
         raise
     dtype = _checks.plain(y0).dtype
     return y.astype(dtype, copy=False) if dtype.kind in "fc" else y
-
-
-@_checks.quietly
-def _noise_dim(f: Function, G: Function | Sequence[Function], y0: Floats, t0: float) -> int:
-    return System(f, G, np.atleast_1d(y0), t0, y0.ndim == 0, False).noise_dim
 
 
 def _raised_here(error: Exception) -> bool:
