@@ -112,6 +112,14 @@ def count(name: str, value: Any) -> int:
     return operator.index(value)
 
 
+def flag(name: str, value: object, may_be_none: bool = False) -> bool | None:
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    if value is None and may_be_none:
+        return None
+    raise TypeError(f"{name} must be True{', None' * may_be_none} or False, got {value!r:.60}")
+
+
 def one_of(name: str, value: Any, choices: tuple[str, ...]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}")

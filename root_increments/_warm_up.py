@@ -43,7 +43,7 @@ def _walks() -> None:
         line = ri.Interval(mirror, _wave) & ri.Ball([0], 9)
         ri.solve_parabolic(line, 0, 0, 1, t_max=0.1, process=process, source=np.add, n_paths=5000)
     ri.first_exit(ri.Interval(0), 1, process=ri.Brownian(1), n_paths=2)
-    ri.first_exit(ri.Interval(0, _wave), 1, n_paths=2)
+    ri.first_exit(ri.Interval(0, _wave), 1, n_paths=2, qmc=True)
     for dim in (2, 4):
         holes = reduce(and_, [~ri.Ball([k] * dim, 0.1) for k in range(1, 9)], ri.Box(-1, [1] * dim))
         process = ri.Brownian(0.1, np.eye(dim))

@@ -55,7 +55,7 @@ def test_so_it_does_for_an_estimate():
     def price(spot, rng):
         terms = {"source": lambda t, x: x / 100, "process": ri.GeometricBrownian(0, 0.2)}
         return ri.solve_parabolic(
-            ri.Interval(90), 0, 0, [spot] * 50, t_max=1, n_paths=200, rng=rng, **terms
+            ri.Interval(90), 0, 0, [spot] * 50, t_max=1, n_paths=200, qmc=False, rng=rng, **terms
         ).value
 
     base = price(100, 1)

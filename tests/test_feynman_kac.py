@@ -108,7 +108,7 @@ def test_heat_with_a_source_a_moving_wall_and_insulation():
 
 
 def test_tolerances_stop_each_point_by_itself():
-    u = solve(UNIT, lambda t, x: x, 0, [0.0, 0.99], 10**7, t_max=np.inf, atol=2e-3)
+    u = solve(UNIT, lambda t, x: x, 0, [0.0, 0.99], 10**7, t_max=np.inf, atol=2e-3, qmc=False)
     assert np.all((u.standard_error <= 2e-3) & (u.standard_error > 1e-3))
     assert u.n_paths[0] > 10 * u.n_paths[1]
     with pytest.warns(RuntimeWarning, match="n_paths"):

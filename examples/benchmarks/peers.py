@@ -49,7 +49,7 @@ CURVED = Problem(
 def euler(problem):
     wall, drift = njit(inline="always")(problem.wall), problem.drift
 
-    @njit
+    @njit(fastmath=True, error_model="numpy")
     def run(rng, n, dt):
         times, root = np.empty(n), sqrt(dt)
         for i in range(n):
@@ -67,7 +67,7 @@ def bridge(problem):
     """Euler with a test for a crossing between steps, which is dated to the step's middle."""
     wall, drift = njit(inline="always")(problem.wall), problem.drift
 
-    @njit
+    @njit(fastmath=True, error_model="numpy")
     def run(rng, n, dt):
         times, root = np.empty(n), sqrt(dt)
         for i in range(n):
@@ -92,7 +92,7 @@ def moving_spheres(problem):
     """Deaconu and Herrmann: leave |W| < sqrt(t log(T / t)) at the time T U**2 exp(-N**2)."""
     wall, radius, drift = njit(inline="always")(problem.wall), problem.radius, problem.drift
 
-    @njit
+    @njit(fastmath=True, error_model="numpy")
     def run(rng, n, delta):
         times = np.empty(n)
         for i in range(n):
@@ -122,7 +122,7 @@ def boxes(problem, length=2.0):
     wall, radius, drift = njit(inline="always")(problem.wall), problem.radius, problem.drift
     survival, table = _box_exit_table(length)
 
-    @njit
+    @njit(fastmath=True, error_model="numpy")
     def run(rng, n, delta):
         times = np.empty(n)
         for i in range(n):

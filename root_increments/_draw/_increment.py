@@ -12,7 +12,7 @@ from .._stream._splitmix import to_uniform
 from .._stream._steps import NORM_SHRINK
 from .._types import Floats, Ints, Words
 from .._vectorise import each, two_cubics, where
-from ._keyed import normals, word
+from ._keyed import DIRECTION, normals, word
 from ._shapes import CELL_BITS, CELLS, shapes
 
 _ONE, _TOP = np.uint64(1), np.uint64(63)
@@ -24,11 +24,11 @@ class Increment:
     In up to three dimensions the increment is a smooth function of `words`, one for each.
     """
 
-    def __init__(self, lanes: Lanes, dim: int) -> None:
+    def __init__(self, lanes: Lanes, dim: int, more_words: int = 0) -> None:
         self._lanes, self.dim, self.shapes = lanes, dim, shapes(dim)
         self.shape: Ints = lanes.rows().view(np.int64)
         self.square, self.clock, self.dw = lanes.rows(), lanes.rows(), lanes.rows(dim)
-        self.words: Words = lanes.rows(dim if dim <= 3 else 1).view(np.uint64)
+        self.words: Words = lanes.rows((dim if dim <= 3 else 1) + more_words).view(np.uint64)
         self.after_words = Program()  # passes that may replace the words
 
     def add_passes(self, program: Program) -> None:
@@ -101,7 +101,7 @@ def _turn_by_normals(
     for j in range(0, len(dw), 2):
         first, second = dw[j], dw[j + 1] if j + 1 < len(dw) else length
         for k in each(n):
-            first[k], second[k] = normals(seed[k], steps[k], j + 1)
+            first[k], second[k] = normals(seed[k], steps[k], DIRECTION + j)
     for k in each(n):
         length[k] = 1e-300
     for j in range(len(dw)):

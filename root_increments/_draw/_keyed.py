@@ -17,8 +17,8 @@ from .._stream._splitmix import GOLDEN, mix, to_uniform
 from .._types import Floats, Ints, Seed, Words
 
 _SLOT_STEP = np.uint64(0xD1B54A32D192ED03)
-# Each use of a step has slots of its own. The step's shape and direction take those from 0 on.
-CROSSING, LANDING, PROBING, AT_WALL, VISITING, SORTING = (use << 20 for use in range(1, 7))
+# Each use of a step has slots of its own. Its main words take those from 0 on.
+DIRECTION, PUSHING, LANDING, PROBING, AT_WALL, VISITING, SORTING = (u << 20 for u in range(1, 8))
 
 
 def run_key(rng: Seed) -> int:

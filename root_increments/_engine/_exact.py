@@ -13,8 +13,9 @@ from .._process._dynamics import AVAILABLE, Arithmetic, Geometric, Step
 from .._process._model import Model
 from ._dates import Dates
 from ._mirrors import Mirrors, Reflection
-from ._planes import add_plane_steps
+from ._planes import CROSSING_WORDS, add_plane_steps
 from ._sizing import choose, release, settle
+from ._sorting import Sorting
 
 
 class ExactSteps:
@@ -52,9 +53,12 @@ class ExactSteps:
         )
         if lone and model.kind is Arithmetic and frame.t_max == np.inf:
             self._away = -faces[0].sign * np.inf
+        self.is_timed = (
+            frame.t_max < np.inf or bool(model.drift or model.sigma) or any(f.moves for f in faces)
+        )
         self.calls_python = any(face.calls_python for face in region.faces())
 
-    def wave(self, lanes: Lanes, dates: Dates | None) -> Program:
+    def wave(self, lanes: Lanes, dates: Dates | None, sorting: Sorting | None) -> Program:
         frame, program, stop = self._frame, Program(), np.full(lanes.stride, np.inf)
         dynamics = self._dynamics(program, lanes, stop)
         motion, bounces = dynamics.motion, self._reflection is not None
@@ -81,7 +85,8 @@ class ExactSteps:
         if self._away:
             program.add(release, reach, lanes.goal, frame.longest, self._away, lanes.t, lanes.x[0])
 
-        increment, gain = Increment(lanes, self.noise_dim), np.ones(lanes.stride)
+        increment = Increment(lanes, self.noise_dim, CROSSING_WORDS * planes)
+        gain = np.ones(lanes.stride)
         step = Step(lanes.t, lanes.x, lanes.rows(2), increment.clock, increment.dw, gain)
         near = frame.delta - self._margin, self._least_tight, frame.t_max
         state = lanes.t, lanes.x, lanes.goal, stop, lanes.face, lanes.gap, lanes.steps
@@ -97,10 +102,14 @@ class ExactSteps:
         crossing = Program()
         if planes:
             crossing = add_plane_steps(program, lanes, walls, self._margin, step.window, increment)
+        if sorting:
+            sorting.add_words(increment)
 
         increment.add_passes(program)
         program.extend(crossing)
         dynamics.add_move(program, step)
         if mirrors:
             mirrors.add_return(program, step)
+        if sorting:
+            sorting.add_parking(program, increment)
         return program

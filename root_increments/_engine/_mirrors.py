@@ -12,7 +12,7 @@ import numpy as np
 
 from .._curve._frame import Frame
 from .._draw._increment import Increment
-from .._draw._keyed import CROSSING, uniform
+from .._draw._keyed import PUSHING, uniform
 from .._draw._shapes import GAUSSIAN
 from .._geometry._faces import Side
 from .._geometry._parameter import Constant
@@ -32,7 +32,7 @@ from .._vectorise import each
 from ._bounce import Bounce, default_layer, layer_bounds
 
 # Where bouncing is exact, a step may cross the domain this many times.
-_CROSSINGS = 32
+_PUSHINGS = 32
 # Where a mirror that the Brownian motion sees as curved is compared with its chord.
 _CHORD_SHARES = (0.38, 0.79, 1.0)
 
@@ -53,7 +53,7 @@ class Reflection:
         by_axis = sides and "matrix" not in model.parameters
         has_images = by_axis or (model.has_round_noise and (sides or (flat and len(faces) == 1)))
         if has_images and not model.has_drift:
-            return cls(region, _CROSSINGS * _narrowest(faces), False)
+            return cls(region, _PUSHINGS * _narrowest(faces), False)
         pushes = sides if model.kind is Geometric else flat
         has_corners = len(faces) > 1 and len({getattr(face, "axis", face) for face in faces}) > 1
         if pushes and not has_corners:
@@ -270,9 +270,7 @@ def _push(
     x: Floats,
 ) -> None:
     for k in each(n):
-        depth = _depth(
-            gap[k], end[k], noise[k] ** 2 * time[k], uniform(seed[k], steps[k], CROSSING)
-        )
+        depth = _depth(gap[k], end[k], noise[k] ** 2 * time[k], uniform(seed[k], steps[k], PUSHING))
         end[k] = depth * gain[k] if time[k] > 0 else 0.0
     for i in range(len(x)):
         for k in each(0 if in_logs else n):
@@ -283,7 +281,7 @@ def _push(
             if side != 0 and time[k] > 0 and level > 0:
                 ends = side * log(level / start), side * log(level / x[i, k])
                 u, variance = (
-                    uniform(seed[k], steps[k], CROSSING),
+                    uniform(seed[k], steps[k], PUSHING),
                     (noise[k] / start) ** 2 * time[k],
                 )
                 x[i, k] *= exp(-side * _depth(ends[0], ends[1], variance, u))

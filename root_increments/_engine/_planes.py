@@ -7,20 +7,21 @@ so short that no other face is met but for a chance of 1e-17.
 from math import inf, sqrt
 
 from .._draw._increment import Increment
-from .._draw._keyed import CROSSING, normals, uniform
 from .._draw._shapes import GAUSSIAN
 from .._geometry._probe import APPROACH, BEND, NORMAL, Probe
 from .._jit import device
-from .._lanes._arithmetic import log
+from .._lanes._arithmetic import log, on_circle
 from .._lanes._paths import Lanes
 from .._lanes._program import Program, lane_pass
 from .._process._dynamics import AVAILABLE
 from .._process._motion import NOISE, SLACK, SPEED
 from .._process._reach import GAP, OTHER_TIGHT, OTHER_URGENT, largest_eps
+from .._stream._splitmix import to_uniform
 from .._stream._steps import gaussian_ratio
 from .._types import Floats, Ints, Words
 from .._vectorise import each
 
+CROSSING_WORDS = 4
 _LEVEL, _SLOPE, _ALONG, _FACTOR = range(4)
 # From counting steps: how many times as long as the Root step it replaces such a step must last;
 # and inside a bend, the share of the gap to give up and the most time to take, in units of gap**2.
@@ -41,7 +42,7 @@ def add_plane_steps(
     bounds = along, motion.overall, motion.spread, motion.pace
     step = window[AVAILABLE], increment.dim, increment.shape, increment.square
     program.add(_plan, walls.reach, walls.nearest, margin, *bounds, *step, plane)
-    drawn = lanes.seed, lanes.steps, increment.clock, increment.dw
+    drawn = increment.words[-CROSSING_WORDS:], increment.clock, increment.dw
     after.add(_cross, length, direction, plane, *drawn)
     return after
 
@@ -85,15 +86,18 @@ def _plan(
 
 
 @device
-def bridge_hit(start: float, end: float, time: float, seed: Words, step: int) -> float:
+def bridge_hit(
+    start: float, end: float, time: float, first: float, second: float, third: float
+) -> float:
     """Return the share of its time at which a bridge, known to reach 0 from `start`, first does.
 
-    The odds of that share are inverse Gaussian, drawn as Michael, Schucany and Haas do.
+    The odds of that share are inverse Gaussian, drawn as Michael, Schucany and Haas do from three
+    uniforms.
     """
     end = max(abs(end), 1e-100 * start)
-    spread = normals(seed, step, CROSSING + 1)[0] ** 2 * time / (2 * start * end)
+    spread = -log(first) * on_circle(second)[0] ** 2 * time / (start * end)
     root = 1 + spread + sqrt(spread) * sqrt(spread + 2)
-    early = uniform(seed, step, CROSSING + 3) * (root + 1) < root
+    early = third * (root + 1) < root
     return start / (start + end * root) if early else start * root / (start * root + end)
 
 
@@ -103,8 +107,7 @@ def _cross(
     noise: Floats,
     direction: Floats,
     plane: Floats,
-    seed: Words,
-    steps: Ints,
+    words: Words,
     clock: Floats,
     dw: Floats,
 ) -> None:
@@ -117,8 +120,9 @@ def _cross(
     for k in each(n):
         start, time, towards = level[k], clock[k], along[k] / noise[k]
         end = start - slope[k] * time - towards
-        hits = (start > 0) & (2 * start * end < -log(uniform(seed[k], steps[k], CROSSING)) * time)
-        share = bridge_hit(start, end, time, seed[k], steps[k])
+        hits = (start > 0) & (2 * start * end < -log(to_uniform(words[0, k])) * time)
+        first, second = to_uniform(words[1, k]), to_uniform(words[2, k])
+        share = bridge_hit(start, end, time, first, second, to_uniform(words[3, k]))
         clock[k], factor[k] = (share * time, sqrt(share)) if hits else (time, 1.0)
         change = start - slope[k] * share * time - towards * sqrt(share)
         along[k] = change / noise[k] if hits else 0.0

@@ -51,10 +51,13 @@ class Survey:
             self._far = float(to_exit.max()) if to_exit.size else np.inf
         self._inside = to_exit
 
-    def frame(self, typical: Typical, delta: float | None, n_paths: int) -> Frame:
+    def frame(
+        self, typical: Typical, delta: float | None, n_paths: int, finer: float = 1.0
+    ) -> Frame:
+        """`finer` scales the default delta."""
         noise, speed = typical(self._far, self._horizon)
         extent, x = self._extent(noise, speed), self._x
-        delta = self._delta(delta, extent)
+        delta = self._delta(delta, extent, finer)
         centre = x.item() if x.size == 1 else float(np.median(x))
         samples = FEWEST_SAMPLES << max((n_paths // FEWEST_SAMPLES).bit_length() - 1, 0)
         span = self._span(extent, noise, speed)
@@ -76,10 +79,10 @@ class Survey:
         extent = min(far, reach or np.inf)
         return extent if extent < np.inf else self._size or 1.0  # nothing moves: any scale will do
 
-    def _delta(self, given: float | None, extent: float) -> float:
+    def _delta(self, given: float | None, extent: float, finer: float) -> float:
         finest = _RESOLUTION * (self._size + extent)
         if given is None and self._resolves(finest, extent):
-            return max(_RELATIVE_DELTA * self._shortest_length(extent), finest)
+            return max(finer * _RELATIVE_DELTA * self._shortest_length(extent), finest)
         if given is not None and (given := _checks.positive("delta", given)) >= finest:
             if given >= self._far and not self._moves and given >= (across := self._width()) > 0:
                 raise ValueError(

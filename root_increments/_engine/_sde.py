@@ -24,10 +24,13 @@ from .._types import Floats, Function, Ints
 from .._vectorise import each, where
 from ._confinement import Confinement
 from ._dates import Dates
+from ._sorting import Sorting
 from ._watch import MOST_STEPS
 
 
 class SchemeSteps:
+    is_timed = True
+
     def __init__(
         self,
         system: System,
@@ -56,7 +59,7 @@ class SchemeSteps:
             or any(face.calls_python for face in region.faces())
         )
 
-    def wave(self, lanes: Lanes, dates: Dates | None) -> Program:
+    def wave(self, lanes: Lanes, dates: Dates | None, sorting: Sorting | None) -> Program:
         program, increment = Program(), Increment(lanes, self.noise_dim)
         max_time, walls = increment.shapes.max_time[UNIFORM], None
         limit = dates.add_passes(program, lanes) if dates else lanes.goal
@@ -74,6 +77,8 @@ class SchemeSteps:
         eps = self._wanted(step, lanes, limit, room, max_time)
         eps = walls.add_eps(eps, limit, increment.shapes.max_time) if walls else eps
         shape = walls.shape if walls else np.full(lanes.stride, UNIFORM)
+        if sorting:
+            sorting.add_words(increment)
         add_bounded_draw(program, lanes, increment, shape, eps, limit)
         program.add(_later, lanes.t, step.dt, limit, step.later)
         self._scheme(step)
@@ -83,6 +88,8 @@ class SchemeSteps:
         if dates and dates.log:
             dates.log.add_pass(program, lanes, eps, step)
         program.add(_commit, eps, step.later, step.moved, *state, step.explainer())
+        if sorting:
+            sorting.add_parking(program, increment, every_step=True)
         return program
 
     def _wanted(

@@ -17,12 +17,13 @@ from .._process._model import Model
 from .._process._processes import Brownian, Diffusion, Process
 from .._scheme._schemes import srk_ito
 from .._scheme._system import System
-from .._types import Floats
+from .._types import Floats, Ints
 from ._dates import Dates
 from ._exact import ExactSteps
 from ._exits import project_exits
 from ._scales import Survey, Typical
 from ._sde import SchemeSteps
+from ._sorting import Sorting
 from ._starts import checked_starts
 from ._watch import Watch, never_ending
 
@@ -78,15 +79,28 @@ class Setting:
         return survey, x
 
     def frame(
-        self, survey: Survey, typical: Typical, x: Floats, delta: float | None, n: int
+        self,
+        survey: Survey,
+        typical: Typical,
+        x: Floats,
+        delta: float | None,
+        n: int,
+        finer: float = 1.0,
     ) -> Frame:
-        frame = survey.frame(typical, delta, n)
+        frame = survey.frame(typical, delta, n, finer)
         for face in self.region.faces():
             face.check(frame, x)
         return frame
 
     def walk(
-        self, name: str, t: Floats, x: Floats, t_max: float, delta: float | None, n_paths: int
+        self,
+        name: str,
+        t: Floats,
+        x: Floats,
+        t_max: float,
+        delta: float | None,
+        n_paths: int,
+        finer: float = 1.0,
     ) -> tuple["Walk", Floats]:
         """Return the walk from these starts, which have the path axis last, and the checked x."""
         process, t0, region = self.process, t.item(0), self.region
@@ -96,12 +110,12 @@ class Setting:
         survey, x = self.survey(name, t, x, t_max)
         if isinstance(process, Diffusion):
             system = System(process.f, process.G, x[:, 0], t0, len(x) == 1, vectorized=None)
-            frame = self.frame(survey, system.typical, x, delta, n_paths)
+            frame = self.frame(survey, system.typical, x, delta, n_paths, finer)
             steps = SchemeSteps(
                 system, srk_ito, process.eps, bound(region, frame), frame, frame.span / 4
             )
             return Walk(steps, region, frame), x
-        frame = self.frame(survey, partial(process.typical, t0, x[:, :1]), x, delta, n_paths)
+        frame = self.frame(survey, partial(process.typical, t0, x[:, :1]), x, delta, n_paths, finer)
         if is_price and all(
             type(face) is Side and not face.calls_python for face in region.faces()
         ):
@@ -153,9 +167,11 @@ class Walk:
 
 
 class Walker:
-    """Steps one block of paths."""
+    """Steps one block of paths. With `groups`, the bounds of each, their draws are sorted."""
 
-    def __init__(self, walk: Walk, paths: Paths, dates: Dates | None = None) -> None:
+    def __init__(
+        self, walk: Walk, paths: Paths, dates: Dates | None = None, groups: Ints | None = None
+    ) -> None:
         steps, self._walk, self.paths = walk.steps, walk, paths
         values = len(paths.x) * (steps.noise_dim if isinstance(steps, SchemeSteps) else 1)
         width = min(_LANES_FOR_PYTHON if steps.calls_python else _LANES, _MOST_VALUES // values + 1)
@@ -163,9 +179,12 @@ class Walker:
         self._watch = Watch(
             self.lanes, walk.frame, steps.calls_python, getattr(steps, "duration", None)
         )
+        self._sorting = (
+            None if groups is None else Sorting(self.lanes, groups, walk.frame, steps.is_timed)
+        )
         self._watch.add_pass(self._wave)
         if walk.frame.t_max > walk.frame.t0:  # or there is no time to tabulate the walls on
-            self._wave.extend(steps.wave(self.lanes, dates))
+            self._wave.extend(steps.wave(self.lanes, dates, self._sorting))
 
     def advance(self, until: float | Floats) -> None:
         """Move each path until it exits or lands on its own time `until`."""
@@ -178,7 +197,10 @@ class Walker:
             prices, before = paths.x.copy(), paths.t.copy()
             np.log(prices, out=paths.x)
         self._watch.restart(len(queue))
-        self.lanes.walk(queue, self._wave, self._walk.steps.calls_python)
+        while (queue := self._sorting.next_round(queue) if self._sorting else queue).size:
+            self._watch.queued = len(queue)
+            self.lanes.walk(queue, self._wave, self._walk.steps.calls_python)
+            queue = queue if self._sorting else queue[:0]
         if self._walk.in_logs:
             paths.x[:] = np.where(paths.t == before, prices, np.exp(paths.x))
         if frame.t_max == np.inf:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import suppress
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from ._progress import REFRESH, Progress
 from ._remote import RemoteJob, run_packed
 from ._workers import Pool
 
+Job: TypeAlias = Callable[[Any], Any]
 # At 100 ns each, these would keep a core busy for three years.
 MOST_PATHS = 10**15
 
@@ -31,20 +32,17 @@ class Block(NamedTuple):
 class Runner:
     """Runs ``job(task)`` for each block. Use it in a `with` statement."""
 
-    def __init__(
-        self, job: Callable[[Any], Any], workers: Workers, progress: bool | None, total: int
-    ) -> None:
+    def __init__(self, workers: Workers, progress: bool | None, total: int) -> None:
         if total > MOST_PATHS:
             raise ValueError(
                 f"n_paths asks for more than {MOST_PATHS:.0e} paths in all, which could never "
                 "finish; lower it"
             )
-        self._job = partial(_run, job)
         self.progress = Progress(progress, total)
         self._cancelled = False
         self._pending: deque[tuple[int, Block, Any]] = deque()
         self._pool = None if type(workers) is int and workers == 1 else Pool(workers)
-        self._remote = RemoteJob(self._job) if self._pool and self._pool.is_remote else None
+        self._remote: RemoteJob | None = None
 
     def __enter__(self) -> "Runner":
         return self
@@ -59,10 +57,12 @@ class Runner:
             self._pool.close()
         self.progress.close()
 
-    def run(self, blocks: Iterable[Block]) -> Iterator[tuple[Block, Any]]:
+    def run(self, blocks: Iterable[Block], job: Job) -> Iterator[tuple[Block, Any]]:
         """Yield each block with its result, in the order given."""
+        quiet = partial(_run, job)
+        self._remote = RemoteJob(quiet) if self._pool and self._pool.is_remote else None
         for index, block in enumerate(blocks):
-            call: tuple[Any, ...] = (partial(self._hear, index, block.n_paths), self._job)
+            call: tuple[Any, ...] = (partial(self._hear, index, block.n_paths), quiet)
             if self._pool is None:
                 result = run_heard_by(*call, block.task)
                 self.progress.finish(index, block.n_paths)
@@ -75,14 +75,18 @@ class Runner:
         while self._pending:
             yield from self._collect()
 
-    def gather(self, total: int, size: int, task_for: Callable[[slice], Any]) -> Sequence[Any]:
+    def gather(
+        self, total: int, size: int, task_for: Callable[[slice], Any], job: Job
+    ) -> Sequence[Any]:
         """Run `total` paths in blocks of `size`, and join each of their arrays on its last axis."""
         if total <= size:
-            [(_, arrays)] = self.run([Block(total, task_for(slice(0, total)), None)])
+            [(_, arrays)] = self.run([Block(total, task_for(slice(0, total)), None)], job)
             return arrays
         slices = (slice(first, min(first + size, total)) for first in range(0, total, size))
         wholes: list[Floats] = []
-        for block, arrays in self.run(Block(s.stop - s.start, task_for(s), s) for s in slices):
+        for block, arrays in self.run(
+            (Block(s.stop - s.start, task_for(s), s) for s in slices), job
+        ):
             wholes = wholes or [np.empty((*part.shape[:-1], total), part.dtype) for part in arrays]
             for whole, part in zip(wholes, arrays, strict=True):
                 whole[..., block.label] = part
@@ -111,5 +115,5 @@ class Runner:
 
 
 @_checks.quietly
-def _run(job: Callable[[Any], Any], task: object) -> Any:
+def _run(job: Job, task: object) -> Any:
     return job(task)

@@ -1,16 +1,15 @@
-"""Monte Carlo estimates, and the running sums behind them."""
+"""Monte Carlo estimates."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from statistics import NormalDist
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .. import _checks
 from .._plotting import axes
-from .._types import Floats, Ints, Values
+from .._types import Ints, Values
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -30,6 +29,15 @@ class Estimate:
     mean_steps : float or ndarray
     t, x : float or ndarray
         The points, broadcast together.
+    degrees_of_freedom : float or ndarray
+        Those of the standard error. With sorted draws it comes from 16 or more independent groups
+        of paths; otherwise this is `inf`.
+
+    Examples
+    --------
+    >>> u = ri.solve_heat(ri.Interval(-1, 1), 1, 0, 0.2, 0, n_paths=100_000, rng=1)
+    >>> print(np.round(u.confidence_interval(0.99), 2))
+    [0.77 0.77]
     """
 
     value: Values
@@ -38,12 +46,19 @@ class Estimate:
     mean_steps: Values
     t: Values
     x: Values
+    degrees_of_freedom: Values = np.inf
 
     def confidence_interval(self, level: float = 0.95) -> tuple[Values, Values]:
-        """Return ``(low, high)`` by the normal approximation."""
+        """Return ``(low, high)`` by Student's t."""
         if not 0 < _checks.real("level", level) < 1:
             raise ValueError(f"level must lie strictly between 0 and 1, got {level}")
-        half = NormalDist().inv_cdf((1 + level) / 2) * self.standard_error
+        from scipy.special import stdtrit  # slow to import
+
+        half = (
+            stdtrit(np.minimum(self.degrees_of_freedom, 1e18), (1 + level) / 2)
+            * self.standard_error
+        )
+        half = half if np.ndim(half) else float(half)
         return self.value - half, self.value + half
 
     def plot(self, ax: Axes | None = None) -> Axes:
@@ -89,28 +104,4 @@ class Estimate:
             f"Estimate at {np.size(self.value):,} points: from {np.min(self.value):.6g} to "
             f"{np.max(self.value):.6g}, standard error up to {np.max(self.standard_error):.2g} "
             f"({work})"
-        )
-
-
-class Sums:
-    """The count, mean and squared deviation of the samples at each point."""
-
-    def __init__(self, n_points: int) -> None:
-        self.count = np.zeros(n_points, np.int64)
-        self.mean, self.deviation, self.steps = np.zeros((3, n_points))
-
-    def add(self, points: Ints, count: int, mean: Floats, deviation: Floats, steps: Floats) -> None:
-        """Merge a block by the update of Chan, Golub and LeVeque."""
-        before, shift = self.count[points], mean - self.mean[points]
-        share = count / (before + count)
-        self.mean[points] += shift * share
-        self.deviation[points] += deviation + shift * (shift * before * share)
-        self.count[points] += count
-        self.steps[points] += steps
-
-    @property
-    def standard_error(self) -> Floats:
-        pairs = self.count * (self.count - 1.0)
-        return np.sqrt(
-            np.divide(self.deviation, pairs, np.full(pairs.shape, np.inf), where=pairs > 0)
         )

@@ -1,6 +1,6 @@
 """One unbiased sample per path of the Feynman-Kac formula."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from .._engine._walk import Walk, Walker
 from .._engine._watch import never_ending
 from .._lanes._paths import INSIDE, Parameters, Paths
 from .._types import Floats, Ints
+from ._sums import Part
 
 # The source is scored at one uniform time in each slot. Slots lengthen as a path lives on.
 _SLOTS_PER_SPAN = 24
@@ -33,6 +34,10 @@ class Data:
 
     values: float | Callback
 
+    @property
+    def is_constant(self) -> bool:
+        return not isinstance(self.values, Callback)
+
     def __call__(self, t: Floats, x: Floats, face: Ints) -> Floats:
         if isinstance(self.values, Callback):
             return self.values(t, state_argument(x))
@@ -46,7 +51,10 @@ class Terms(NamedTuple):
 
 
 class Task(NamedTuple):
-    """`repeats` paths from each of some points, numbered from that point's `first`."""
+    """`repeats` paths from each of some points, numbered from that point's `first`.
+
+    With `groups`, their bounds among each point's paths, draws are sorted.
+    """
 
     points: Ints
     t: Floats
@@ -54,6 +62,7 @@ class Task(NamedTuple):
     first: Ints
     repeats: int
     parameters: Parameters
+    groups: Ints | None
 
     def paths(self, key: int) -> Paths:
         own = {
@@ -75,20 +84,20 @@ class FeynmanKac:
     endless: bool
     swing: float = 0.0
 
-    def __call__(self, task: Task) -> tuple[Floats, Floats, Floats]:
-        """Return the mean, the squared deviation and the steps of each point's paths."""
-        paths = task.paths(self.key)
-        samples = self._sample(Walker(self.walk, paths)).reshape(-1, task.repeats)
-        # Measured from the first sample, so that equal samples have no error at all.
-        mean = samples[:, 0] + (samples - samples[:, :1]).mean(axis=1)
-        deviation = ((samples - mean[:, None]) ** 2).sum(axis=1)
-        if not np.isfinite(deviation).all():
+    def __call__(self, task: Task) -> Part:
+        paths, bounds = task.paths(self.key), None
+        if task.groups is not None:
+            firsts = np.arange(len(task.points))[:, None] * task.repeats + task.groups[:-1]
+            bounds = np.append(firsts, len(paths))
+        samples = self._sample(Walker(self.walk, paths, groups=bounds)).reshape(-1, task.repeats)
+        part = Part.of(samples, paths.steps.reshape(samples.shape), task.groups)
+        if not np.isfinite(part.squares).all():
             raise ValueError(
                 "the samples overflow; rescale g, or check for a large negative potential"
             )
-        return mean, deviation, paths.steps.reshape(samples.shape).sum(axis=1)
+        return part
 
-    def with_measured_swing(self, t: Floats, x: Floats, parameters: Parameters) -> "FeynmanKac":
+    def measured_swing(self, t: Floats, x: Floats, parameters: Parameters) -> float:
         """Watch the potential along a few paths. This sets the variance, never the mean."""
         frame, paths = (
             self.walk.frame,
@@ -102,7 +111,7 @@ class FeynmanKac:
                 seen.append(_values(self.terms.potential, paths, alive))
         # A pole would ask for endless looks; if the rest matters, the run starts again.
         low, high = np.quantile(np.concatenate(seen), [0.002, 0.998])
-        return replace(self, swing=float(high - low))
+        return float(high - low)
 
     def _sample(self, walker: Walker) -> Floats:
         paths, start, t_max = walker.paths, walker.paths.t.copy(), self.walk.frame.t_max

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from .. import _checks
 from .._domain._base import Domain
 from .._draw._keyed import path_seeds, run_key
+from .._engine._sorting import largest_group
 from .._engine._walk import Setting, Walk, Walker
 from .._lanes._paths import Parameters, Paths, select
 from .._plotting import axes
@@ -93,6 +94,7 @@ def first_exit(
     process: Process | None = None,
     n_paths: int | None = None,
     delta: float | None = None,
+    qmc: bool = False,
     rng: Seed = None,
     workers: Workers = 1,
     progress: bool | None = None,
@@ -115,6 +117,10 @@ def first_exit(
         A path exits once it is this near the boundary, which biases results by O(delta). The
         default is 1e-6 of the distance from the start to the boundary, or of a shorter length
         that the problem has.
+    qmc : bool
+        Whether to use sorted quasi-random draws. Each path keeps its exact law, and together they
+        fill it far more evenly. They are then not independent, so ``std / sqrt(n)`` overstates the
+        error of a mean.
     rng : Generator or seed, optional
     workers : int, Executor or dask.distributed.Client
         A number of threads (-1 for all cores) or a place to run. It never changes the result.
@@ -146,17 +152,22 @@ def first_exit(
     def task(paths: slice) -> tuple[slice, Parameters, Parameters]:
         return paths, select(starts, paths), select(setting.parameters, paths)
 
-    with Runner(partial(_run_block, walk, run_key(rng)), workers, progress, total) as runner:
-        time, position, boundary, steps = runner.gather(total, walk.block_size(dim), task)
+    size = walk.block_size(dim)
+    if _checks.flag("qmc", qmc):  # equally large groups, each a block
+        size = -(-total // -(-total // largest_group(dim)))
+    job = partial(_run_block, walk, run_key(rng), qmc)
+    with Runner(workers, progress, total) as runner:
+        time, position, boundary, steps = runner.gather(total, size, task, job)
     return ExitSamples(time, position[0] if dim == 1 else position.T, boundary, steps)
 
 
 def _run_block(
-    walk: Walk, key: int, task: tuple[slice, Parameters, Parameters]
+    walk: Walk, key: int, qmc: bool, task: tuple[slice, Parameters, Parameters]
 ) -> tuple[Floats, Floats, Ints, Ints]:
     own, starts, parameters = task
     seeds = path_seeds(key, [0], [own.start], own.stop - own.start)
-    walker = Walker(walk, paths := Paths(seeds, starts["t0"], starts["x0"], parameters))
+    paths = Paths(seeds, starts["t0"], starts["x0"], parameters)
+    walker = Walker(walk, paths, groups=np.array([0, len(paths)]) if qmc else None)
     walker.advance(walk.frame.t_max)
     walker.finish()
     return paths.t, paths.x, paths.face, paths.steps

@@ -33,6 +33,7 @@ def solve_heat(
     rtol: float | None = None,
     n_paths: int | None = None,
     delta: float | None = None,
+    qmc: bool | None = None,
     rng: Seed = None,
     workers: Workers = 1,
     progress: bool | None = None,
@@ -52,7 +53,7 @@ def solve_heat(
     diffusivity : float
     source : float or callable, optional
         ``source(t, x)``.
-    atol, rtol, n_paths, delta, rng, workers, progress
+    atol, rtol, n_paths, delta, qmc, rng, workers, progress
         As for `solve_parabolic`.
 
     Examples
@@ -69,7 +70,7 @@ def solve_heat(
     setting = Setting(domain, Brownian(sigma=sigma), -float(times.max()), backwards=True)
     data = _HeatData(term("boundary", boundary, backwards=True), term("initial", initial, "x"))
     terms = Terms(data, term("source", source, backwards=True), 0.0)
-    options = Options(atol, rtol, n_paths, delta, rng, workers, progress)
+    options = Options(atol, rtol, n_paths, delta, qmc, rng, workers, progress)
     result = estimate(setting, terms, 0.0 - times, x, 0.0, options)
     return replace(result, t=0.0 - result.t)
 
@@ -77,6 +78,10 @@ def solve_heat(
 @dataclass(frozen=True)
 class _HeatData(Data):
     initial: float | Callback
+
+    @property
+    def is_constant(self) -> bool:
+        return super().is_constant and self.initial == self.values
 
     def __call__(self, t: Floats, x: Floats, face: Ints) -> Floats:
         values, inside = np.empty(t.shape), face == INSIDE

@@ -29,6 +29,7 @@ def solve_parabolic(
     rtol: float | None = None,
     n_paths: int | None = None,
     delta: float | None = None,
+    qmc: bool | None = None,
     rng: Seed = None,
     workers: Workers = 1,
     progress: bool | None = None,
@@ -53,6 +54,10 @@ def solve_parabolic(
     n_paths : int
         Paths for each point. With a tolerance it is the cap, 1e8 by default, and a
         `RuntimeWarning` says if the cap came first.
+    qmc : bool, optional
+        Whether to use sorted quasi-random draws, which can cut the variance hundreds of times. By
+        default they are used wherever they help. With False, the paths are independent, and one
+        seed gives nearby values for nearby parameters.
     process, delta, rng, workers, progress
         As for `first_exit`.
 
@@ -68,5 +73,5 @@ def solve_parabolic(
     if not times.size:
         raise ValueError("t must not be empty")
     setting = Setting(domain, process, float(times.min()))
-    options = Options(atol, rtol, n_paths, delta, rng, workers, progress)
+    options = Options(atol, rtol, n_paths, delta, qmc, rng, workers, progress)
     return estimate(setting, terms, times, x, horizon, options)

@@ -2,7 +2,8 @@
 
 import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,19 +11,28 @@ import numpy as np
 from .. import _checks
 from .._callbacks import Callback, state_argument
 from .._draw._keyed import run_key
+from .._engine._sorting import largest_group
 from .._engine._walk import Setting
-from .._lanes._paths import Parameters, select
+from .._lanes._paths import select
+from .._process._model import Model
 from .._process._processes import path_count
 from .._run._blocks import MOST_PATHS, Block, Runner
 from .._types import Floats, Ints, Seed, Workers
-from ._estimate import Estimate, Sums
+from ._budget import FIRST_ROUND, SORTED_POWER, Tolerance, group_sizes
+from ._estimate import Estimate
 from ._feynman_kac import FeynmanKac, SwingTooSmallError, Task, Terms
+from ._sums import Round, Rounds
 
-_FIRST_ROUND = 2048
 _DEFAULT_CAP = 10**8
 _PILOT_PATHS = 512
 # Discounting at rate c leaves less than 1e-19 after this many times 1 / c.
 _DISCOUNT_HORIZON = 45.0
+# By dimension, the fewest paths for a point with which sorting pays.
+_SORTED_FROM = {1: 1 << 9, 2: 1 << 11, 3: 1 << 13}
+# From this many paths on a trial checks that it does, since rough data can undo the gain.
+_TRIAL_FROM, _LEAST_GAIN = 1 << 17, 1.4
+# Beyond this many sorted paths the error would near the bias from the default delta.
+_FINER_FROM = 1 << 20
 
 
 def term(
@@ -39,6 +49,7 @@ class Options:
     rtol: float | None
     n_paths: int | None
     delta: float | None
+    qmc: bool | None
     rng: Seed
     workers: Workers
     progress: bool | None
@@ -52,7 +63,6 @@ def estimate(
     t_max: float,
     options: Options,
 ) -> Estimate:
-    potential = terms.potential
     dim, points = setting.dim, setting.points("x", x)
     try:
         shape = np.broadcast_shapes(times.shape, points.shape[:-1])
@@ -62,7 +72,10 @@ def estimate(
         ) from None
     t = np.broadcast_to(times, shape).flatten()
     places = np.array(np.broadcast_to(points, (*shape, dim)).reshape(-1, dim).T, order="C")
-    tolerance = _tolerance(options)
+    tolerance, qmc = (
+        Tolerance.of(options.atol, options.rtol),
+        _checks.flag("qmc", options.qmc, True),
+    )
     given = None if options.n_paths is None else _checks.count("n_paths", options.n_paths)
     cap = path_count(setting.parameters, given) or (_DEFAULT_CAP if tolerance else None)
     if cap is None:
@@ -73,39 +86,15 @@ def estimate(
             "atol and rtol would use only some of the per-path parameters; leave them out"
         )
 
-    endless = t_max == np.inf
-    if endless and not isinstance(potential, Callback) and potential > 0:
-        t_max = t.max() + _DISCOUNT_HORIZON / potential
-    walk, starts = setting.walk("x", t, places, t_max, options.delta, cap * len(t))
-    job, size = FeynmanKac(walk, run_key(options.rng), terms, endless), walk.block_size(dim)
-    if isinstance(potential, Callback):
-        potential.starting_at(t.min(), state_argument(starts[:, [t.argmin()]]))
-        pilot = np.arange(_PILOT_PATHS) * len(t) // _PILOT_PATHS
-        parameters = select(
-            setting.parameters, np.arange(_PILOT_PATHS) * min(cap, 1 << 40) // _PILOT_PATHS
-        )
-        job = job.with_measured_swing(t[pilot], starts[:, pilot], parameters)
-
+    sampler = _Sampler(setting, terms, t, places, t_max, options, cap, tolerance)
+    is_sorted = sampler.sorting_helps() if qmc is None else qmc
     while True:
-        sums = Sums(len(t))
-        first = min(cap, _FIRST_ROUND) if tolerance else cap
         try:
-            with Runner(job, options.workers, options.progress, first * len(t)) as runner:
-                wanted = np.full(len(t), first)
-                while wanted.any():
-                    for block, result in runner.run(
-                        _blocks(t, starts, sums.count.copy(), wanted, size, setting.parameters)
-                    ):
-                        sums.add(block.task.points, block.task.repeats, *result)
-                    if not tolerance:
-                        break
-                    wanted = _next_round(sums, cap, *tolerance)
-                    likely = np.minimum(sums.count * _shortfall(sums, *tolerance), cap)
-                    runner.progress.total = int(np.maximum(likely, sums.count + wanted).sum())
+            sums, is_sorted = sampler.run(is_sorted, on_trial=qmc is None)
             break
         except SwingTooSmallError as error:
-            job = replace(job, swing=max(error.args[0], 2 * job.swing))
-    if tolerance and (missed := _unmet(sums, *tolerance)).any():
+            sampler.swing = max(error.args[0], 2 * sampler.swing)
+    if tolerance and (missed := tolerance.unmet(sums)).any():
         warnings.warn(
             f"n_paths = {cap:,} ran out before atol and rtol were met at {missed.sum()} of "
             f"{len(t)} points; the standard error is up to {sums.standard_error[missed].max():.2g}",
@@ -119,54 +108,108 @@ def estimate(
     where = shaped(places[0]) if dim == 1 else places.T.reshape(*shape, dim)
     counts = shaped(sums.count) if tolerance else cap
     errors, steps = sums.standard_error, sums.steps / sums.count
-    return Estimate(shaped(sums.mean), shaped(errors), counts, shaped(steps), shaped(t), where)
-
-
-def _tolerance(options: Options) -> tuple[float, float] | None:
-    if options.atol is None and options.rtol is None:
-        return None
-    atol = _checks.non_negative("atol", options.atol or 0.0)
-    rtol = _checks.non_negative("rtol", options.rtol or 0.0)
-    if atol + rtol == 0:
-        raise ValueError("atol or rtol must be positive")
-    return atol, rtol
-
-
-def _unmet(sums: Sums, atol: float, rtol: float) -> Any:
-    allowed = atol + rtol * np.abs(sums.mean)
-    # Samples that are all equal may only have missed a rare event. Go on until one sample that
-    # differed by 1, or by the value itself, would have been within the tolerance.
-    surprise = np.where(sums.mean == 0, 1.0, np.minimum(np.abs(sums.mean), 1.0))
-    unseen = (sums.deviation == 0) & (sums.steps > 0) & (allowed * sums.count < surprise)
-    return (sums.standard_error > allowed) | unseen
-
-
-def _shortfall(sums: Sums, atol: float, rtol: float) -> Floats:
-    """Return how many times its count each point's variance asks for."""
-    allowed = np.maximum(atol + rtol * np.abs(sums.mean), 1e-150)
-    return np.minimum((sums.standard_error / allowed) ** 2, 1e100)
-
-
-def _next_round(sums: Sums, cap: int, atol: float, rtol: float) -> Ints:
-    """Return the paths to add at each point, from 1/8 to 4 times its count."""
-    growth = np.where(sums.deviation > 0, 1.05 * _shortfall(sums, atol, rtol) - 1, 4.0)
-    # Rounded up to a few values, so that points with like needs can share a block.
-    more = 2 ** (np.ceil(4 * np.log2(sums.count * np.clip(growth, 0.125, 4.0))) / 4)
-    return np.where(_unmet(sums, atol, rtol), np.minimum(more, cap - sums.count), 0).astype(
-        np.int64
+    freedom = shaped(sums.degrees_of_freedom) if is_sorted else np.inf
+    return Estimate(
+        shaped(sums.mean), shaped(errors), counts, shaped(steps), shaped(t), where, freedom
     )
 
 
-def _blocks(
-    t: Floats, x: Floats, done: Ints, wanted: Ints, size: int, parameters: Parameters
-) -> Iterator[Block]:
-    for count in map(int, np.unique(wanted[wanted > 0])):
-        points = np.flatnonzero(wanted == count)
-        together = max(size // count, 1)
-        for first_point in range(0, len(points), together):
-            chosen = points[first_point : first_point + together]
-            for first in range(0, count, size):
-                repeats = min(size, count - first)
-                own = select(parameters, slice(first, first + repeats))
-                task = Task(chosen, t[chosen], x[:, chosen], done[chosen] + first, repeats, own)
-                yield Block(len(chosen) * repeats, task, None)
+class _Sampler:
+    def __init__(
+        self,
+        setting: Setting,
+        terms: Terms,
+        t: Floats,
+        x: Floats,
+        t_max: float,
+        options: Options,
+        cap: int,
+        tolerance: Tolerance | None,
+    ) -> None:
+        self._setting, self._terms, self._t, self._options = setting, terms, t, options
+        self._cap, self._tolerance, self._endless = cap, tolerance, t_max == np.inf
+        potential = terms.potential
+        if self._endless and not isinstance(potential, Callback) and potential > 0:
+            t_max = t.max() + _DISCOUNT_HORIZON / potential
+        self._make_walk = partial(setting.walk, "x", t, x, t_max, options.delta, cap * len(t))
+        self._walk, self._x = self._make_walk()
+        self._key, self.swing = run_key(options.rng), 0.0
+        if isinstance(potential, Callback):
+            potential.starting_at(t.min(), state_argument(self._x[:, [t.argmin()]]))
+            points, paths = (
+                np.arange(_PILOT_PATHS) * min(n, 1 << 40) // _PILOT_PATHS for n in (len(t), cap)
+            )
+            own = select(setting.parameters, paths)
+            self.swing = self._job(self._key).measured_swing(t[points], self._x[:, points], own)
+
+    def _job(self, key: int) -> FeynmanKac:
+        return FeynmanKac(self._walk, key, self._terms, self._endless, self.swing)
+
+    def sorting_helps(self) -> bool:
+        """It does for a few large steps of a few dimensions, if the samples vary at all."""
+        (g, source, potential), model = self._terms, self._setting.process
+        if not isinstance(model, Model) or path_count(model.parameters):
+            return False
+        if isinstance(source, Callback) or isinstance(potential, Callback):
+            return False
+        enough = self._cap >= _SORTED_FROM.get(max(model.dim, model.noise_dim), np.inf)
+        return enough and bool(source or potential or not g.is_constant)
+
+    def run(self, is_sorted: bool, on_trial: bool) -> tuple[Rounds, bool]:
+        """Return the sums, and whether sorted draws were kept to the end."""
+        n, cap, tolerance, options = len(self._t), self._cap, self._tolerance, self._options
+        first = FIRST_ROUND if tolerance and cap > 1.25 * FIRST_ROUND else cap
+        with Runner(options.workers, options.progress, first * n) as runner:
+            sums, wanted = Rounds(n, SORTED_POWER if is_sorted else 1.0), np.full(n, first)
+            while wanted.any():
+                if is_sorted and on_trial and wanted.max() >= _TRIAL_FROM:
+                    on_trial, is_sorted = False, self._passes_trial(runner, wanted)
+                    sums.power = SORTED_POWER if is_sorted else 1.0
+                if is_sorted and wanted.max() > _FINER_FROM and options.delta is None:
+                    self._walk = self._make_walk(max(_FINER_FROM / wanted.max(), 1e-3))[0]
+                sums.add(self._round(runner, self._key, sums.count, wanted, is_sorted))
+                if not tolerance:
+                    break
+                wanted, runner.progress.total = tolerance.next_round(sums, cap, is_sorted)
+        return sums, is_sorted
+
+    def _passes_trial(self, runner: Runner, wanted: Ints) -> bool:
+        """Sample a few of the neediest points, with paths that are then thrown away."""
+        neediest, trial = np.flatnonzero(wanted == wanted.max()), np.zeros_like(wanted)
+        trial[neediest[:: len(neediest) // 8 + 1]] = min(wanted.max() // 32, 1 << 15)
+        runner.progress.total += int(trial.sum())
+        gains = self._round(runner, self._key ^ 1, 0 * trial, trial, True).gain()
+        return bool(np.median(gains[trial > 0]) >= _LEAST_GAIN)
+
+    def _round(self, runner: Runner, key: int, done: Ints, wanted: Ints, is_sorted: bool) -> Round:
+        sums = Round(len(wanted))
+        for block, part in runner.run(self._blocks(done, wanted, is_sorted), self._job(key)):
+            sums.add(block.task.points, part)
+        return sums
+
+    def _blocks(self, done: Ints, wanted: Ints, is_sorted: bool) -> Iterator[Block]:
+        size = self._walk.block_size(len(self._x))
+        for count in map(int, np.unique(wanted[wanted > 0])):
+            points, together = np.flatnonzero(wanted == count), max(size // count, 1)
+            for first_point in range(0, len(points), together):
+                own = points[first_point : first_point + together]
+                for first, repeats, groups in self._stretches(count, size, is_sorted):
+                    parameters = select(self._setting.parameters, slice(first, first + repeats))
+                    starts = self._t[own], self._x[:, own]
+                    task = Task(own, *starts, done[own] + first, repeats, parameters, groups)
+                    yield Block(len(own) * repeats, task, None)
+
+    def _stretches(
+        self, count: int, size: int, is_sorted: bool
+    ) -> Iterator[tuple[int, int, Ints | None]]:
+        """Cut a point's paths into blocks: the first path, the count, and the groups' bounds."""
+        if not is_sorted:
+            yield from ((first, min(size, count - first), None) for first in range(0, count, size))
+            return
+        largest, first = largest_group(len(self._x)), 0
+        while first < count:
+            part = count - first if count - first < 2048 * largest else 1024 * largest
+            sizes = group_sizes(part, largest, self._tolerance is not None)
+            for own in np.array_split(sizes, min(-(-part // size), len(sizes))):
+                yield first, int(own.sum()), np.r_[0, own.cumsum()]
+                first += int(own.sum())

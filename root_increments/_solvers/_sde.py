@@ -133,9 +133,9 @@ def solve_sde(
         return paths, as_rows(starts if starts.shape[1] == 1 else starts[:, paths])
 
     job = _Ensemble(walk, run_key(rng), times, system.form, bool(keep_steps))
-    with Runner(job, workers, progress, total) as runner:
+    with Runner(workers, progress, total) as runner:
         size = walk.block_size(dim * max(system.noise_dim, len(times) // 64))
-        y, exit_time, boundary, n_steps, *kept = runner.gather(total, size, task)
+        y, exit_time, boundary, n_steps, *kept = runner.gather(total, size, task, job)
     solution = SDESolution(
         times, y.transpose(2, 0, 1), exit_time, boundary, n_steps, *map(list, kept)
     )

@@ -1,0 +1,110 @@
+"""Running sums of samples at each point, and the errors that follow from them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._types import Floats, Ints
+
+
+class Part(NamedTuple):
+    """One block's sums for each of its points, about its first sample there.
+
+    Samples come in independent groups, of one path each unless draws are sorted. With n a group's
+    size and d its sum, `by_groups` holds the sums of d**2, d n and n**2, and the number of groups.
+    """
+
+    count: int
+    first: Floats
+    total: Floats
+    squares: Floats
+    by_groups: tuple[Floats, Floats, float, int]
+    steps: Ints
+
+    @classmethod
+    def of(cls, samples: Floats, steps: Ints, bounds: Ints | None) -> "Part":
+        first, count = samples[:, 0].copy(), samples.shape[1]
+        samples = samples - first[:, None]  # so that equal samples have no error at all
+        total, squares = samples.sum(axis=1), np.einsum("pk,pk->p", samples, samples)
+        by_groups = squares, total, float(count), count
+        if bounds is not None:
+            sums, sizes = np.add.reduceat(samples, bounds[:-1], axis=1), np.diff(bounds) + 0.0
+            by_groups = (sums**2).sum(axis=1), (sums * sizes).sum(axis=1), sizes @ sizes, len(sizes)
+        return cls(count, first, total, squares, by_groups, steps.sum(axis=1))
+
+
+class Round:
+    """The sums of one round of sampling, about each point's running mean."""
+
+    def __init__(self, n_points: int) -> None:
+        self.count = np.zeros(n_points, np.int64)
+        self.mean, self.steps, self.groups, self._squares = np.zeros((4, n_points))
+        self._by_groups = np.zeros((3, n_points))
+
+    def add(self, points: Ints, part: Part) -> None:
+        before = self.count[points]
+        centre = np.where(before > 0, self.mean[points], part.first)
+        mean = centre + (part.total + part.count * (part.first - centre)) / (before + part.count)
+        old, new = centre - mean, part.first - mean
+        self._squares[points] += (
+            before * old**2 + part.squares + new * (2 * part.total + part.count * new)
+        )
+        self._by_groups[:, points] = _moved(*self._by_groups[:, points], old) + _moved(
+            *part.by_groups[:3], new
+        )
+        self.count[points] += part.count
+        self.groups[points] += part.by_groups[3]
+        self.mean[points], self.steps[points] = mean, self.steps[points] + part.steps
+
+    @property
+    def variance(self) -> Floats:
+        """That of the mean."""
+        spread = self._by_groups[0].clip(0) * self.groups / (self.groups - 1) / self.count**2.0
+        return np.where(self.groups > 1, spread, np.inf)
+
+    def gain(self) -> Floats:
+        """Return how many times the variance would be as large with independent paths."""
+        return np.nan_to_num(self._squares / self.count**2.0 / self.variance, nan=1.0)
+
+
+def _moved(squares: Floats, products: Floats, sizes: Floats | float, shift: Floats) -> Floats:
+    """Return the sums over groups once every sample has grown by `shift`."""
+    moved = (
+        squares + shift * (2 * products + shift * sizes),
+        products + shift * sizes,
+        sizes + 0 * shift,
+    )
+    return np.array(moved)
+
+
+class Rounds:
+    """Rounds of samples, weighted by their count to the given power."""
+
+    def __init__(self, n_points: int, power: float) -> None:
+        self.count, self.power = np.zeros(n_points, np.int64), power
+        self.mean, self.steps, self._worth, self._variance, self._doubt = np.zeros((5, n_points))
+
+    def add(self, latest: Round) -> None:
+        own = latest.count > 0
+        # The earlier rounds count as one round that is as good.
+        weight = latest.count[own] ** self.power
+        total = weight + self._worth[own] ** self.power
+        share, self._worth[own] = weight / total, total ** (1 / self.power)
+        variance = share**2 * latest.variance[own]
+        self.mean[own] += share * (latest.mean[own] - self.mean[own])
+        earlier = (1 - share) ** 2 * self._variance[own]
+        self._variance[own] = earlier + variance
+        # Welch and Satterthwaite's reciprocal of the degrees of freedom.
+        mine = np.nan_to_num(variance / self._variance[own], nan=1.0)
+        self._doubt[own] = (1 - mine) ** 2 * self._doubt[own] + mine**2 / (
+            latest.groups[own] - 1
+        ).clip(1)
+        self.count, self.steps = self.count + latest.count, self.steps + latest.steps
+
+    @property
+    def standard_error(self) -> Floats:
+        return np.sqrt(self._variance)
+
+    @property
+    def degrees_of_freedom(self) -> Floats:
+        return 1 / self._doubt
