@@ -16,11 +16,12 @@ from .._jit import device, kernel
 from .._lanes._paths import GOING, INSIDE, Lanes
 from .._lanes._program import Program, lane_pass
 from .._types import Floats, Ints, Words
-from .._vectorise import each
+from .._vectorise import each, where
 
 # With so few live paths to a group, a round costs more than it gives.
 _FEWEST = 8
 _MOST_AXES = 3
+_RANK = np.uint64(2**20 - 1)
 
 
 def largest_group(dim: int) -> int:
@@ -42,12 +43,14 @@ class Sorting:
     def __init__(self, lanes: Lanes, bounds: Ints, frame: Frame, timed: bool) -> None:
         self._lanes, self._bounds, self._rounds = lanes, bounds, 0
         paths, dim = lanes.paths, len(lanes.x)
-        self._places = np.zeros((2, len(paths)))
+        self._places = np.zeros(len(paths))
         self._own: Words = lanes.carry(self._places).view(np.uint64)
+        largest = np.diff(bounds).max()
+        self._scratch = np.empty((3, largest), np.uint32), np.empty((2, 1 << 14), np.uint32)
         # From measured variances: how finely to sort by time, against each axis, and what is small.
         self._time_share = (1.0 if dim == 1 else 0.7) if timed else 0.4
         size = len(paths) / (len(bounds) - 1)
-        self._small = 0.03 * frame.span * size ** (-1.6 / (dim + 1))
+        self._small = 0.015 * frame.span * size ** (-1.3 / (dim + 1))
 
     def add_words(self, increment: Increment) -> None:
         steps = _lattice(increment.dim if increment.dim <= 3 else 1)
@@ -61,21 +64,20 @@ class Sorting:
     def next_round(self, queue: Ints) -> Ints:
         """Rank the paths of the queue that are still going, and return them."""
         paths, self._rounds = self._lanes.paths, self._rounds + 1
-        scratch = np.empty((3, len(queue)), np.uint32), np.empty((2, 1 << 14), np.uint32)
         state = paths.face, paths.goal, paths.t, paths.x[:_MOST_AXES], paths.seed
         places = self._places.view(np.uint64)
         return queue[
-            : _rank(queue, self._bounds, *state, self._time_share, self._rounds, *scratch, places)
+            : _rank(queue, self._bounds, *state, self._time_share, self._rounds, *self._scratch, places)
         ]
 
 
 @lane_pass
 def _from_lattice(n: int, own: Words, steps: Words, words: Words) -> None:
-    """`own` holds the path's rank, or 0 once it is spent, and the seed of its group's shifts."""
+    """`own` holds the seed of the group's shifts and, in its last bits, the rank; 0 once spent."""
     for slot in range(len(words)):
         for k in each(n):
-            rank, plain = own[0, k], words[slot, k]
-            point = word(own[1, k], 0, slot) + rank * steps[slot]
+            rank, plain = own[k] & _RANK, words[slot, k]
+            point = word(own[k] & ~_RANK, 0, slot) + rank * steps[slot]
             words[slot, k] = point if rank else plain
 
 
@@ -85,8 +87,8 @@ def _park(
 ) -> None:
     """After a step that was not small, a path waits for the next round; unless its group is spent."""
     for k in each(n):
-        waits = (face[k] == GOING) & (square[k] > small) & (t[k] < goal[k]) & (own[1, k] != 0)
-        face[k], own[0, k] = face[k] + (INSIDE - GOING) * waits, 0
+        waits = (face[k] == GOING) & (square[k] > small) & (t[k] < goal[k]) & (own[k] != 0)
+        face[k], own[k] = face[k] + (INSIDE - GOING) * waits, own[k] & ~_RANK
 
 
 @device
@@ -102,14 +104,13 @@ def _buckets(
         spread += abs(values[own[j]] - centre) / seen
     for b in range(n_buckets):
         count[b] = 0
-    for j in range(own.size):
-        path = np.uint64(own[j])
-        if 0 < spread < np.inf:
-            offset = values[path] - centre
-            share = offset / (2 * spread + abs(offset))
-            bucket[j] = np.int32((share + 1) * (0.4999 * n_buckets)) if abs(share) <= 1 else 0
-        else:
-            bucket[j] = word(seed[path], 0, SORTING) & np.uint64(n_buckets - 1)
+    varies = 0 < spread < np.inf
+    for j in each(own.size if varies else 0):
+        offset = values[np.uint64(own[j])] - centre
+        share = offset / (2 * spread + abs(offset))
+        bucket[j] = np.int32(where(abs(share) <= 1, share + 1, 0.0) * (0.4999 * n_buckets))
+    for j in each(0 if varies else own.size):
+        bucket[j] = word(seed[np.uint64(own[j])], 0, SORTING) & np.uint64(n_buckets - 1)
     for j in range(own.size):
         count[bucket[j]] += 1
     total = 0
@@ -164,7 +165,7 @@ def _rank(
         own, n = queue[start:kept], kept - start
         bucket, cell, order = scratch[0, :n], scratch[1, :n], scratch[2, :n]
         each_way, n_buckets, n_cells = n ** (1 / (len(x) + time_share)), 16, 1
-        while n_buckets < min(8 * each_way, counts.shape[1]):
+        while n_buckets < min(32 * each_way, counts.shape[1]):
             n_buckets *= 2
         for j in range(n):
             cell[j] = 0
@@ -180,9 +181,7 @@ def _rank(
                 scale = np.uint64((n_cells << 32) // n)
                 for j in range(n):
                     cell[j] = (cell[j] * scale) >> np.uint64(32)
-        shifts = word(seed[bounds[group]], round_number, SORTING) | np.uint64(1)
+        shifts = word(seed[bounds[group]], round_number, SORTING) & ~_RANK
         for j in range(n):
-            path = np.uint64(own[j])
-            places[0, path] = cell[j] + np.uint64(1) if n >= _FEWEST else 0
-            places[1, path] = shifts if n >= _FEWEST else 0
+            places[np.uint64(own[j])] = shifts + cell[j] + np.uint64(1) if n >= _FEWEST else np.uint64(0)
     return kept

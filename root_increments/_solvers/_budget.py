@@ -15,12 +15,12 @@ SORTED_POWER = 1.6
 _FEWEST_GROUPS, _GROUPS = 16, 32
 
 
-def group_sizes(count: int, largest: int, is_adaptive: bool) -> Ints:
-    """Return the sizes of one set of groups. A large count is many such sets, and a last one.
+def group_sizes(count: int, largest: int) -> Ints:
+    """Return the sizes of the groups that share `count` paths.
 
     Sizes differ, so that the groups' errors differ even where samples take only two values.
     """
-    groups = _GROUPS if is_adaptive or count < 1 << 17 else _FEWEST_GROUPS
+    groups = _GROUPS if count < 1 << 16 else _FEWEST_GROUPS
     groups = min(max(groups, -(-count // largest)), count)
     shares = np.linspace(0, 1, groups + 1)
     uneven = 0.15 * shares * (shares - 1) if count >= 2 * groups else 0.0
@@ -60,7 +60,7 @@ class Tolerance:
         if is_sorted:
             # Aim well below the tolerance. Stopping just as a noisy error dips under it would
             # favour errors that are too small.
-            needed, least, most = (1.7 * self._shortfall(sums)) ** (1 / SORTED_POWER), 1.5, 16.0
+            needed, least, most = (1.5 * self._shortfall(sums)) ** (1 / SORTED_POWER), 1.5, 16.0
         else:
             needed, least, most = 1.05 * self._shortfall(sums) - 1, 0.125, 4.0
         growth = np.where(sums.standard_error > 0, needed, 4.0)

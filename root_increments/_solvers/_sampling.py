@@ -209,7 +209,7 @@ class _Sampler:
         largest, first = largest_group(len(self._x)), 0
         while first < count:
             part = count - first if count - first < 2048 * largest else 1024 * largest
-            sizes = group_sizes(part, largest, self._tolerance is not None)
+            sizes = group_sizes(part, largest)
             for own in np.array_split(sizes, min(-(-part // size), len(sizes))):
                 yield first, int(own.sum()), np.r_[0, own.cumsum()]
                 first += int(own.sum())
