@@ -4,8 +4,12 @@ from . import sdeint
 from ._barrier._base import Barrier, Increments
 from ._barrier._radial import power_barrier, uniform_barrier
 from ._barrier._solve import solve_barrier
+from ._domain._balls import Balls
 from ._domain._base import Domain
 from ._domain._boxes import Box, Interval
+from ._domain._mesh import Mesh
+from ._domain._polygon import Polygon
+from ._domain._reflecting import Reflecting
 from ._domain._shapes import Ball, HalfSpace, Implicit
 from ._domain._wall import Wall
 from ._process._processes import Brownian, Diffusion, GeometricBrownian, OrnsteinUhlenbeck
@@ -23,6 +27,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Ball",
+    "Balls",
     "Barrier",
     "Box",
     "Brownian",
@@ -36,7 +41,10 @@ __all__ = [
     "Implicit",
     "Increments",
     "Interval",
+    "Mesh",
     "OrnsteinUhlenbeck",
+    "Polygon",
+    "Reflecting",
     "RootGenerator",
     "SDESolution",
     "Stream",

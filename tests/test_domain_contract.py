@@ -5,6 +5,7 @@ from operator import and_, or_
 
 import numpy as np
 import pytest
+import trimesh
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -13,7 +14,7 @@ from root_increments._barrier._radial import radial_barrier
 from root_increments._checks import quietly
 from root_increments._curve._cells import FIRST, LEFT, RIGHT, read
 from root_increments._draw._shapes import LADDER, LEAST_CROWDING, level_of, shapes
-from root_increments._engine._walk import Setting, bound
+from root_increments._engine._setting import Setting, bound
 from root_increments._geometry._probe import Probe
 from root_increments._lanes._paths import INSIDE, Lanes, Paths
 from root_increments._lanes._program import Program
@@ -43,6 +44,7 @@ def to_ring(x):
 
 RING = 0.7 * turning(np.arange(40))
 BOX, DISC = ri.Box([-1, -1], [1, 1]), ri.Ball([0.9, 0], 0.5)
+CORNERS = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
 CENTRE = np.array([[0.9], [0.0]])
 DOMAINS = {
     "interval": (1, ri.Interval(-1, 1), lambda t, x: square(x)),
@@ -100,6 +102,24 @@ DOMAINS = {
         reduce(or_, [ri.Ball(c, 0.55) for c in RING.T]),
         lambda t, x: 0.55 - to_ring(x),
     ),
+    "polygon with a hole": (
+        2,
+        ri.Polygon(CORNERS, holes=[0.2 * CORNERS - 0.5]),
+        lambda t, x: np.minimum(square(x), -square(x + 0.5, 0.2)),
+    ),
+    "outside a polygon": (2, ~ri.Polygon(0.3 * CORNERS + 0.7), lambda t, x: -square(x - 0.7, 0.3)),
+    "mesh": (3, ri.Mesh(trimesh.creation.box([2, 2, 2]).subdivide()), lambda t, x: square(x)),
+    "outside a mesh": (
+        3,
+        ~ri.Mesh(trimesh.creation.box([0.6] * 3).apply_translation([0.7] * 3)),
+        lambda t, x: -square(x - 0.7, 0.3),
+    ),
+    "balls": (2, ri.Balls(RING.T, 0.55), lambda t, x: 0.55 - to_ring(x)),
+    "between periodic balls": (
+        2,
+        ~ri.Balls([[0.5, 0.5]], 0.3, period=1),
+        lambda t, x: length(x % 1 - 0.5) - 0.3,
+    ),
     "notch": (
         2,
         BOX & ~ri.Box([0.4, 0.4], [2.4, 2.4]),
@@ -142,6 +162,27 @@ def test_exits_lie_on_the_boundary_and_times_in_range(
     assert np.all((t0 <= exits.time) & (exits.time <= t_max))
     assert np.all(np.abs(gap[left]) < 1e-9)
     assert np.all((exits.time[~left] == t_max) & (gap[~left] > 0))
+
+
+@every_domain
+def test_contains_agrees_with_the_formula(dim, domain, inside):
+    x = np.random.default_rng(1).uniform(-2, 2, (dim, 5000))
+    t = np.linspace(0, 1, 5000)
+    assert np.array_equal(domain.contains(x.T.squeeze(), t), inside(t, x) >= 0)
+
+
+FIXED = [name for name in DOMAINS if not name.startswith(("moving", "turning", "declared", "half"))]
+
+
+@pytest.mark.parametrize("name", sorted(set(FIXED) - {"points", "implicit"}))
+@settings(max_examples=3)
+@given(data=st.data(), seed=st.integers(0, 999))
+def test_no_path_leaks_through_a_reflecting_wall(name, data, seed):
+    dim, domain, inside = DOMAINS[name]
+    process, walls = data.draw(processes(dim)), ri.Reflecting(domain)
+    ends = ri.first_exit(walls, [0.2] * dim, t_max=0.1, process=process, n_paths=50, rng=seed)
+    assert np.all((ends.boundary == -1) & (ends.time == 0.1))
+    assert inside(ends.time, ends.position.reshape(50, dim).T).min() > -1e-12
 
 
 @every_domain

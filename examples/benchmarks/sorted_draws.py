@@ -39,7 +39,9 @@ def mean_time(problem):
     return solver(walls, elapsed, 0, process=ri.Brownian(problem.drift))
 
 
-KNOCK_OUT = solver(ri.Interval(95), payoff, 100, 0.5, process=ri.GeometricBrownian(0.04, 0.25), potential=0.08)
+KNOCK_OUT = solver(
+    ri.Interval(95), payoff, 100, 0.5, process=ri.GeometricBrownian(0.04, 0.25), potential=0.08
+)
 MAIN = {
     "W2": mean_time(peers.STRAIGHT),
     "down-and-out call": KNOCK_OUT,
@@ -70,25 +72,40 @@ def gain(solve, n, qmc, rounds):
 
 def time_to_accuracy(rtol):
     """The bridge test's bias is measured at each dt, and counts towards its error."""
-    truth, bridge, rng = peers.STRAIGHT.mean_time, peers.bridge(peers.STRAIGHT), np.random.default_rng(1)
+    truth, bridge, rng = (
+        peers.STRAIGHT.mean_time,
+        peers.bridge(peers.STRAIGHT),
+        np.random.default_rng(1),
+    )
     bridge(rng, 9, 0.1)
     needed = {}
     for dt in (0.4, 0.3, 0.2, 0.1):
-        runs = [timed(lambda dt=dt: mean_and_error(bridge(rng, scaled(10**7), dt))) for _ in range(1 if QUICK else 10)]
-        seconds, (value, error) = np.median([s for s, _ in runs]), np.mean([r for _, r in runs], axis=0)
+        runs = [
+            timed(lambda dt=dt: mean_and_error(bridge(rng, scaled(10**7), dt)))
+            for _ in range(1 if QUICK else 10)
+        ]
+        seconds, (value, error) = (
+            np.median([s for s, _ in runs]),
+            np.mean([r for _, r in runs], axis=0),
+        )
         bias_squared = max((value - truth) ** 2 - 4 * error**2 / len(runs), 0)
         if (spare := (rtol * truth) ** 2 - bias_squared) > 0:
             needed[dt] = seconds * error**2 / spare
     (ours,) = median_times(partial(MAIN["W2"], rtol=rtol))
     dt = min(needed, key=needed.get, default=np.nan)
     detail = f"{ours:.2f} s, and {needed.get(dt, np.nan):.1f} s at dt {dt}"
-    report(f"W2 to {rtol:g}, times sooner than the bridge test", needed.get(dt, np.nan) / ours, detail)
+    report(
+        f"W2 to {rtol:g}, times sooner than the bridge test", needed.get(dt, np.nan) / ours, detail
+    )
 
 
 def main():
     for power, rounds in ((18, 15), (22, 3)):
         for name, solve in MAIN.items():
-            report(f"sorted draws, {name}, 2**{power} paths", *gain(solve, scaled(2**power), None, rounds))
+            report(
+                f"sorted draws, {name}, 2**{power} paths",
+                *gain(solve, scaled(2**power), None, rounds),
+            )
     for name, solve in OTHERS.items():
         report(f"sorted draws, {name}, 2**18 paths", *gain(solve, scaled(2**18), True, 3))
     time_to_accuracy(1e-2 if QUICK else 1e-4)

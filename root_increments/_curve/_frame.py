@@ -29,6 +29,9 @@ class Frame:
         Where the paths start, and how far they typically go.
     samples
         Samples for each early chunk, as 3 * 2**k.
+    breadth, thickness
+        For reflecting walls: how much of the domain the paths see, and the least distance between
+        two faces that look at each other across the first start.
     """
 
     t0: float
@@ -38,6 +41,8 @@ class Frame:
     centre: float
     extent: float
     samples: int
+    breadth: float = np.inf
+    thickness: float = np.inf
 
     @property
     def margin(self) -> float:

@@ -3,22 +3,39 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._barrier._radial import checked_dim
 from .._callbacks import Callback
+from .._curve._frame import ROUNDING
 from .._geometry._parameter import Constant, Moving, Parameter
-from .._geometry._pieces import Pieces, ball_tree
+from .._geometry._pieces import Pieces
 from .._geometry._regions import Group, Region, combined
-from .._geometry._search import BALL
-from .._types import Floats, Function
+from .._geometry._surface import Surface
+from .._geometry._tree import BALL, build_tree
+from .._types import Bools, Floats, Function
+from ._drawing import draw
 from ._wall import Level, Wall
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MOST_PIECES = 5_000_000
 # From this many fixed balls on, a search tree beats trying each.
 _TREE_FROM = 8
+
+
+class FixedBall(NamedTuple):
+    """A ball or its outside. `row` holds the centre and the radius."""
+
+    sign: int
+    row: list[float]
+    surface: Surface | None = None
 
 
 @dataclass
@@ -29,6 +46,7 @@ class Build:
     backwards: bool = False
     dim: int = 0
     faces: int = 0
+    _reactivities: dict[int, Callback] = field(default_factory=dict)
 
     @property
     def users_t0(self) -> float:
@@ -42,6 +60,11 @@ class Build:
     def function(self, name: str, function: Function, shape: tuple[int, ...] = ()) -> Callback:
         callback = Callback(name, function, shape, backwards=self.backwards)
         return callback.starting_at(0.0 if self.backwards else self.t0)
+
+    def reactivity(self, function: Function) -> Callback:
+        """One function makes one surface, however many faces have it."""
+        callback = Callback("reactivity", function, backwards=self.backwards, arguments="t, x")
+        return self._reactivities.setdefault(id(function), callback)
 
     def scalar(self, name: str, value: Level) -> Parameter:
         if isinstance(value, Wall) and callable(value.level):
@@ -77,6 +100,29 @@ class Domain(ABC):
     def __invert__(self) -> Domain:
         return _Complement(self)
 
+    @_checks.quietly
+    def contains(self, x: ArrayLike, t: ArrayLike = 0.0) -> bool | Bools:
+        """Say which points lie in the domain or on its boundary at time t.
+
+        Components go on the last axis of `x`, except in one dimension, and `t` broadcasts.
+        """
+        times = _checks.real_array("t", t)
+        region = build_region(self, build := Build(float(times.min(initial=np.inf))))
+        times, points = broadcast_points(times, as_points("x", x, build.dim, may_be_empty=True))
+        flat = points.reshape(-1, build.dim).T
+        gap = region.nearest(times.ravel(), flat).gap if flat.size else np.zeros(0)
+        inside = (gap >= -4 * ROUNDING * np.abs(flat).max(axis=0)).reshape(times.shape)
+        return inside if inside.ndim else bool(inside)
+
+    @_checks.quietly
+    def plot(self, ax: Axes | None = None, t: float = 0.0) -> Axes:
+        """Draw a domain of one or two dimensions at time t, and return the axes.
+
+        Faces that absorb are red, and faces that reflect are blue.
+        """
+        region = build_region(self, build := Build(_checks.real("t", t)))
+        return draw(region, build.dim, np.array([build.t0]), ax)
+
     @abstractmethod
     def _dim(self, t0: float) -> int:
         """Return the dimension, calling a function of time if that is the only way to know."""
@@ -85,21 +131,51 @@ class Domain(ABC):
     def _region(self, build: Build, sign: int) -> Region:
         """Build the region, inside out if `sign` is -1."""
 
-    def _fixed_ball(self) -> tuple[int, list[float]] | None:
-        """If this is a fixed ball or its outside, return the sign, and the centre and radius."""
+    def _fixed_ball(self, build: Build) -> FixedBall | None:
         return None
 
     def _check_at(self, build: Build, t: Floats) -> None:  # noqa: B027
         """Say what is wrong with the shape at t. Called when a start is not inside."""
 
 
-def build_region(domain: object, build: Build) -> Group:
-    """Return the domain as an intersection."""
+def checked_domain(domain: object) -> Domain:
     if not isinstance(domain, Domain):
         raise TypeError(
-            f"domain must be an Interval, Ball, Box or another Domain; got {domain!r:.60}"
+            f"domain must be an Interval, Ball, Box, Polygon, Mesh or another Domain; "
+            f"got {domain!r:.60}"
         )
-    build.dim = checked_dim(domain._dim(build.users_t0))
+    return domain
+
+
+def as_points(name: str, x: object, dim: int, may_be_empty: bool = False) -> Floats:
+    """Return positions with the components on the last axis."""
+    points = _checks.real_array(name, x)
+    if not (points.size or may_be_empty):
+        raise ValueError(f"{name} must not be empty")
+    if dim == 1:
+        return points[..., None]
+    if points.shape[-1:] != (dim,):
+        raise ValueError(
+            f"{name} must have {dim} components on its last axis, as the domain has; "
+            f"got shape {points.shape}"
+        )
+    return points
+
+
+def broadcast_points(t: Floats, points: Floats) -> tuple[Floats, Floats]:
+    try:
+        shape = np.broadcast_shapes(t.shape, points.shape[:-1])
+    except ValueError:
+        raise ValueError(
+            f"t of shape {t.shape} and the points of x, of shape {points.shape[:-1]}, "
+            "do not broadcast"
+        ) from None
+    return np.broadcast_to(t, shape), np.broadcast_to(points, (*shape, points.shape[-1]))
+
+
+def build_region(domain: Domain, build: Build) -> Group:
+    """Return the domain as an intersection."""
+    build.dim = checked_dim(checked_domain(domain)._dim(build.users_t0))
     region = domain._region(build, 1)
     return region if isinstance(region, Group) and not region.is_union else Group((region,))
 
@@ -126,23 +202,28 @@ class _Chain(Domain):
     def _region(self, build: Build, sign: int) -> Region:
         is_union = (self.symbol == "|") == (sign > 0)
         # A tree can hold the balls of a union, or the holes of an intersection.
-        wanted, balls = 1 if self.symbol == "|" else -1, [m._fixed_ball() for m in self.members]
-        rows = [ball[1] if ball and ball[0] == wanted else None for ball in balls]
-        many = len(rows) - rows.count(None) >= _TREE_FROM
-        regions, numbers = [], []
-        for member, row in zip(self.members, rows, strict=True):
-            if many and row:
-                numbers.append(build.number())
+        wanted, found = (
+            1 if self.symbol == "|" else -1,
+            [m._fixed_ball(build) for m in self.members],
+        )
+        balls = [ball if ball and ball.sign == wanted else None for ball in found]
+        many, regions = len(balls) - balls.count(None) >= _TREE_FROM, []
+        coats: dict[Surface | None, list[int]] = {}
+        for member, ball in zip(self.members, balls, strict=True):
+            if many and ball:
+                coats.setdefault(ball.surface, []).append(build.number())
             else:
                 regions.append(member._region(build, sign))
         if many:
-            table, own = np.array([row for row in rows if row]), np.array(numbers)
-            tree = ball_tree(table, own)
-            regions.append(Pieces(0, sign * wanted, BALL, tree, tree, own, table[:, -1].min()))
-        region = combined(regions, is_union)
-        if is_union and any(face.reflecting for face in region.faces()):
-            raise ValueError("a domain with a reflecting Wall cannot be joined with |")
-        return region
+            table, own = (
+                np.array([b.row for b in balls if b]),
+                {k: np.array(v) for k, v in coats.items()},
+            )
+            tree = build_tree(BALL, table, numbers := np.sort(np.concatenate(list(own.values()))))
+            regions.append(
+                Pieces(0, sign * wanted, BALL, tree, tree, numbers, table[:, -1].min(), coats=own)
+            )
+        return combined(regions, is_union)
 
     def _check_at(self, build: Build, t: Floats) -> None:
         for member in self.members if self.symbol == "&" else ():
@@ -169,9 +250,9 @@ class _Complement(Domain):
     def _region(self, build: Build, sign: int) -> Region:
         return self.inside._region(build, -sign)
 
-    def _fixed_ball(self) -> tuple[int, list[float]] | None:
-        ball = self.inside._fixed_ball()
-        return ball and (-ball[0], ball[1])
+    def _fixed_ball(self, build: Build) -> FixedBall | None:
+        ball = self.inside._fixed_ball(build)
+        return ball and ball._replace(sign=-ball.sign)
 
     def __repr__(self) -> str:
         return f"~{self.inside!r}"

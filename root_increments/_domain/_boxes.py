@@ -13,6 +13,7 @@ from .. import _checks
 from .._geometry._faces import Side
 from .._geometry._parameter import Constant, Parameter
 from .._geometry._regions import Region, combined
+from .._geometry._surface import INERT
 from .._types import Floats, Function
 from ._base import Build, Domain
 from ._shapes import length_of
@@ -32,11 +33,15 @@ class _Sides(Domain):
 
     def _region(self, build: Build, sign: int) -> Region:
         sides = [
-            Side(build.number(), sign if i % 2 else -sign, i // 2, level, reflecting=reflecting)
+            Side(
+                build.number(),
+                sign if i % 2 else -sign,
+                i // 2,
+                level,
+                surface=INERT if reflecting else None,
+            )
             for i, (level, reflecting) in enumerate(self._levels(build))
         ]
-        if sign < 0 and any(side.reflecting for side in sides):
-            raise ValueError("a domain with a reflecting Wall cannot be inverted with ~")
         finite: list[Region] = [
             s
             for s in sides
@@ -120,8 +125,6 @@ class Box(_Sides):
         for axis in range(max(lengths)):
             walls += lower[axis % lengths[0]], upper[axis % lengths[1]]
             _check_order(*walls[-2:])
-            if max(lengths) > 1 and any(map(reflects, walls[-2:])):
-                raise ValueError("lower and upper cannot be reflecting Walls in a Box")
         return walls
 
     def __repr__(self) -> str:

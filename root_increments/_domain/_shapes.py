@@ -18,7 +18,7 @@ from .._geometry._parameter import Constant, Moving, Parameter
 from .._geometry._regions import Region
 from .._process._motion import norm
 from .._types import Floats, Function
-from ._base import Build, Domain
+from ._base import Build, Domain, FixedBall
 from ._wall import Level, Wall, fixed_level, reflects
 
 
@@ -41,7 +41,7 @@ def length_of(vector: object, t0: float) -> int:
 
 def _finite_level(name: str, level: Level) -> float:
     if reflects(level):
-        raise ValueError(f"{name} cannot be a reflecting Wall: those belong in an Interval")
+        raise ValueError(f"{name} cannot be a reflecting Wall: wrap the shape in Reflecting")
     return _checks.real(name, fixed_level(name, level, 1.0))
 
 
@@ -70,11 +70,11 @@ class Ball(Domain):
         center = build.vector("center", _vector("center", self.center))
         return Sphere(build.number(), sign, center, build.scalar("radius", self.radius))
 
-    def _fixed_ball(self) -> tuple[int, list[float]] | None:
-        radius = fixed_level("radius", self.radius, 0.0)
+    def _fixed_ball(self, build: Build) -> FixedBall | None:
+        radius, center = fixed_level("radius", self.radius, 0.0), self.center
         return (
-            (1, [*self.center.tolist(), radius])
-            if radius and isinstance(self.center, np.ndarray)
+            FixedBall(1, [*center.tolist(), radius])
+            if radius and isinstance(center, np.ndarray)
             else None
         )
 

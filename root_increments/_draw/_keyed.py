@@ -18,7 +18,9 @@ from .._types import Floats, Ints, Seed, Words
 
 _SLOT_STEP = np.uint64(0xD1B54A32D192ED03)
 # Each use of a step has slots of its own. Its main words take those from 0 on.
-DIRECTION, PUSHING, LANDING, PROBING, AT_WALL, VISITING, SORTING = (u << 20 for u in range(1, 8))
+DIRECTION, PUSHING, REACTING, LANDING, PROBING, AT_WALL, VISITING, SORTING = range(
+    1 << 20, 9 << 20, 1 << 20
+)
 
 
 def run_key(rng: Seed) -> int:

@@ -5,35 +5,18 @@ from math import sqrt
 import numpy as np
 
 from .._curve._frame import ROUNDING, Frame
+from .._geometry._faces import Side, Sphere
 from .._geometry._probe import NORMAL, Probe
 from .._geometry._regions import Group
-from .._jit import device
 from .._lanes._abi import call_python
 from .._lanes._paths import Lanes
 from .._lanes._program import Program, lane_pass, run_passes
-from .._process._reach import GAP
+from .._process._reach import FACE, GAP
 from .._types import Floats, Ints
-from .._vectorise import each
+from .._vectorise import each, where
+from ._contact import LANE, MET, OVERSHOOT, POINT, TIME, TURN
 
-# A step that may bounce is this share of a face's radius, or of the length in which drift beats
-# noise. The bias goes as its square.
-_BEND_SHARE, _DRIFT_SHARE = 0.1, 0.2
 _MOST_TURNS = 1000
-
-
-def default_layer(mirrors: Group, frame: Frame) -> float:
-    """Flat faces are inexact only where they meet, and there the problem's own scale counts."""
-    sizes = [face.size for face in mirrors.faces()]
-    return _BEND_SHARE * min(*sizes, frame.extent if len(sizes) > 1 else np.inf)
-
-
-@device
-def layer_bounds(
-    layer: float, extent: float, any_noise: float, noise: float, speed: float
-) -> tuple[float, float]:
-    """Return `tight` and `urgent` for a step that may bounce, from the motion along the normal."""
-    by_drift = _DRIFT_SHARE * max(noise * noise / max(speed, 1e-300), 1e-3 * extent)
-    return max(any_noise / layer, noise / by_drift), speed / min(layer, by_drift)
 
 
 class Bounce:
@@ -44,6 +27,11 @@ class Bounce:
         self._t, self._points, self._cast = lanes.rows(), lanes.rows(3, dim), Program()
         probe = region.measure(Probe(self._cast, self._t, self._points[0], ray=self._points[1]))
         self._found, self._lanes = (probe.reach[GAP], probe.nearest), lanes.rows().view(np.int64)
+        bulge = (
+            face.is_flat or (type(face) is Sphere and face.sign > 0) for face in region.faces()
+        )
+        self._region, self._is_convex = region, all(bulge) and not region.has_union
+        self.contacts, self._face = lanes.rows(POINT + 2 * dim), lanes.face
         self._moves, self._near = any(face.moves for face in region.faces()), frame.delta / 1000
 
     def add(
@@ -54,8 +42,12 @@ class Bounce:
         gap: Floats,
         end: Floats,
         must: bool = False,
+        on_contact: Program | None = None,
     ) -> None:
-        """Change `end`, at the times t. With no room it stays put, unless it `must` move."""
+        """Change `end`, at the times t. With no room it stays put, unless it `must` move.
+
+        The passes `on_contact` get the rows of `contacts`, and may end a lane's path.
+        """
 
         def no_room(lane: int) -> None:
             raise ValueError(
@@ -63,9 +55,44 @@ class Bounce:
                 "end the run before its walls meet"
             )
 
-        gap = np.full_like(gap, -np.inf) if self._moves else gap
+        if self._is_convex:  # then only a step that ends outside has met a face
+            reach = self._region.measure(Probe(program, t, end)).reach
+            gap, margin = (
+                np.empty_like(gap),
+                max(face.margin(len(end)) for face in self._region.faces()),
+            )
+            program.add(_only_outside, reach[GAP], margin, gap)
+        elif self._moves:
+            gap = np.full_like(gap, -np.inf)
         scratch = self._t, self._points, self._lanes, self._cast, *self._found
-        program.add(_bounce, t, start, gap, end, *scratch, self._near, no_room if must else 0)
+        touch = self.contacts, on_contact or Program(), self._face
+        program.add(
+            _bounce, t, start, gap, end, *scratch, *touch, self._near, no_room if must else 0
+        )
+
+
+def add_folds(box: Group, program: Program, t: Floats, y: Floats) -> None:
+    """Bring the stages of a step into a box. Most lanes may need it, so all are done at once."""
+    probe = Probe(program, t, y)
+    levels = [
+        (side, side.level.rows(probe)[0, 0]) for side in box.faces() if isinstance(side, Side)
+    ]
+    for share in (1.0, 0.0)[: len(levels)]:  # a second round holds what the first threw too far
+        for side, level in levels:
+            program.add(_fold, level, float(side.sign), side.level.margin, share, y[side.axis])
+
+
+@lane_pass
+def _fold(n: int, level: Floats, sign: float, margin: float, share: float, x: Floats) -> None:
+    for k in each(n):
+        wall = level[k] - sign * margin
+        x[k] = where(sign * (x[k] - wall) > 0, wall - share * (x[k] - wall), x[k])
+
+
+@lane_pass
+def _only_outside(n: int, end_gap: Floats, margin: float, gap: Floats) -> None:
+    for k in each(n):
+        gap[k] = where(end_gap[k] < margin, -np.inf, np.inf)
 
 
 @lane_pass
@@ -81,6 +108,9 @@ def _bounce(
     cast: Ints,
     share: Floats,
     face: Floats,
+    contacts: Floats,
+    on_contact: Ints,
+    exit_face: Ints,
     near: float,
     no_room: int,
 ) -> None:
@@ -105,9 +135,9 @@ def _bounce(
             for i in range(dim):
                 ray[i, j] = end[i, lanes[j]] - here[i, j]
         run_passes(cast, count)
-        left = 0
+        left = touching = 0
         for j in range(count):
-            if not share[j] < 1:
+            if not share[j] < 1 or (on_contact.size and exit_face[lanes[j]] >= 0):
                 continue
             k, to_wall, outward, square, size = lanes[j], face[GAP, j], 0.0, 0.0, 0.0
             for i in range(dim):
@@ -118,6 +148,12 @@ def _bounce(
                 back = to_wall - min(ROUNDING * (size - to_wall) * (1 + turn), close / 2)
             elif to_wall <= close and outward > to_wall:
                 fold = 2 * (outward - to_wall)
+                if on_contact.size:
+                    own, touching = contacts[:, touching], touching + 1
+                    own[TIME], own[LANE], own[MET] = times[j], k, face[FACE, j]
+                    own[OVERSHOOT], own[TURN] = fold / 2, turn
+                    for i in range(dim):
+                        own[POINT + i], own[POINT + dim + i] = here[i, j], face[NORMAL + i, j]
             else:
                 ahead = max(share[j] - close / 4 / sqrt(square), share[j] / 2)
             for i in range(dim):
@@ -125,6 +161,8 @@ def _bounce(
                 end[i, k] -= fold * face[NORMAL + i, j]
             lanes[left], lengths[left], left = k, to_wall / close, left + 1
         count = left
+        if touching:
+            run_passes(on_contact, touching)
     for j in range(count):  # it grazes a curved wall, or the walls have met
         if lengths[j] < -1 and no_room:
             call_python(no_room, lanes[j])  # type: ignore[call-arg]

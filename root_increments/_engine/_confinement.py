@@ -1,10 +1,12 @@
 """Keeping an SDE's steps and stages inside a domain."""
 
+from dataclasses import replace
 from functools import partial
 from math import inf, nan, sqrt
 
 import numpy as np
 
+from .._callbacks import Callback
 from .._curve._frame import ROUNDING, Frame
 from .._draw._keyed import AT_WALL, uniform
 from .._draw._shapes import RIM, UNIFORM
@@ -12,15 +14,18 @@ from .._geometry._faces import Side
 from .._geometry._pieces import Pieces
 from .._geometry._probe import NORMAL, Probe
 from .._geometry._regions import Group
+from .._geometry._surface import absorbs, reflects
 from .._lanes._paths import GOING, Lanes
-from .._lanes._program import Program, lane_pass, run_passes
+from .._lanes._program import Program, copy_rows, lane_pass, lower, run_passes
 from .._process._motion import AXIS_NOISE, DOWN, SCALE, UP, Motion
 from .._process._reach import FACE, GAP, TIGHT, URGENT, largest_eps
 from .._scheme._stages import Stages
 from .._types import Floats, Ints, Words
 from .._vectorise import each, where
-from ._bounce import Bounce
-from ._sde_mirrors import SAFETY, SdeMirror, along_normal
+from ._bounce import Bounce, add_folds
+from ._contact import POINT, TIME, contact_passes, variance_across
+from ._layer import coats_of
+from ._sde_mirrors import INWARD, SAFETY, VARIANCE, SdeMirror, across_wall
 
 _SETBACK = 4.0
 _NEGLIGIBLE = 1e-3
@@ -39,19 +44,22 @@ class Confinement:
         lanes: Lanes,
         step: Stages,
         max_time: float,
-        ito: bool,
         checked: bool,
+        flux: float | Callback,
     ) -> None:
         self._frame, self._lanes, self._step, program = frame, lanes, step, step.program
-        self._walls, self._mirrors = region.split()
+        self._region, self._walls, self._flux = region, region.part(absorbs), flux
+        coats = coats_of(region, frame, bool(flux))
+        self._scores = bool(flux) or any(coat.surface.reactivity for coat in coats)
         motion = Motion(len(lanes.x), lanes.stride, step.noise)
         # A stage may take any share of the step's time, so nothing that recedes counts as such.
         motion.axes[SCALE], motion.pace = 1.0, (0.0, 1.0)
         self.stop, self.room, self._gap = lanes.rows(3)
         program.add(_motion, step.drift, step.noise, motion.axes, self.stop)
-        plain = all(type(face) is Side for face in region.faces()) and not self._mirrors.members
+        sides_only = all(type(face) is Side for face in region.faces())
+        plain = sides_only and not coats
         if not plain:
-            program.add(_largest_gain, step.noise, motion.axes[AXIS_NOISE], motion.largest)
+            program.add(_largest_gain, step.noise, lanes.rows(3), motion.largest)
             motion.add_summary(program, bounces=False)
         probe = partial(
             Probe, program, lanes.t, lanes.x, stop=self.stop, motion=motion, lanes=lanes
@@ -61,29 +69,40 @@ class Confinement:
         self._reach, self._normal = walls.reach, walls.nearest[NORMAL:]
         program.add(_room, self._reach, max_time, self.room, self._gap)
         # Noise may die out at several sides of a box at once.
-        sides = [Group((m,)) for m in self._mirrors.members if type(m) is Side]
-        rest = Group(tuple(m for m in self._mirrors.members if type(m) is not Side))
-        self._beside = [
-            SdeMirror(
-                part.measure(probe(normals=True)),
-                self._mirrors,
-                frame,
-                lanes,
-                max_time,
-                ito,
-                self._gap,
-            )
-            for part in (*sides, rest)
-            if part.members
-        ]
-        if checked or not plain or any(face.moves for face in region.faces()):
+        self._beside = []
+        for coat in coats:
+            sides = [Group((m,)) for m in coat.region.members if type(m) is Side]
+            for part in (
+                *sides,
+                Group(tuple(m for m in coat.region.members if type(m) is not Side)),
+            ):
+                if part.members:
+                    measured = part.measure(probe(normals=True))
+                    own = replace(coat, region=part)
+                    self._beside.append(SdeMirror(measured, own, frame, lanes, max_time, self._gap))
+        moves = any(face.moves for face in region.faces())
+        if sides_only and not region.has_union and (checked or coats or moves):
+            step.confine = partial(add_folds, region)
+        elif not plain or checked or moves:
             step.confine = partial(_confine, Bounce(lanes, region, frame), lanes.x, self._gap)
+
+    def add_plans(self, ito: bool, largest: Floats) -> None:
+        """Decide how each mirror treats a step of up to this eps."""
+        self._cap = np.full_like(largest, inf)
+        if self._beside:
+            self._step.program.add(copy_rows, self._cap[None].copy(), self._cap[None])
+        for mirror in self._beside:
+            mirror.add_plan(self._step, ito, largest, self._cap)
+            self._step.before_trial.append(mirror.add_freezing)
 
     def add_eps(self, wanted: Floats, limit: Floats, times: Floats) -> Floats:
         """Return the row of eps, and fill `shape`. `times` holds the longest time of each shape."""
         lanes, step, eps = self._lanes, self._step, self._lanes.rows()
         self._setback = lanes.rows()
-        close = self._reach, self._frame.delta, self._picking, self._normal, step.drift, step.noise
+        self._picking.add(
+            across_wall, self._normal, step.drift, step.noise, across := lanes.rows(3)
+        )
+        close = self._reach, self._frame.delta, self._picking, across
         state = lanes.seed, lanes.steps, lanes.face, lanes.gap
         step.program.add(_at_wall, wanted, self.room, *close, *state, self._setback, eps)
         if not self._beside and len(times) > RIM:
@@ -92,20 +111,25 @@ class Confinement:
             step.program.add(
                 _hasten, self._reach, step.drift, wanted, before, *sizes, self.shape, eps
             )
-        for mirror in self._beside:
-            mirror.add_eps(step, wanted, eps)
+        if self._beside:
+            step.program.add(lower, self._cap, eps)
         return eps
 
-    def add_enforcement(self, eps: Floats) -> None:
+    def add_enforcement(self, eps: Floats, scores: Floats | None) -> None:
         """Make `moved` the step's true end, and mark the lanes that it has carried out."""
         lanes, step, program = self._lanes, self._step, self._step.program
         if self._walls.members:
             program.add(_set_back, self._setback, self._normal, lanes.x, step.moved)
-        for mirror in self._beside:
-            mirror.add_law(step)
+        for number, mirror in enumerate(self._beside):
+            mirror.add_law(step, number)
         if self._beside:
-            bounce = Bounce(lanes, self._mirrors, self._frame)
-            bounce.add(program, step.later, lanes.x, self._gap, step.moved, must=True)
+            bounce, on_contact = Bounce(lanes, self._region.part(reflects), self._frame), None
+            if self._scores:
+                touch = bounce.contacts, self._add_variance, self._flux, scores
+                on_contact = contact_passes(
+                    lanes, self._region, *touch, lanes.t, step.later, step.moved
+                )
+            bounce.add(program, step.later, lanes.x, self._gap, step.moved, True, on_contact)
         if self._walls.members:
             looks, faces = Program(), list(self._walls.faces())
             after = self._walls.measure(
@@ -117,6 +141,14 @@ class Confinement:
             walls = self._reach[GAP], looks, always, after.reach, margin
             ends = step.later, self.stop, lanes.x, step.moved, lanes.rows()
             program.add(_stop_outside, *walls, eps, *ends, lanes.face, lanes.gap)
+
+    def _add_variance(self, program: Program, contacts: Floats, out: Floats) -> None:
+        """G counts at the wall itself; where the step began it may differ a little."""
+        noise, ones = np.zeros_like(self._step.noise), np.ones_like(self._lanes.x)
+        self._step.system.add_noise(
+            program, contacts[POINT : POINT + len(ones)], contacts[TIME], noise
+        )
+        program.add(variance_across, contacts, False, ones, noise, ones[0], ones[:0], out)
 
 
 def _confine(
@@ -138,21 +170,21 @@ def _motion(n: int, drift: Floats, noise: Floats, axes: Floats, stop: Floats) ->
 
 
 @lane_pass
-def _largest_gain(n: int, noise: Floats, sizes: Floats, largest: Floats) -> None:
+def _largest_gain(n: int, noise: Floats, sums: Floats, largest: Floats) -> None:
     """Bound the matrix's norm by its entries' squares, or by the sums of its rows and columns."""
-    for k in range(n):
-        square = by_rows = by_columns = 0.0
-        for i in range(noise.shape[0]):
-            total = 0.0
-            for j in range(noise.shape[1]):
-                total += abs(noise[i, j, k])
-            square, by_rows = square + sizes[i, k] ** 2, max(by_rows, total)
-        for j in range(noise.shape[1]):
-            total = 0.0
-            for i in range(noise.shape[0]):
-                total += abs(noise[i, j, k])
-            by_columns = max(by_columns, total)
-        largest[k] = sqrt(min(square, by_rows * by_columns))
+    for k in each(n):
+        largest[k] = sums[0, k] = sums[1, k] = 0.0
+    for side in range(2):
+        for a in range(noise.shape[side]):
+            for b in range(noise.shape[1 - side]):
+                entry = noise[b, a] if side else noise[a, b]
+                for k in each(n):
+                    sums[2, k] = where(b > 0, sums[2, k], 0.0) + abs(entry[k])
+                    largest[k] += entry[k] ** 2 / 2
+            for k in each(n):
+                sums[side, k] = max(sums[side, k], sums[2, k])
+    for k in each(n):
+        largest[k] = sqrt(min(largest[k], sums[0, k] * sums[1, k]))
 
 
 @lane_pass
@@ -170,9 +202,7 @@ def _at_wall(
     reach: Floats,
     delta: float,
     find_normals: Ints,
-    normal: Floats,
-    drift: Floats,
-    noise: Floats,
+    across: Floats,
     seed: Words,
     steps: Ints,
     face: Ints,
@@ -194,8 +224,7 @@ def _at_wall(
     for k in each(n if close else 0):
         gap = reach[GAP, k]
         if gap <= delta and room[k] < 0.01 * wanted[k]:
-            inward, variance = along_normal(normal, drift, noise, k)
-            power = 1 - 2 * inward * gap / max(variance, 1e-300)
+            power = 1 - 2 * across[INWARD, k] * gap / max(across[VARIANCE, k], 1e-300)
             power = 0.0 if abs(power) < _NEGLIGIBLE else power
             repels = power < 1 - _NEGLIGIBLE and eps[k] > 0
             if repels and uniform(seed[k], steps[k], AT_WALL) < _SETBACK**-power:

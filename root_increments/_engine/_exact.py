@@ -2,63 +2,55 @@
 
 import numpy as np
 
+from .._callbacks import Callback
 from .._curve._frame import Frame
 from .._draw._increment import Increment
-from .._geometry._faces import Side
+from .._geometry._faces import Side, Sphere
 from .._geometry._probe import Probe
 from .._geometry._regions import Group
+from .._geometry._surface import absorbs, reflects
 from .._lanes._paths import Lanes
 from .._lanes._program import Program
 from .._process._dynamics import AVAILABLE, Arithmetic, Geometric, Step
 from .._process._model import Model
-from ._dates import Dates
+from ._extras import Extras
 from ._mirrors import Mirrors, Reflection
 from ._planes import CROSSING_WORDS, add_plane_steps
 from ._sizing import choose, release, settle
-from ._sorting import Sorting
 
 
 class ExactSteps:
-    def __init__(self, model: Model, region: Group, frame: Frame) -> None:
+    duration = None
+
+    def __init__(self, model: Model, region: Group, frame: Frame, flux: float | Callback) -> None:
         self._frame, self._dynamics, self.noise_dim = frame, model.dynamics(frame), model.noise_dim
-        self._walls, mirrors = region.split()
-        self._reflection = Reflection.of(mirrors, model, frame) if mirrors.members else None
-        faces = list(self._walls.faces())
-        self._only_sides = all(type(face) is Side for face in region.faces())
+        self._walls, everything = region.part(absorbs), list(region.faces())
+        bounces, faces = any(region.part(reflects).faces()), list(self._walls.faces())
+        self._reflection = Reflection.of(region, model, frame, flux) if bounces else None
+        self._only_sides = all(type(face) is Side for face in everything)
         self._is_round = model.has_round_noise and not model.has_drift
         self._margin = max((face.margin(model.dim) for face in faces), default=0.0)
+        # On a line and in a disc, steps to a plane save less than they cost.
+        few = model.dim == 1 or (
+            model.dim == 2 and [*map(type, faces)] == [Sphere] and self._is_round
+        )
         self._to_planes = (
-            not (self._reflection or model.sigma)
-            and all(face.is_oriented for face in faces)
-            and len(faces) > 0
-            and (
-                model.dim > 2
-                or (
-                    model.dim == 2
-                    and not (self._is_round and len(faces) == 1 and not faces[0].is_flat)
-                )
-            )
+            bool(faces)
+            and all(f.is_oriented for f in faces)
+            and not (few or bounces or model.sigma)
         )
         # Near 0 every distance is small, so a price's room must be small in the logarithm too.
-        self._least_tight = 0.0
-        if model.kind is Geometric:
-            self._least_tight = (
-                model.parameters["volatility"].min() * frame.centre / (4 * frame.delta)
-            )
-        self._away = 0.0
-        lone = (
-            model.dim == 1 == len(faces)
-            and self._only_sides
-            and not (mirrors.members or faces[0].moves)
-        )
-        if lone and model.kind is Arithmetic and frame.t_max == np.inf:
-            self._away = -faces[0].sign * np.inf
-        self.is_timed = (
-            frame.t_max < np.inf or bool(model.drift or model.sigma) or any(f.moves for f in faces)
-        )
-        self.calls_python = any(face.calls_python for face in region.faces())
+        least = model.parameters["volatility"].min() * frame.centre / (4 * frame.delta)
+        self._least_tight = least if model.kind is Geometric else 0.0
+        moves = any(face.moves for face in everything)
+        lone = model.dim == len(faces) == len(everything) == 1 and self._only_sides and not moves
+        escapes = lone and model.kind is Arithmetic and frame.t_max == np.inf
+        self._away = -faces[0].sign * np.inf if escapes else 0.0
+        self.is_timed = frame.t_max < np.inf or bool(model.drift or model.sigma) or moves
+        self.calls_python = callable(flux) or any(face.calls_python for face in everything)
 
-    def wave(self, lanes: Lanes, dates: Dates | None, sorting: Sorting | None) -> Program:
+    def wave(self, lanes: Lanes, extras: Extras) -> Program:
+        sorting = extras.sorting
         frame, program, stop = self._frame, Program(), np.full(lanes.stride, np.inf)
         dynamics = self._dynamics(program, lanes, stop)
         motion, bounces = dynamics.motion, self._reflection is not None
@@ -109,7 +101,7 @@ class ExactSteps:
         program.extend(crossing)
         dynamics.add_move(program, step)
         if mirrors:
-            mirrors.add_return(program, step)
+            mirrors.add_return(program, step, extras.scores)
         if sorting:
             sorting.add_parking(program, increment)
         return program

@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._geometry._regions import Group
+from .._geometry._surface import absorbs
 from .._jit import kernel
 from .._lanes._paths import Paths
 from .._types import Floats, Ints
@@ -21,8 +22,16 @@ def project_exits(walls: Group, paths: Paths, delta: float, relative: bool) -> N
     if len(x) > 1:
         _leave_corners(walls, paths, np.flatnonzero((paths.face >= 0) & np.isnan(paths.gap)))
     if walls.has_union:
+        absorbed = [
+            0 * paths.face,
+            *(face.owns(paths.face) for face in walls.part(absorbs).faces()),
+        ]
         _check_seams(
-            walls, paths, np.flatnonzero((paths.face >= 0) & ~(paths.gap < 0)), delta, relative
+            walls,
+            paths,
+            np.flatnonzero(np.any(absorbed, axis=0) & ~(paths.gap < 0)),
+            delta,
+            relative,
         )
 
 

@@ -10,64 +10,65 @@ from math import exp, inf, sqrt
 
 import numpy as np
 
+from .._callbacks import Callback
 from .._curve._frame import Frame
 from .._draw._increment import Increment
 from .._draw._keyed import PUSHING, uniform
 from .._draw._shapes import GAUSSIAN
 from .._geometry._faces import Side
-from .._geometry._parameter import Constant
 from .._geometry._probe import APPROACH, NORMAL, Probe
-from .._geometry._regions import Face, Group
+from .._geometry._regions import Group
+from .._geometry._surface import INERT, reflects
 from .._jit import device
 from .._lanes._arithmetic import log
 from .._lanes._paths import Lanes
-from .._lanes._program import Program, copy_rows, lane_pass, run_passes
+from .._lanes._program import Program, copy_rows, lane_pass, lower, run_passes
 from .._process._dynamics import AVAILABLE, LIMIT, Arithmetic, Geometric, Step
 from .._process._model import Model
-from .._process._motion import NOISE, SPEED
+from .._process._motion import NOISE, SCALE, SPEED
 from .._process._reach import GAP, OTHER_TIGHT, OTHER_URGENT, TIGHT, URGENT, largest_eps
 from .._stream._steps import gaussian_ratio
 from .._types import Floats, Ints, Words
-from .._vectorise import each
-from ._bounce import Bounce, default_layer, layer_bounds
+from .._vectorise import each, where
+from ._bounce import Bounce
+from ._contact import contact_passes, variance_across
+from ._layer import Coat, coats_of, layer_bounds
 
 # Where bouncing is exact, a step may cross the domain this many times.
-_PUSHINGS = 32
+_CROSSINGS = 32
 # Where a mirror that the Brownian motion sees as curved is compared with its chord.
 _CHORD_SHARES = (0.38, 0.79, 1.0)
 
 
 @dataclass(frozen=True)
 class Reflection:
-    """`layer` is the length of a step that may bounce, or 0 if none does."""
+    """A coat whose layer is 0 has no step that may bounce."""
 
     region: Group
-    layer: float
-    pushes: bool
+    coats: list[Coat]
+    flux: float | Callback
+    pushes: bool = False
 
     @classmethod
-    def of(cls, region: Group, model: Model, frame: Frame) -> "Reflection":
-        faces = list(region.faces())
-        flat = not region.has_union and all(face.is_flat and not face.moves for face in faces)
-        sides = flat and all(type(face) is Side for face in faces)
-        by_axis = sides and "matrix" not in model.parameters
-        has_images = by_axis or (model.has_round_noise and (sides or (flat and len(faces) == 1)))
-        if has_images and not model.has_drift:
-            return cls(region, _PUSHINGS * _narrowest(faces), False)
-        pushes = sides if model.kind is Geometric else flat
-        has_corners = len(faces) > 1 and len({getattr(face, "axis", face) for face in faces}) > 1
-        if pushes and not has_corners:
-            return cls(region, 0.0, True)
-        return cls(region, default_layer(region, frame), pushes)
+    def of(cls, region: Group, model: Model, frame: Frame, flux: float | Callback) -> "Reflection":
+        mirrors, coats = region.part(reflects), coats_of(region, frame, bool(flux))
+        general, faces = cls(region, coats, flux), list(mirrors.faces())
+        flat = not mirrors.has_union and all(face.is_flat and not face.moves for face in faces)
+        if general.scores or not flat:
+            return general
+        sides = all(type(face) is Side for face in faces)
+        is_round = model.has_round_noise and (sides or len(faces) == 1)
+        if not model.has_drift and (is_round or (sides and "matrix" not in model.parameters)):
+            return cls(region, [Coat(mirrors, INERT, _CROSSINGS * frame.thickness)], flux)
+        if model.kind is Geometric and not sides:
+            return general
+        has_corners = len({getattr(face, "axis", face) for face in faces}) > 1
+        layer = min(coat.layer for coat in coats) if has_corners else 0.0
+        return cls(region, [Coat(mirrors, INERT, layer)], flux, pushes=True)
 
-
-def _narrowest(faces: list[Face]) -> float:
-    levels: dict[int, list[float]] = {}
-    for face in faces:
-        if isinstance(face, Side) and isinstance(face.level, Constant):
-            inner = levels.setdefault(face.axis, [inf, inf])
-            inner[face.sign > 0] = min(inner[face.sign > 0], face.sign * face.level.value.item())
-    return min(map(sum, levels.values()), default=inf)
+    @property
+    def scores(self) -> bool:
+        return bool(self.flux) or any(coat.surface.reactivity for coat in self.coats)
 
 
 class Mirrors:
@@ -76,28 +77,36 @@ class Mirrors:
     def __init__(
         self, reflection: Reflection, frame: Frame, lanes: Lanes, walls: Probe, dynamics: Arithmetic
     ) -> None:
-        self._reflection, self._frame, self._lanes, self._dynamics = (
-            reflection,
-            frame,
-            lanes,
-            dynamics,
-        )
+        self._reflection, self._frame = reflection, frame
+        self._lanes, self._dynamics = lanes, dynamics
         beside = partial(Probe, walls.program, lanes.t, lanes.x, stop=walls.stop, lanes=lanes)
-        probe = beside(motion=walls.motion, normals=True, runner_up=True)
-        self._probe = reflection.region.measure(probe)
-        self._along = walls.motion.add_along(walls.program, probe.nearest[NORMAL:])[0]
+        # A bounce off one coat may turn a step any way towards another.
+        options = {
+            "isotropic": len(reflection.coats) > 1 and not walls.takes_sides,
+            "runner_up": reflection.pushes,
+        }
+        self._measured = []
+        for coat in reflection.coats:
+            self._probe = coat.region.measure(beside(motion=walls.motion, normals=True, **options))  # type: ignore[arg-type]
+            self._along = walls.motion.add_along(walls.program, self._probe.nearest[NORMAL:])[0]
+            length = coat.add_length(lanes, self._probe, self._along[NOISE], frame.delta)
+            self._measured.append((self._probe, self._along, length))
         self._before, self._others = lanes.rows(len(lanes.x)), np.zeros_like(walls.reach)
-        self._window, self._time = lanes.rows(2), lanes.rows()
+        self._window, self._time, self._began = lanes.rows(2), lanes.rows(), lanes.rows(1)
 
     def add_room(self, program: Program, step: Step, reach: Floats) -> None:
         """Narrow `reach`, which so far is that of the absorbing walls."""
-        probe, layer = self._probe, self._reflection.layer
-        bounds = probe.motion.overall, self._along, probe.nearest[APPROACH]
-        program.add(_narrow, probe.reach, *bounds, layer, self._frame.extent, reach, self._others)
         program.add(copy_rows, step.x, self._before)
+        if self._reflection.scores:
+            program.add(copy_rows, step.t[None], self._began)
+        if self._reflection.pushes:
+            program.add(_all_but_nearest, reach, self._probe.reach, self._others)
+        for probe, along, length in self._measured:
+            bounds = probe.motion.overall, along, probe.nearest[APPROACH]
+            program.add(_narrow, probe.reach, *bounds, length, self._frame.breadth, reach)
         if not self._reflection.pushes:
             return
-        own, dim = replace(step, window=self._window), probe.motion.noise_dim
+        own, dim = replace(step, window=self._window), self._dynamics.motion.noise_dim
         program.add(copy_rows, step.window, self._window)
         self._dynamics.add_clock(program, own, self._others)
         # The pushed path stays within its range, and not merely within its reach.
@@ -130,16 +139,51 @@ class Mirrors:
                 _prefer_push, *own, increment.dim, step.window, increment.shape, increment.square
             )
 
-    def add_return(self, program: Program, step: Step) -> None:
+    def add_return(self, program: Program, step: Step, scores: Floats | None) -> None:
         lanes, (gap, normal) = self._lanes, self._mirror
         if self._reflection.pushes:
             end, drawn = lanes.rows(), (lanes.seed, lanes.steps, self._time, self._along[NOISE])
             program.add(_gap_after, gap, normal, self._before, step.x, step.gain, end)
             in_logs = isinstance(self._dynamics, Geometric)
             program.add(_push, *drawn, gap, end, normal, step.gain, in_logs, self._before, step.x)
-        if self._reflection.layer:
-            bounce = Bounce(lanes, self._reflection.region, self._frame)
-            bounce.add(program, step.t, self._before, gap, step.x, must=True)
+        reflection = self._reflection
+        if not reflection.coats[0].layer:
+            return
+        if len(self._measured) > 1:
+            gap = lanes.rows()
+            program.add(copy_rows, np.full((1, lanes.stride), inf), gap[None])
+            for probe, _, _ in self._measured:
+                program.add(lower, probe.reach[GAP], gap)
+        bounce, on_contact = Bounce(lanes, reflection.region.part(reflects), self._frame), None
+        if reflection.scores:
+            touch = bounce.contacts, self._add_variance, reflection.flux, scores
+            on_contact = contact_passes(
+                lanes, reflection.region, *touch, self._began[0], step.t, step.x
+            )
+        bounce.add(program, step.t, self._before, gap, step.x, True, on_contact)
+
+    def _add_variance(self, program: Program, contacts: Floats, out: Floats) -> None:
+        motion, start = (
+            self._dynamics.motion,
+            self._before[: None if isinstance(self._dynamics, Geometric) else 0],
+        )
+        program.add(
+            variance_across,
+            contacts,
+            True,
+            motion.axes[SCALE],
+            motion.matrix,
+            motion.rate,
+            start,
+            out,
+        )
+
+
+@lane_pass
+def _all_but_nearest(n: int, walls: Floats, mirrors: Floats, others: Floats) -> None:
+    for k in each(n):
+        others[TIGHT, k] = max(walls[TIGHT, k], mirrors[OTHER_TIGHT, k])
+        others[URGENT, k] = max(walls[URGENT, k], mirrors[OTHER_URGENT, k])
 
 
 @lane_pass
@@ -149,28 +193,19 @@ def _narrow(
     overall: Floats,
     along: Floats,
     approach: Floats,
-    layer: float,
-    extent: float,
+    length: Floats,
+    breadth: float,
     reach: Floats,
-    others: Floats,
 ) -> None:
-    """Give `reach` the mirrors or the layer, and `others` all but the nearest mirror."""
+    """Keep off the mirrors or within the layer, whichever leaves more room."""
     for k in each(n):
-        others[TIGHT, k] = max(reach[TIGHT, k], mirrors[OTHER_TIGHT, k])
-        others[URGENT, k] = max(reach[URGENT, k], mirrors[OTHER_URGENT, k])
-    for k in each(n):
-        tight, urgent, speed = (
-            mirrors[TIGHT, k],
-            mirrors[URGENT, k],
-            along[SPEED, k] + abs(approach[k]),
-        )
-        short = layer_bounds(layer, extent, overall[NOISE, k], along[NOISE, k], speed)
-        short = short[0], max(short[1], overall[SPEED, k] / layer)
-        bounces = (layer > 0) & (
-            largest_eps(short[0], short[1], 1.0) > largest_eps(tight, urgent, 1.0)
-        )
-        reach[TIGHT, k] = max(reach[TIGHT, k], short[0] if bounces else tight)
-        reach[URGENT, k] = max(reach[URGENT, k], short[1] if bounces else urgent)
+        tight, urgent, layer = mirrors[TIGHT, k], mirrors[URGENT, k], length[k]
+        speed = along[SPEED, k] + abs(approach[k])
+        short, brief = layer_bounds(layer, breadth, overall[NOISE, k], along[NOISE, k], speed)
+        brief = max(brief, overall[SPEED, k] / layer)
+        bounces = (layer > 0) & (largest_eps(short, brief, 1.0) > largest_eps(tight, urgent, 1.0))
+        reach[TIGHT, k] = max(reach[TIGHT, k], where(bounces, short, tight))
+        reach[URGENT, k] = max(reach[URGENT, k], where(bounces, brief, urgent))
 
 
 @lane_pass

@@ -9,9 +9,10 @@ from .. import _checks
 from .._curve._curve import FEWEST_SAMPLES
 from .._curve._frame import Frame
 from .._geometry._regions import Group
+from .._geometry._surface import ends_paths
 from .._process._motion import HUGE
 from .._types import Floats
-from ._starts import width
+from ._starts import thickness, width
 from ._watch import never_ending
 
 _RELATIVE_DELTA = 1e-6
@@ -27,9 +28,11 @@ Typical = Callable[[float, float], tuple[float, float]]
 
 
 class Survey:
-    """How far the starts are from the absorbing `walls`. `t` and `x` have the path axis last."""
+    """How far the starts are from an exit. `t` and `x` have the path axis last."""
 
-    def __init__(self, walls: Group, t: Floats, x: Floats, t_max: float) -> None:
+    def __init__(self, region: Group, t: Floats, x: Floats, t_max: float) -> None:
+        self._region, self.bounces = region, any(any(face.surfaces) for face in region.faces())
+        walls = region.part(ends_paths) if self.bounces else region
         self._walls, self._t, self._x, self._t_max = walls, t, x, t_max
         self._t0, latest = _checks.extremes(t)
         least, most = _checks.extremes(x)
@@ -52,23 +55,36 @@ class Survey:
         self._inside = to_exit
 
     def frame(
-        self, typical: Typical, delta: float | None, n_paths: int, finer: float = 1.0
+        self,
+        typical: Typical,
+        delta: float | None,
+        n_paths: int,
+        finer: float = 1.0,
+        lifetime: float = np.inf,
     ) -> Frame:
-        """`finer` scales the default delta."""
+        """`finer` scales the default delta. After `lifetime`, little of a path's score is left."""
         noise, speed = typical(self._far, self._horizon)
-        extent, x = self._extent(noise, speed), self._x
+        t, x = self._t, self._x
+        across = width(self._region, t, x) if self.bounces else 0.0
+        extent = self._extent(noise, speed) or across or self._size or 1.0  # or any scale will do
         delta = self._delta(delta, extent, finer)
         centre = x.item() if x.size == 1 else float(np.median(x))
         samples = FEWEST_SAMPLES << max((n_paths // FEWEST_SAMPLES).bit_length() - 1, 0)
         span = self._span(extent, noise, speed)
-        return Frame(
+        frame = Frame(
             self._t0, self._t_max, span, delta, centre, extent, min(samples, _MOST_SAMPLES)
         )
+        if self.bounces:
+            breadth = min(across or np.inf, _reach(noise, speed, min(self._horizon, lifetime)))
+            frame.breadth = breadth if breadth < np.inf else extent
+            frame.thickness = thickness(self._region, t[:1], x[:, :1])
+        for face in self._region.faces():
+            face.check(frame, x)
+        return frame
 
     def _extent(self, noise: float, speed: float) -> float:
-        """Return how far a path typically goes: to a wall, or as far as time allows."""
-        far, horizon = self._far, self._horizon
-        reach = noise * sqrt(horizon) + speed * horizon if 0 < horizon < np.inf else np.inf
+        """Return how far a path typically goes: to a wall, as far as time allows, or 0."""
+        far, reach = self._far, _reach(noise, speed, self._horizon)
         # A wall that starts far off may close in long before a path could have gone to it.
         meetings = np.maximum(self._ahead, noise * _ROOT_AHEAD[: len(self._ahead)])
         met = float(np.fmin.reduce(meetings)) if noise else np.inf
@@ -76,8 +92,7 @@ class Survey:
             far = met
         elif far == reach == np.inf and not self._ahead[0] <= self._on_wall:
             raise never_ending("no wall comes within reach")
-        extent = min(far, reach or np.inf)
-        return extent if extent < np.inf else self._size or 1.0  # nothing moves: any scale will do
+        return min(far, reach) if min(far, reach) < np.inf else 0.0
 
     def _delta(self, given: float | None, extent: float, finer: float) -> float:
         finest = _RESOLUTION * (self._size + extent)
@@ -124,6 +139,10 @@ class Survey:
 
     def _width(self) -> float:
         return width(self._walls, self._t, self._x)
+
+
+def _reach(noise: float, speed: float, time: float) -> float:
+    return (noise * sqrt(time) + speed * time if time < np.inf else 0.0) or np.inf
 
 
 def _crossing(length: float, noise: float, speed: float) -> float:

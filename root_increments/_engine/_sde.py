@@ -5,6 +5,7 @@ from math import inf
 import numpy as np
 
 from .. import _checks
+from .._callbacks import Callback
 from .._curve._frame import Frame
 from .._draw._increment import Increment
 from .._draw._shapes import UNIFORM
@@ -14,6 +15,7 @@ from .._lanes._abi import call_python
 from .._lanes._paths import GOING, INSIDE, Lanes
 from .._lanes._program import Program, lane_pass
 from .._process._motion import HUGE
+from .._scheme._coefficient import Coefficient
 from .._scheme._compiled import Compiled
 from .._scheme._control import STEPS_PER_DURATION, add_control
 from .._scheme._custom import UserScheme
@@ -23,8 +25,7 @@ from .._stream._increments import checked_eps
 from .._types import Floats, Function, Ints
 from .._vectorise import each, where
 from ._confinement import Confinement
-from ._dates import Dates
-from ._sorting import Sorting
+from ._extras import Extras
 from ._watch import MOST_STEPS
 
 
@@ -40,7 +41,9 @@ class SchemeSteps:
         frame: Frame,
         duration: float,
         ito: bool = True,
+        flux: float | Callback = 0.0,
     ) -> None:
+        self._flux = flux
         self._system, self._scheme, self._region, self._frame = system, scheme, region, frame
         self.duration, self.noise_dim, self._ito = duration, system.noise_dim, ito
         self._rule = system.rule(eps) if callable(eps) else None
@@ -54,12 +57,14 @@ class SchemeSteps:
             raise ValueError(f"eps is too small: a path would take over {MOST_STEPS:.0e} steps")
         self.calls_python = (
             system.calls_python
+            or callable(flux)
             or isinstance(scheme, UserScheme)
             or not isinstance(self._rule, Compiled | None)
             or any(face.calls_python for face in region.faces())
         )
 
-    def wave(self, lanes: Lanes, dates: Dates | None, sorting: Sorting | None) -> Program:
+    def wave(self, lanes: Lanes, extras: Extras) -> Program:
+        dates, sorting = extras.dates, extras.sorting
         program, increment = Program(), Increment(lanes, self.noise_dim)
         max_time, walls = increment.shapes.max_time[UNIFORM], None
         limit = dates.add_passes(program, lanes) if dates else lanes.goal
@@ -68,13 +73,22 @@ class SchemeSteps:
         if self._region.members:
             checked = isinstance(self._scheme, UserScheme)
             walls = Confinement(
-                self._region, self._frame, lanes, step, max_time, self._ito, checked
+                self._region, self._frame, lanes, step, max_time, checked, self._flux
             )
             room = walls.room
         if walls:
             date, limit = limit, lanes.rows()
             program.add(_limit, date, lanes.goal, walls.stop, limit)
-        eps = self._wanted(step, lanes, limit, room, max_time)
+        largest = (self.duration / STEPS_PER_DURATION * (self.noise_dim + 2)) ** 0.5
+        eps = (
+            self._by_rule(step, self._rule)
+            if self._rule
+            else np.full(lanes.stride, self._eps or largest)
+        )
+        if walls:
+            walls.add_plans(self._ito, eps)
+        if not (self._rule or self._eps):
+            eps = add_control(step, lanes, limit, room, largest, max_time)
         eps = walls.add_eps(eps, limit, increment.shapes.max_time) if walls else eps
         shape = walls.shape if walls else np.full(lanes.stride, UNIFORM)
         if sorting:
@@ -83,7 +97,7 @@ class SchemeSteps:
         program.add(_later, lanes.t, step.dt, limit, step.later)
         self._scheme(step)
         if walls:
-            walls.add_enforcement(eps)
+            walls.add_enforcement(eps, extras.scores)
         state = lanes.t, lanes.x, lanes.goal, lanes.face, lanes.steps
         if dates and dates.log:
             dates.log.add_pass(program, lanes, eps, step)
@@ -92,22 +106,16 @@ class SchemeSteps:
             sorting.add_parking(program, increment, every_step=True)
         return program
 
-    def _wanted(
-        self, step: Stages, lanes: Lanes, limit: Floats, room: Floats, max_time: float
-    ) -> Floats:
-        if self._eps is not None:
-            return np.full(lanes.stride, self._eps)
-        if self._rule is None:
-            largest = (self.duration / STEPS_PER_DURATION * (self.noise_dim + 2)) ** 0.5
-            return add_control(step, lanes, limit, room, largest, max_time)
-        eps, t, y = lanes.rows(), lanes.t, lanes.x
+    @staticmethod
+    def _by_rule(step: Stages, rule: Coefficient) -> Floats:
+        eps, t, y = step.rows(), step.t, step.y
 
         def refuse(k: int) -> None:
             raise ValueError(
                 f"eps returned {eps[k]} at t = {t[k]:.6g}, y = {y[:, k]}; it must be positive"
             )
 
-        self._rule.add(step.program, y, t, eps)
+        rule.add(step.program, y, t, eps)
         step.program.add(_check_eps, eps, refuse)
         return eps
 

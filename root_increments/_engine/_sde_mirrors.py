@@ -5,101 +5,102 @@ bouncing would add mass. There the distance y is locally the square-root process
 ``dy = (push - pull y) dt + sqrt(slope y) dW``, and is drawn from that process's own law.
 """
 
-from math import exp, expm1, sqrt
-
-import numpy as np
+from math import inf, sqrt
 
 from .._curve._frame import ROUNDING, Frame
-from .._draw._keyed import AT_WALL, normals, uniform
+from .._draw._chi_square import SLOTS, fill_chi_square
+from .._draw._keyed import AT_WALL
 from .._geometry._probe import APPROACH, NORMAL, Probe
-from .._geometry._regions import Group
 from .._jit import device
-from .._lanes._arithmetic import log
+from .._lanes._arithmetic import expm1
 from .._lanes._paths import Lanes
 from .._lanes._program import Program, lane_pass, run_passes
 from .._process._motion import NOISE
-from .._process._reach import FACE, GAP, TIGHT, URGENT, largest_eps
+from .._process._reach import GAP, TIGHT, URGENT, largest_eps
 from .._scheme._stages import Stages
 from .._types import Floats, Ints, Words
-from .._vectorise import each
-from ._bounce import default_layer, layer_bounds
+from .._vectorise import each, where
+from ._layer import Coat, layer_bounds
 
 # The share of the room that a step may use; the rest is for the scheme's higher terms.
 SAFETY = 0.8
 # The wall's own law takes over within this many steps of it.
 _ZONE = 3.0
+# TAKEN is 1 where the wall's law is used, and 2 where it is seen to hold for the whole step.
 _ROOM, _DEPTH, _TAKEN, _SLOPE, _PUSH, _PULL = range(6)
+INWARD, VARIANCE, _COLUMN, _SHARED = range(4)
 
 
 class SdeMirror:
     """Adds a pass that lowers `gap` to the distance from this mirror."""
 
     def __init__(
-        self,
-        probe: Probe,
-        mirrors: Group,
-        frame: Frame,
-        lanes: Lanes,
-        max_time: float,
-        ito: bool,
-        gap: Floats,
+        self, probe: Probe, coat: Coat, frame: Frame, lanes: Lanes, max_time: float, gap: Floats
     ) -> None:
-        self._probe, self._lanes, self._ito = probe, lanes, ito
-        self._scales = default_layer(mirrors, frame), frame.extent, max_time
-        self._law, self._shared, self._point = (
-            lanes.rows(6),
-            lanes.rows(len(lanes.x)),
-            lanes.rows(len(lanes.x)),
-        )
-        near = probe.nearest[NORMAL:], max_time, 1e-3 * frame.delta
+        self._probe, self._lanes, self._normal = probe, lanes, probe.nearest[NORMAL:]
+        self._scales, across = (frame.breadth, frame.thickness, max_time), lanes.rows()
+        if coat.surface.reactivity:
+            across = probe.motion.add_along(probe.program, self._normal)[0][NOISE]
+        self._length = coat.add_length(lanes, probe, across, frame.delta)
+        self._law, self._point = lanes.rows(6), lanes.rows(len(lanes.x))
+        self._across = lanes.rows(2, _SHARED + len(lanes.x))
+        near = self._normal, max_time, 1e-3 * frame.delta
         probe.program.add(_aim, probe.reach, *near, lanes.x, self._law, self._point, gap)
 
-    def add_eps(self, step: Stages, wanted: Floats, eps: Floats) -> None:
-        """Look at f and G at a second distance from the wall, in waves where a lane is near it."""
+    def add_plan(self, step: Stages, ito: bool, largest: Floats, cap: Floats) -> None:
+        """Lower the `cap` on eps. Where a lane is near, look at f and G at a second depth."""
         probe, main, step.program = self._probe, step.program, Program()
         point = step.inside(self._point, step.t)
         there = step.drift_at(point, step.t, True), step.noise_at(point, step.t, True)
         looks, step.program = step.program, main
+        for values, out in zip(((step.drift, step.noise), there), self._across, strict=True):
+            looks.add(across_wall, self._normal, *values, out)
+        mirror = probe.reach[GAP], probe.nearest, probe.motion.overall[NOISE], self._length
+        main.add(_plan, largest, looks, *mirror, self._scales, ito, self._across, self._law, cap)
+
+    def add_freezing(self, program: Program, y: Floats) -> None:
+        """Where the wall's law holds, a move across the wall is no reason to shorten the step."""
+        program.add(_freeze, self._law[_TAKEN], self._normal, self._lanes.x, y, self._lanes.rows())
+
+    def add_law(self, step: Stages, number: int) -> None:
+        lanes, shared = self._lanes, self._across[0, _SHARED:]
         mirror = (
-            probe.reach[GAP],
-            probe.nearest,
-            probe.motion.overall[NOISE],
-            self._scales,
-            self._ito,
-        )
-        main.add(
-            _plan,
-            wanted,
-            looks,
-            *mirror,
-            step.drift,
-            step.noise,
-            *there,
             self._law,
-            self._shared,
-            eps,
+            self._probe.reach[GAP],
+            self._normal,
+            shared,
+            AT_WALL + SLOTS * (1 + number),
         )
-
-    def add_law(self, step: Stages) -> None:
-        lanes, probe = self._lanes, self._probe
-        mirror = self._law, probe.reach, probe.nearest[NORMAL:], self._shared
         step.program.add(
-            _follow_law, *mirror, lanes.seed, lanes.steps, step.dt, lanes.x, step.moved
+            _follow_law,
+            *mirror,
+            lanes.seed,
+            lanes.steps,
+            step.dt,
+            lanes.rows(5),
+            lanes.x,
+            step.moved,
         )
 
 
-@device
-def along_normal(normal: Floats, drift: Floats, noise: Floats, k: int) -> tuple[float, float]:
-    """Return the drift away from the wall, and the variance across it."""
-    inward = variance = 0.0
+@lane_pass
+def across_wall(n: int, normal: Floats, drift: Floats, noise: Floats, out: Floats) -> None:
+    """Find the drift off the wall, the variance across it, and each axis's covariance with that."""
+    for row in range(len(out)):
+        for k in each(n):
+            out[row, k] = 0.0
     for i in range(len(normal)):
-        inward -= normal[i, k] * drift[i, k]
+        for k in each(n):
+            out[INWARD, k] -= normal[i, k] * drift[i, k]
     for j in range(noise.shape[1]):
-        across = 0.0
         for i in range(len(normal)):
-            across += normal[i, k] * noise[i, j, k]
-        variance += across * across
-    return inward, variance
+            for k in each(n):
+                out[_COLUMN, k] = where(i > 0, out[_COLUMN, k], 0.0) + normal[i, k] * noise[i, j, k]
+        for k in each(n):
+            out[VARIANCE, k] += out[_COLUMN, k] ** 2
+        for i in range(len(out) - _SHARED):
+            for k in each(n):
+                out[_SHARED + i, k] += noise[i, j, k] * out[_COLUMN, k]
 
 
 @lane_pass
@@ -133,114 +134,115 @@ def _aim(
 @lane_pass
 def _plan(
     n: int,
-    wanted: Floats,
+    largest: Floats,
     looks: Ints,
     gap: Floats,
     nearest: Floats,
     any_noise: Floats,
+    layer: Floats,
     scales: tuple[float, float, float],
     ito: bool,
-    drift: Floats,
-    noise: Floats,
-    other_drift: Floats,
-    other_noise: Floats,
+    across: Floats,
     law: Floats,
-    shared: Floats,
-    eps: Floats,
+    cap: Floats,
 ) -> None:
-    near, normal, (layer, extent, max_time) = 0, nearest[NORMAL:], scales
+    near, here, there, (breadth, thickness, max_time) = 0, across[0], across[1], scales
     for k in each(n):
         law[_TAKEN, k] = 0.0
-        near += law[_ROOM, k] < _ZONE * wanted[k]
-    if near:
-        run_passes(looks, n)
-    for k in range(n if near else 0):
-        if not law[_ROOM, k] < _ZONE * wanted[k]:
-            continue
-        inward, variance = along_normal(normal, drift, noise, k)
-        other_inward, other_variance = along_normal(normal, other_drift, other_noise, k)
-        deeper, apart = law[_DEPTH, k] > gap[k], gap[k] - law[_DEPTH, k]
-        low, high = (variance, other_variance) if deeper else (other_variance, variance)
-        if not low <= high / 2:
-            speed = abs(inward) + abs(nearest[APPROACH, k])
-            tight, urgent = layer_bounds(layer, extent, any_noise[k], sqrt(variance), speed)
-            eps[k] = min(eps[k], max(law[_ROOM, k], largest_eps(tight, urgent, max_time)))
-            continue
-        slope = high / max(gap[k], law[_DEPTH, k])
-        pull = 0.0 if deeper else (other_inward - inward) / apart
-        push = inward + pull * gap[k] + (0.0 if ito else slope / 4)
-        if push < 0:  # the drift does not lead off the wall, so it can only bring the path nearer
-            push, pull = 0.0, (pull * gap[k] - push) / max(gap[k], 1e-100)
-        law[_TAKEN, k], law[_SLOPE, k], law[_PUSH, k], law[_PULL, k] = 1.0, slope, push, pull
-        _regress(normal, other_noise if deeper else noise, high, k, shared)
+        near += law[_ROOM, k] < _ZONE * largest[k]
+    if not near:
+        return
+    run_passes(looks, n)
+    for k in each(n):
+        depth, inward, variance = law[_DEPTH, k], here[INWARD, k], here[VARIANCE, k]
+        deeper, is_near = depth > gap[k], law[_ROOM, k] < _ZONE * largest[k]
+        low, high = (
+            where(deeper, variance, there[VARIANCE, k]),
+            where(deeper, there[VARIANCE, k], variance),
+        )
+        slope, dies = high / max(gap[k], depth), is_near & (low <= high / 2)
+        pull = where(deeper, 0.0, (there[INWARD, k] - inward) / (gap[k] - depth))
+        push = inward + pull * gap[k] + where(ito, 0.0, slope / 4)
+        # A drift that does not lead off the wall can only bring the path nearer.
+        law[_PULL, k] = where(push < 0, (pull * gap[k] - push) / max(gap[k], 1e-100), pull)
+        law[_SLOPE, k], law[_PUSH, k], here[_COLUMN, k] = slope, max(push, 0.0), high
+        straight = abs(low - slope * min(gap[k], depth)) <= 0.2 * low + where(
+            deeper, high / 50, 0.0
+        )
+        law[_TAKEN, k] = where(dies, where(straight, 2.0, 1.0), 0.0)
+        speed = abs(inward) + abs(nearest[APPROACH, k])
+        tight, urgent = layer_bounds(layer[k], breadth, any_noise[k], sqrt(variance), speed)
+        bouncing = max(law[_ROOM, k], largest_eps(tight, urgent, max_time))
+        cap[k] = min(
+            cap[k], where(dies, sqrt(0.05 * thickness / slope), where(is_near, bouncing, inf))
+        )
+    for i in range(len(here) - _SHARED):
+        for k in each(n):
+            normal, high = nearest[NORMAL + i, k], here[_COLUMN, k]
+            own = where(law[_DEPTH, k] > gap[k], there[_SHARED + i, k], here[_SHARED + i, k])
+            here[_SHARED + i, k] = where((high > 0) & (abs(normal) < 1), own / high, normal)
 
 
 @device
-def _regress(normal: Floats, noise: Floats, variance: float, k: int, shared: Floats) -> None:
-    """Find how much of the noise across the wall each component shares."""
-    for i in range(len(normal)):
-        shared[i, k] = 0.0 if variance > 0 else normal[i, k]
-    for j in range(noise.shape[1] if variance > 0 else 0):
-        across = 0.0
-        for i in range(len(normal)):
-            across += normal[i, k] * noise[i, j, k]
-        for i in range(len(normal)):
-            shared[i, k] += noise[i, j, k] * across / variance
-    for i in range(len(normal)):
-        shared[i, k] = normal[i, k] if abs(normal[i, k]) == 1 else shared[i, k]
+def _outward(n: int, normal: Floats, x: Floats, moved: Floats, out: Floats) -> None:
+    for i in range(len(x)):
+        for k in each(n):
+            out[k] = where(i > 0, out[k], 0.0) + normal[i, k] * (moved[i, k] - x[i, k])
 
 
-@device
-def _chi_square(freedom: float, shift: float, seed: np.uint64, step: int, slot: int) -> float:
-    """Draw from the noncentral law. Two more degrees of freedom stand for any Poisson count but 0.
-
-    The central part is a gamma variable, by Marsaglia and Tsang's method.
-    """
-    total, shift = 0.0, shift + 2 * log(uniform(seed, step, slot))
-    if shift > 0:
-        first, second = normals(seed, step, slot + 1)
-        total = (first + sqrt(shift)) ** 2 + second * second
-    power = 2 * log(uniform(seed, step, slot + 3)) / freedom
-    if not power > -700 or exp(power) < 1e-17 * total / (40 + freedom):
-        return total
-    mode, cube = freedom / 2 + 2 / 3, 1.0
-    for own in range(slot + 4, slot + 64, 3):
-        normal, u = normals(seed, step, own)[0], uniform(seed, step, own + 2)
-        cube = max(1 + normal / sqrt(9 * mode), 1e-100) ** 3
-        if u < 1 - 0.0331 * normal**4 or log(u) < normal**2 / 2 + mode * (1 - cube + log(cube)):
-            break
-    return total + 2 * mode * cube * exp(power)
+@lane_pass
+def _freeze(n: int, taken: Floats, normal: Floats, x: Floats, y: Floats, outward: Floats) -> None:
+    _outward(n, normal, x, y, outward)
+    for i in range(len(x)):
+        for k in each(n):
+            frozen = where(abs(normal[i, k]) == 1, x[i, k], y[i, k] - outward[k] * normal[i, k])
+            y[i, k] = where(taken[k] == 2, frozen, y[i, k])
 
 
 @lane_pass
 def _follow_law(
     n: int,
     law: Floats,
-    reach: Floats,
+    gap: Floats,
     normal: Floats,
     shared: Floats,
+    slot: int,
     seed: Words,
     steps: Ints,
     dt: Floats,
+    scratch: Floats,
     x: Floats,
     moved: Floats,
 ) -> None:
-    for k in range(n):
-        if not (law[_TAKEN, k] and dt[k] > 0):
-            continue
-        gap, decay = max(reach[GAP, k], 0.0), min(-law[_PULL, k] * dt[k], 50.0)
+    """Replace the move across the wall. The other components get their share of the change."""
+    taken, freedom, shift, scale, mean, drawn = (
+        0,
+        scratch[0],
+        scratch[1],
+        scratch[2],
+        scratch[3],
+        scratch[4],
+    )
+    for k in each(n):
+        taken += law[_TAKEN, k] > 0
+    if not taken:
+        return
+    for k in each(n):
+        decay = max(-700.0, min(50.0, -law[_PULL, k] * dt[k]))
         change = expm1(decay)
-        time, left = dt[k] * (change / decay if decay else 1.0), gap * (1 + change)
-        scale, end = law[_SLOPE, k] * time / 4, left + law[_PUSH, k] * time
-        if scale > 1e-20 * end:
-            slot = AT_WALL + 64 * (1 + int(reach[FACE, k]) % 4096)
-            freedom = 4 * law[_PUSH, k] / law[_SLOPE, k]
-            end = scale * _chi_square(freedom, left / scale, seed[k], steps[k], slot)
-        outward = 0.0
-        for i in range(len(x)):
-            outward += normal[i, k] * (moved[i, k] - x[i, k])
-        for i in range(len(x)):
+        time, left = dt[k] * where(decay != 0, change / decay, 1.0), max(gap[k], 0.0) * (1 + change)
+        scale[k], mean[k] = law[_SLOPE, k] * time / 4, left + law[_PUSH, k] * time
+        noisy = (law[_TAKEN, k] > 0) & (scale[k] > 1e-20 * mean[k])
+        freedom[k] = where(noisy, 4 * law[_PUSH, k] / law[_SLOPE, k], 1.0)
+        shift[k] = where(noisy, left / scale[k], -1.0)
+    fill_chi_square(n, freedom, shift, seed, steps, slot, drawn)
+    _outward(n, normal, x, moved, freedom)
+    for i in range(len(x)):
+        for k in each(n):
+            end = where(shift[k] >= 0, scale[k] * drawn[k], mean[k])
             # Measured from the wall, so that a tiny distance survives rounding.
-            aside = moved[i, k] - x[i, k] - shared[i, k] * outward
-            wall = x[i, k] + shared[i, k] * gap + (0.0 if abs(normal[i, k]) == 1 else aside)
-            moved[i, k] = wall - shared[i, k] * end
+            aside = moved[i, k] - x[i, k] - shared[i, k] * freedom[k]
+            wall = x[i, k] + shared[i, k] * gap[k] + where(abs(normal[i, k]) == 1, 0.0, aside)
+            moved[i, k] = where(
+                (law[_TAKEN, k] > 0) & (dt[k] > 0), wall - shared[i, k] * end, moved[i, k]
+            )

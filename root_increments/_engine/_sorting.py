@@ -1,8 +1,8 @@
 """Sorted quasi-random draws: Array-RQMC (L'Ecuyer, Lécot and Tuffin, 2008).
 
 Before each round the live paths of a group are ranked so that neighbours have like states, and the
-path of rank i draws the lattice point shift + i * step. The shift is fresh and uniform, so each path
-keeps its exact law. Steps too small to matter are taken with the path's own draws, between rounds.
+path of rank i draws the lattice point shift + i * step. The shift is fresh and uniform, so each
+path keeps its exact law. Steps too small to matter take the path's own draws, between rounds.
 """
 
 from functools import cache
@@ -67,7 +67,9 @@ class Sorting:
         state = paths.face, paths.goal, paths.t, paths.x[:_MOST_AXES], paths.seed
         places = self._places.view(np.uint64)
         return queue[
-            : _rank(queue, self._bounds, *state, self._time_share, self._rounds, *self._scratch, places)
+            : _rank(
+                queue, self._bounds, *state, self._time_share, self._rounds, *self._scratch, places
+            )
         ]
 
 
@@ -85,7 +87,7 @@ def _from_lattice(n: int, own: Words, steps: Words, words: Words) -> None:
 def _park(
     n: int, square: Floats, small: float, t: Floats, goal: Floats, own: Words, face: Ints
 ) -> None:
-    """After a step that was not small, a path waits for the next round; unless its group is spent."""
+    """After a step that was not small, a path waits for the next round, if there is one."""
     for k in each(n):
         waits = (face[k] == GOING) & (square[k] > small) & (t[k] < goal[k]) & (own[k] != 0)
         face[k], own[k] = face[k] + (INSIDE - GOING) * waits, own[k] & ~_RANK
@@ -95,7 +97,7 @@ def _park(
 def _buckets(
     values: Floats, own: Ints, seed: Words, n_buckets: int, bucket: Words, count: Words
 ) -> None:
-    """Spread the values over buckets in order, whatever their tails; at random, if all are equal."""
+    """Spread the values over buckets in order, whatever their tails; at random if all tie."""
     stride, centre, spread, seen = own.size // 64 + 1, 0.0, 0.0, 0
     for j in range(0, own.size, stride):
         centre, seen = centre + (values[own[j]] - values[own[0]]), seen + 1
@@ -183,5 +185,7 @@ def _rank(
                     cell[j] = (cell[j] * scale) >> np.uint64(32)
         shifts = word(seed[bounds[group]], round_number, SORTING) & ~_RANK
         for j in range(n):
-            places[np.uint64(own[j])] = shifts + cell[j] + np.uint64(1) if n >= _FEWEST else np.uint64(0)
+            places[np.uint64(own[j])] = (
+                shifts + cell[j] + np.uint64(1) if n >= _FEWEST else np.uint64(0)
+            )
     return kept

@@ -1,5 +1,7 @@
 """Checking that the starts lie in the domain, and forgiving rounding on its boundary."""
 
+from itertools import islice
+
 import numpy as np
 
 from .._curve._frame import ROUNDING, just_after
@@ -59,3 +61,11 @@ def width(region: Group, t: Floats, x: Floats) -> float:
         widths.append(min(np.abs(face.nearest(t, x).gap).max(), size))
         widths += [size] if size < np.inf else []
     return float(max(widths)) if len(widths) > 1 else 0.0
+
+
+def thickness(region: Group, t: Floats, x: Floats) -> float:
+    """Return the least distance between two faces that look at each other across a point."""
+    found = [face.nearest(t, x, normals=True) for face in islice(region.faces(), 2048)]
+    gaps, normals = np.hstack([f.gap for f in found]), np.hstack([f.normal for f in found])
+    across = np.where(gaps >= 0, gaps, np.inf) + np.where(gaps >= 0, gaps, np.inf)[:, None]
+    return float(across.min(where=(normals.T @ normals < -0.99) & (across > 0), initial=np.inf))

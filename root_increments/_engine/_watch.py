@@ -1,6 +1,7 @@
 """Looking in on a running block: for progress, for cancelling, and for walks that will not end."""
 
 import time
+from typing import Any
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from .._lanes._abi import call_python
 from .._lanes._paths import Lanes
 from .._lanes._program import Program, lane_pass
 from .._run._monitor import pulse
-from .._types import Floats, Ints
+from .._types import Ints, Values
 
 _COUNTDOWN, _WAVES, _WORK = range(3)
 _SECONDS_BETWEEN_LOOKS, _MOST_WAVES_BETWEEN_LOOKS = 0.02, 1 << 14
@@ -33,9 +34,8 @@ class Watch:
         self._wave_cost, self._interval = (1000, 1) if calls_python else (30, 256)
         self._meter = np.array([self._interval, 0, 0])
         self._looked, self._exits, self._cost_by_last_exit = time.monotonic(), 0, 0
-        self._live = 0
-        self._paced: tuple[int, Ints, Floats]
-        self.restart(0)
+        self.queued = self._live = 0
+        self._paced: tuple[Any, ...] = 0, lanes.ids[:0], lanes.t[:0], lanes.steps[:0]
 
     def add_pass(self, program: Program) -> None:
         program.add(_count, self._meter, self._look)
@@ -75,26 +75,24 @@ class Watch:
         if t.max() >= self._frame.longest and (t == self._frame.longest).any():
             raise never_ending(f"some paths are still inside at t = {self._frame.longest:.3g}")
 
-    def _check_pace(self, n: int, scale: float) -> None:
+    def _check_pace(self, n: int, scale: Values) -> None:
         """Raise if some path has all but stopped moving through time."""
-        lanes, (waves, ids, before) = self._lanes, self._paced
+        lanes, (_, ids, before, steps) = self._lanes, self._paced
         _, old, new = np.intersect1d(ids, lanes.ids[:n], True, return_indices=True)
-        self._paced = self._meter[_WAVES], lanes.ids[:n].copy(), lanes.t[:n].copy()
-        if not old.size:
-            return
-        covered = lanes.t[new] - before[old]
-        t, y = lanes.t[new[covered.argmin()]], lanes.x[:, new[covered.argmin()]]
+        self._paced = (
+            self._meter[_WAVES],
+            *(a[:n].copy() for a in (lanes.ids, lanes.t, lanes.steps)),
+        )
+        taken, now = lanes.steps[new] - steps[old], lanes.t[new]
         if self._frame.t_max == np.inf:  # then the duration is only a guess
-            scale = min(scale, t - self._frame.t0)
-        if covered.min() <= scale * (self._paced[0] - waves) / MOST_STEPS:
+            scale = np.minimum(scale, now - self._frame.t0)
+        stuck = (taken >= _PACE_WAVES / 4) & (now - before[old] <= scale * taken / MOST_STEPS)
+        if stuck.any():
+            t, y = now[stuck.argmax()], lanes.x[:, new[stuck.argmax()]]
             raise ValueError(
                 f"the steps have become too short to get past t = {t:.6g}, where y = {y}: the "
                 "solution blows up there, or eps is too small"
             )
-
-    def restart(self, queued: int) -> None:
-        self.queued = queued
-        self._paced = int(self._meter[_WAVES]), self._lanes.ids[:0], self._lanes.t[:0]
 
 
 @lane_pass

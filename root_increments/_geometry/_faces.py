@@ -42,6 +42,9 @@ class Side(Face):
         projected[self.axis] = self.level.peek(t)[0]
         return projected
 
+    def landmarks(self, t: Floats, dim: int) -> Floats:
+        return self.project(t, np.full((dim, 1), np.nan)).T
+
 
 @dataclass(eq=False)
 class Plane(Face):
@@ -72,6 +75,9 @@ class Sphere(Face):
     @property
     def size(self) -> float:
         return self.radius.value.item() if isinstance(self.radius, Constant) else self.first_radius
+
+    def landmarks(self, t: Floats, dim: int) -> Floats:
+        return self.center.exact(t).T + np.array([[-1], [1]]) * self.radius.exact(t)
 
     def locate(self, probe: Probe, located: Floats) -> None:
         rows, moves = (self.center.rows(probe), self.radius.rows(probe)), self.moves

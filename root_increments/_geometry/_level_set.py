@@ -74,6 +74,22 @@ class LevelSet(Face):
             x = x + gap / slope * normal
         return x
 
+    def landmarks(self, t: Floats, dim: int) -> Floats:
+        """Project rings of points of many sizes, and keep those that arrive."""
+        angles, radii = np.arange(61 * 32) * 2.4, 2.0 ** np.linspace(-30, 30, 61 * 32)
+        points, times = (
+            radii * np.array([np.cos(angles), np.sin(angles)])[:dim],
+            t.repeat(len(radii)),
+        )
+        for _ in range(10):
+            normal, slope = self._normal(
+                times, points, gap := self._distance(times, points, True), True
+            )
+            points = points + gap / slope * normal
+        arrived = points.T[np.abs(gap) < 1e-3 * norm(points)]
+        size = np.quantile(norm(arrived.T), 0.4) if arrived.size else 0.0
+        return arrived[norm(arrived.T) <= 10 * size]
+
     def check(self, frame: Frame, x: Floats) -> None:
         t = frame.t0 + frame.span * np.array([0.0, 0.07, 0.31, 0.83])
         distances = self._distance(t, x[:, [0] * len(t)], lenient=True)
@@ -94,13 +110,15 @@ class LevelSet(Face):
             self.function.lenient(t, x) if lenient else self.function(t, x, finite=False)
         )
 
-    def _normal(self, t: Floats, x: Floats, gap: Floats) -> tuple[Floats, Floats]:
+    def _normal(
+        self, t: Floats, x: Floats, gap: Floats, lenient: bool = False
+    ) -> tuple[Floats, Floats]:
         """Return the outward normal and the function's slope along it."""
-        fall, least = np.empty(x.shape), self.resolution or 1e-8 * np.abs(x).max() or 1e-100
+        fall, least = np.empty(x.shape), self.resolution or 1e-8 * norm(x) + 1e-100
         for axis in range(len(x)):
             moved = x.copy()
             moved[axis] += np.maximum(least, 2.0**-44 * np.abs(x[axis]))
-            fall[axis] = (gap - self._distance(t, moved)) / (moved[axis] - x[axis])
+            fall[axis] = (gap - self._distance(t, moved, lenient)) / (moved[axis] - x[axis])
         fall[0] += 1e-100
         slope = norm(fall)
         return fall / slope, np.maximum(slope, 1e-3)

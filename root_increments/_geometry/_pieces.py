@@ -1,5 +1,6 @@
 """Many fixed pieces as one face: balls, or the facets of a polygon or a mesh."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from math import floor, inf, sqrt
 from typing import Self
@@ -12,20 +13,19 @@ from .._lanes._program import lane_pass
 from .._process._reach import FACE, FIRST, GAP, JOIN, MEET
 from .._types import Bools, Floats, Ints
 from ._probe import APPROACH, BEND, NORMAL, Probe
-from ._regions import Face
+from ._regions import Face, Keep, Region, Within, lower_to_both
 from ._search import (
-    BALL,
     FIRST_CROSSED,
     FIRST_MET,
     HOLDS_MOST,
     NEAREST,
-    TRIANGLE,
     scratch_for,
     search,
     to_segment,
     to_triangle,
 )
-from ._tree import WIDTH, Tree, build_tree
+from ._surface import Surface
+from ._tree import BALL, TRIANGLE, WIDTH, Tree, pruned
 
 # What a path remembers of its last search: the nearest piece, a bound on the others, its signed
 # distance from the boundary, and where it stood. It searches again after a share of that bound.
@@ -42,6 +42,8 @@ class Pieces(Face):
     """The inside of a solid, or its outside. A piece's face is `index` plus its number.
 
     `whole` is the solid's tree, and `tree` may hold only the pieces that count for this face.
+    `coats` lists surfaces and the numbers that have them, if they differ. `creases` holds the kind
+    and the tree of the sharp corners that jut into the domain, for each sign.
     """
 
     kind: int
@@ -51,6 +53,9 @@ class Pieces(Face):
     length: float
     cell: Floats = field(default_factory=lambda: np.zeros((4, 0)))
     slack: float = 0.0
+    coats: dict[Surface | None, Ints] = field(default_factory=dict)
+    creases: dict[int, tuple[int, Tree]] = field(default_factory=dict)
+    _pruned: dict[bytes, Tree] = field(default_factory=dict)
 
     @property
     def size(self) -> float:
@@ -61,7 +66,57 @@ class Pieces(Face):
         return self.kind == BALL and self.sign > 0
 
     def bind(self, frame: Frame) -> Self:
-        return replace(self, slack=frame.delta / 500)
+        return replace(self, slack=max(self.slack, frame.delta / 500))
+
+    @property
+    def surfaces(self) -> dict[Surface | None, Ints]:
+        coats = self.coats or {self.surface: self.numbers}
+        return {surface: self.index + numbers for surface, numbers in coats.items()}
+
+    def coated(self, surface: Surface, chosen: Bools) -> Self:
+        coats: dict[Surface | None, Ints] = {
+            surface: self.numbers[chosen[self.index + self.numbers]]
+        }
+        for old, faces in self.surfaces.items():
+            kept = faces[~chosen[faces]] - self.index
+            coats[old] = np.union1d(kept, coats[old]) if old == surface else kept
+        return replace(self, coats={key: numbers for key, numbers in coats.items() if numbers.size})
+
+    def subset(self, keep: Keep) -> "Pieces | None":
+        coats = {key: faces - self.index for key, faces in self.surfaces.items() if keep(key)}
+        if len(coats) in (0, len(self.surfaces)):
+            return self if coats else None
+        numbers = np.sort(np.concatenate(list(coats.values())))
+        if (key := numbers.tobytes()) not in self._pruned:
+            self._pruned[key] = pruned(self.kind, self.whole, numbers)
+        return replace(self, tree=self._pruned[key], numbers=numbers, coats=coats)
+
+    def part(self, keep: Keep) -> Region | None:
+        subset = self.subset(keep)
+        return (
+            Within.of(self, [subset])
+            if subset and subset is not self and self.has_union
+            else subset
+        )
+
+    def add_creases(self, probe: Callable[..., Probe], distance: Floats) -> None:
+        if self.has_union:  # two balls meet no nearer than either's surface
+            own = probe()
+            self.locate(own, own.nearest, others := own.rows(NORMAL))
+            own.program.add(lower_to_both, own.nearest[GAP], others[GAP], distance)
+        elif self.sign in self.creases:
+            kind, tree = self.creases[self.sign]
+            own = Pieces(0, -1, kind, self.whole, tree, self.numbers[:0], 0.0).measure(probe())
+            own.program.add(lower_to_both, own.reach[GAP], own.reach[GAP], distance)
+
+    def landmarks(self, t: Floats, dim: int) -> Floats:
+        boxes = self.whole.boxes[0]
+        marks = np.array([boxes[0].min(axis=1), boxes[1].max(axis=1)])
+        return (
+            np.where(self.cell[_PERIOD] > 0, [[0], [2]] * self.cell[_PERIOD], marks)
+            if self.cell.size
+            else marks
+        )
 
     def owns(self, faces: Ints) -> Bools:
         own, numbers = faces - self.index, self.numbers
@@ -80,7 +135,7 @@ class Pieces(Face):
     def locate(self, probe: Probe, located: Floats, others: Floats | None = None) -> None:
         dim, lanes = len(probe.x), probe.lanes
         face = self.kind, float(self.sign), self.index, self.slack
-        trees = self.tree[:], self.whole[:], self.cell, *scratch_for(self.whole, dim)
+        trees = self.tree[:], self.whole[:], self.cell, *scratch_for(dim)
         if probe.ray is not None:
             probe.program.add(_meet, face, probe.doubts, *trees, probe.x, probe.ray, located)
             return
@@ -89,11 +144,6 @@ class Pieces(Face):
         how = probe.doubts, lanes is not None, self.tree is self.whole
         others = probe.rows(NORMAL) if others is None else others
         probe.program.add(_locate, face, how, *trees, probe.x, memory, located, others)
-
-
-def ball_tree(balls: Floats, numbers: Ints) -> Tree:
-    """A row of `balls` is a centre and a radius."""
-    return build_tree(balls, numbers, balls[:, :-1] - balls[:, -1:], balls[:, :-1] + balls[:, -1:])
 
 
 _Face = tuple[int, float, int, float]

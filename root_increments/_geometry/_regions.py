@@ -1,19 +1,24 @@
 """A domain made ready for one problem: intersections and unions over faces."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple, Self
+from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
 
 from .._curve._frame import Frame
-from .._lanes._program import Program
-from .._process._reach import FACE, FIRST, GAP, JOIN, MEET, TIGHT
+from .._lanes._program import Program, lane_pass
+from .._process._motion import AXIS_NOISE, SLACK
+from .._process._reach import FACE, FIRST, GAP, JOIN, MEET, OTHER_TIGHT, TIGHT
 from .._types import Bools, Floats, Ints
+from .._vectorise import each, where
 from ._parameter import Moving
 from ._probe import NORMAL, Probe
+from ._surface import Surface
 
+# Says which surfaces are wanted.
+Keep: TypeAlias = Callable[[Surface | None], bool]
 _CHUNK = 2048
 
 
@@ -40,8 +45,15 @@ class Region(ABC):
     @abstractmethod
     def mapped(self, change: Callable[["Face"], "Face"]) -> "Region": ...
 
+    @abstractmethod
+    def part(self, keep: Keep) -> "Region | None":
+        """Return a region whose boundary is the part of this one's that has the wanted surfaces."""
+
+    def add_creases(self, probe: Callable[..., Probe], distance: Floats) -> None:  # noqa: B027
+        """Add passes that lower `distance` to that of the corners that jut into the region."""
+
     def measure(self, probe: Probe, picking: Program | None = None) -> Probe:
-        probe.is_alone = len(list(self.faces())) == 1
+        probe.is_alone = len(list(self.faces())) == 1 and not self.has_union
         self.offer(probe, probe.reach, FIRST)
         return probe.finish(picking)
 
@@ -71,7 +83,7 @@ class Face(Region):
 
     index: int
     sign: int
-    reflecting: bool = field(default=False, kw_only=True)
+    surface: Surface | None = field(default=None, kw_only=True)
     # Whether steps may go by its normal, and whether it has no bend.
     is_oriented = True
     is_flat = False
@@ -90,6 +102,25 @@ class Face(Region):
     def mapped(self, change: Callable[["Face"], "Face"]) -> "Face":
         return change(self)
 
+    @property
+    def surfaces(self) -> dict[Surface | None, Ints]:
+        """The numbers of the faces with each surface."""
+        return {self.surface: np.array([self.index])}
+
+    def coated(self, surface: Surface, chosen: Bools) -> Self:
+        """Return a copy in which the faces `chosen` by number have this surface."""
+        return replace(self, surface=surface) if chosen[self.index] else self
+
+    def subset(self, keep: Keep) -> "Face | None":
+        return self if keep(self.surface) else None
+
+    def part(self, keep: Keep) -> Region | None:
+        return self.subset(keep)
+
+    def landmarks(self, t: Floats, dim: int) -> Floats:
+        """Return points that a picture should hold. NaN leaves a component free."""
+        return self.project(t, np.zeros((dim, 1))).T
+
     def bind(self, frame: Frame) -> Self:
         """Return a copy that can tell how fast it moves."""
         bound = {name: v.bind(frame) for name, v in vars(self).items() if isinstance(v, Moving)}
@@ -101,7 +132,8 @@ class Face(Region):
 
     @property
     def calls_python(self) -> bool:
-        return any(isinstance(p, Moving) and p.max_speed is not None for p in vars(self).values())
+        live = (isinstance(p, Moving) and p.max_speed is not None for p in vars(self).values())
+        return any(live) or any(s and callable(s.reactivity) for s in self.surfaces)
 
     @property
     def size(self) -> float:
@@ -163,12 +195,88 @@ class Group(Region):
     def has_union(self) -> bool:
         return self.is_union or any(member.has_union for member in self.members)
 
-    def split(self) -> tuple["Group", "Group"]:
-        """Return the part of an intersection that absorbs, and the part that reflects."""
-        parts: tuple[list[Region], list[Region]] = [], []
+    def part(self, keep: Keep) -> "Group":
+        if not self.is_union:
+            parts = [member.part(keep) for member in self.members]
+            return Group(tuple(part for part in parts if part and any(part.faces())))
+        subsets = [face.subset(keep) for face in self.faces()]
+        if all(subset is face for subset, face in zip(subsets, self.faces(), strict=True)):
+            return self
+        return Group((Within.of(self, subsets),) if any(subsets) else ())
+
+    def add_creases(self, probe: Callable[..., Probe], distance: Floats) -> None:
         for member in self.members:
-            parts[any(face.reflecting for face in member.faces())].append(member)
-        return Group(tuple(parts[0])), Group(tuple(parts[1]))
+            member.add_creases(probe, distance)
+        if self.is_union:  # two faces meet no nearer than the second nearest is
+            own = probe(runner_up=True)
+            own.motion.axes[AXIS_NOISE], own.motion.overall[SLACK] = 1.0, 0.0
+            unsigned = Group(tuple(map(_two_sided, self.faces()))).measure(own)
+            own.program.add(_lower_to_reciprocal, unsigned.reach[OTHER_TIGHT], distance)
+
+
+def _two_sided(face: Face) -> Group:
+    return Group((face, replace(face, sign=-face.sign)), is_union=True)
+
+
+@dataclass(eq=False)
+class Within(Region):
+    """Some faces of a union. They are no nearer than its boundary is, or than they are uncut."""
+
+    whole: Region
+    uncut: Group
+    chosen: tuple[Face, ...]
+
+    @classmethod
+    def of(cls, whole: Region, faces: Sequence[Face | None]) -> "Within":
+        chosen = tuple(face for face in faces if face)
+        return cls(whole, Group(tuple(map(_two_sided, chosen))), chosen)
+
+    @property
+    def has_union(self) -> bool:
+        return True
+
+    def offer(self, probe: Probe, reach: Floats, how: int, depth: int = 0) -> None:
+        if probe.ray is not None:
+            return self.whole.offer(probe, reach, how, depth)
+        both = probe.rows(2, len(reach))
+        self.uncut.offer(probe, both[0], FIRST, depth + 1)
+        self.whole.offer(probe, both[1], FIRST, depth + 1)
+        probe.program.add(_further, both[1], probe.doubts, both[0])
+        return probe.offer_group(both[0], reach, how)
+
+    def faces(self) -> Iterator[Face]:
+        yield from self.chosen
+
+    def mapped(self, change: Callable[[Face], Face]) -> "Within":
+        return Within.of(self.whole.mapped(change), [*map(change, self.chosen)])
+
+    def part(self, keep: Keep) -> Region | None:
+        subsets = [face.subset(keep) for face in self.chosen]
+        return Within.of(self.whole, subsets) if any(subsets) else None
+
+    def add_creases(self, probe: Callable[..., Probe], distance: Floats) -> None:
+        self.whole.add_creases(probe, distance)
+
+
+@lane_pass
+def _further(n: int, whole: Floats, doubts: bool, uncut: Floats) -> None:
+    """Take the roomier bound, but keep the face's number."""
+    for row in range(len(uncut) - 1, -1, -1):
+        for k in each(0 if row == FACE else n):
+            better = (whole[GAP, k] > uncut[GAP, k]) | (doubts & (whole[GAP, k] < 0))
+            uncut[row, k] = where(better, whole[row, k], uncut[row, k])
+
+
+@lane_pass
+def _lower_to_reciprocal(n: int, tight: Floats, distance: Floats) -> None:
+    for k in each(n):
+        distance[k] = min(distance[k], 1 / tight[k])
+
+
+@lane_pass
+def lower_to_both(n: int, first: Floats, second: Floats, distance: Floats) -> None:
+    for k in each(n):
+        distance[k] = min(distance[k], max(abs(first[k]), abs(second[k])))
 
 
 def combined(members: list[Region], is_union: bool) -> Region:

@@ -8,11 +8,8 @@ from .._jit import device
 from .._types import Floats
 from .._vectorise import each, where
 from ._probe import free_share
-from ._tree import WIDTH, Tree
+from ._tree import BALL, TRIANGLE, WIDTH, Tree
 
-# A ball is its centre and radius. A segment is a corner, an edge and its outward normal; a
-# triangle is a corner, two edges and its outward normal.
-BALL, SEGMENT, TRIANGLE = range(3)
 # What to look for: the nearest piece; the first that a segment meets from one side, or from
 # either; or the ball that holds the longest part of it.
 NEAREST, FIRST_MET, FIRST_CROSSED, HOLDS_MOST = range(4)
@@ -22,9 +19,9 @@ _NOTHING = 2046 << 52
 _OVERLAP = 1e-9
 
 
-def scratch_for(tree: Tree, dim: int) -> tuple[Floats, Floats]:
+def scratch_for(dim: int) -> tuple[Floats, Floats]:
     """Return rows for the point and the segment, and for the measures of each level."""
-    return np.zeros((2, max(dim, 3))), np.empty((len(tree.levels) + 16, WIDTH))
+    return np.zeros((2, max(dim, 3))), np.empty((16, WIDTH))
 
 
 @device

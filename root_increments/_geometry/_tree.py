@@ -11,6 +11,9 @@ import numpy as np
 from .._types import Floats, Ints
 
 WIDTH = 16
+# A ball is its centre and radius. A segment is a corner, an edge and its outward normal; a
+# triangle is a corner, two edges and its outward normal.
+BALL, SEGMENT, TRIANGLE = range(3)
 
 
 class Tree(NamedTuple):
@@ -24,9 +27,8 @@ class Tree(NamedTuple):
     leaves: Floats
 
 
-def build_tree(pieces: Floats, numbers: Ints, low: Floats, high: Floats) -> Tree:
-    """Rows of `pieces` describe them, and those of `low` and `high` are their boxes' corners."""
-    order = _leaf_order(low + high)
+def build_tree(kind: int, pieces: Floats, numbers: Ints) -> Tree:
+    order = _leaf_order(np.add(*_corners(kind, pieces)))
     unused = np.ones((len(order), WIDTH), bool)
     unused[:, : order.shape[1]] = order >= len(pieces)
     order = np.pad(order % len(pieces), ((0, 0), (0, WIDTH - order.shape[1])), "edge")
@@ -34,7 +36,34 @@ def build_tree(pieces: Floats, numbers: Ints, low: Floats, high: Floats) -> Tree
     for field, values in enumerate(pieces.T):
         leaves[:, field] = values[order]
     leaves[:, -1] = np.where(unused, -1, numbers[order])
-    corners = np.stack([low[order.T].min(axis=0), -high[order.T].max(axis=0)], axis=1)
+    return _over(kind, leaves)
+
+
+def pruned(kind: int, tree: Tree, numbers: Ints) -> Tree:
+    """Return a tree of only the pieces with these numbers."""
+    leaves = tree.leaves.copy()
+    leaves[:, -1] = np.where(np.isin(leaves[:, -1].astype(np.int64), numbers), leaves[:, -1], -1)
+    return _over(kind, leaves)
+
+
+def _corners(kind: int, pieces: Floats) -> tuple[Floats, Floats]:
+    """Return the corners of each piece's box. Fields lie on the second axis."""
+    if kind == BALL:
+        return pieces[:, :-1] - pieces[:, -1:], pieces[:, :-1] + pieces[:, -1:]
+    dim = kind + 1
+    start, first, last = (
+        pieces[:, :dim],
+        pieces[:, dim : 2 * dim],
+        pieces[:, dim * (dim - 1) : dim * dim],
+    )
+    return start + np.minimum(first, last).clip(max=0), start + np.maximum(first, last).clip(0)
+
+
+def _over(kind: int, leaves: Floats) -> Tree:
+    (low, high), used = _corners(kind, leaves[:, :-1]), leaves[:, -1:] >= 0
+    corners = np.stack(
+        [side.min(axis=2, where=used, initial=1e150) for side in (low, -high)], axis=1
+    )
     levels: list[Floats] = []
     while not levels or len(corners) > 1:
         spare = ((0, -len(corners) % WIDTH), (0, 0), (0, 0))

@@ -117,6 +117,12 @@ def _python(n: int, function: int) -> None:
 
 
 @lane_pass
+def lower(n: int, bound: Floats, values: Floats) -> None:
+    for k in each(n):
+        values[k] = min(values[k], bound[k])
+
+
+@lane_pass
 def copy_rows(n: int, source: Floats, target: Floats) -> None:
     for i in range(len(target)):
         for k in each(n):

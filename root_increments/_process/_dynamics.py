@@ -141,12 +141,13 @@ class TimeDependent(Arithmetic):
         if self._drifts:
             self._drifts.add(program, read, lanes.t, True, self.motion.axes[:3], stop)
         if self._variances:
-            self._rate = lanes.rows(3, 1)
-            self._variances.add(program, read, lanes.t, False, self._rate, stop)
+            reading = lanes.rows(3, 1)
+            self.motion.rate = reading[0, 0]
+            self._variances.add(program, read, lanes.t, False, reading, stop)
 
     def add_clock(self, program: Program, step: Step, reach: Floats) -> None:
         if self._variances:
-            program.add(_spend_share_on_time, step.t, self._rate[0, 0], reach, step.window[LIMIT])
+            program.add(_spend_share_on_time, step.t, self.motion.rate, reach, step.window[LIMIT])
             self._variances.add(
                 program, integrate, step.t, step.window[LIMIT], step.window[AVAILABLE]
             )

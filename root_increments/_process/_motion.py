@@ -32,6 +32,8 @@ class Motion:
         The noise's part of the move, slack included, is at most this many times its linear term.
     pace
         The least and the most real time that can pass in a unit of clock time.
+    rate
+        The clock time that now passes in a unit of real time.
     restoring
         If not empty, the rate at which the whole move is shrunk towards the start.
     """
@@ -39,7 +41,7 @@ class Motion:
     def __init__(self, dim: int, stride: int, matrix: Floats = DIAGONAL) -> None:
         self.axes, self.overall = np.zeros((6, dim, stride)), np.ones((3, stride))
         self.matrix, self.largest = matrix, np.ones(stride)
-        self.restoring = np.zeros(0)
+        self.restoring, self.rate = np.zeros(0), np.ones(stride)
         self.noise_dim = matrix.shape[1] or dim
         self.is_round, self.spread, self.pace = False, 1.0, (1.0, 1.0)
 

@@ -49,6 +49,8 @@ def add_control(
         program.add(_join_parts, step.y, ground, sizes)
     found = []
     for end in ends:
+        for add_change in step.before_trial:
+            add_change(program, end)
         step.inside(end, times[_LATER])
         found += [step.drift_at(end, times[_LATER], True), step.noise_at(end, times[_LATER], True)]
     program.add(_judge, step.drift, step.noise, *found, times, sizes, history, largest, eps)

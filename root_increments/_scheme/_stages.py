@@ -25,6 +25,8 @@ class Stages:
         self.program, self.system, self.rows = program, system, lanes.rows
         self.t, self.y, self._shape = lanes.t, lanes.x, (len(lanes.x), system.noise_dim)
         self.confine: Confiner | None = None
+        # These may move the points at which the choice of eps looks.
+        self.before_trial: list[Callable[[Program, Floats], None]] = []
         self._evaluated: list[tuple[str, Floats, Floats, Floats]] = []
         self.drift, self.noise = self.drift_at(self.y, self.t), self.noise_at(self.y, self.t)
         self.dt, self.dw = increment.clock, increment.dw

@@ -82,6 +82,7 @@ class FeynmanKac:
     key: int
     terms: Terms
     endless: bool
+    has_flux: bool
     swing: float = 0.0
 
     def __call__(self, task: Task) -> Part:
@@ -89,7 +90,10 @@ class FeynmanKac:
         if task.groups is not None:
             firsts = np.arange(len(task.points))[:, None] * task.repeats + task.groups[:-1]
             bounds = np.append(firsts, len(paths))
-        samples = self._sample(Walker(self.walk, paths, groups=bounds)).reshape(-1, task.repeats)
+        scores = np.zeros((3, len(paths))) if self.has_flux else None
+        samples = self._sample(Walker(self.walk, paths, None, bounds, scores)).reshape(
+            -1, task.repeats
+        )
         part = Part.of(samples, paths.steps.reshape(samples.shape), task.groups)
         if not np.isfinite(part.squares).all():
             raise ValueError(
@@ -120,10 +124,11 @@ class FeynmanKac:
         if isinstance(self.terms.potential, Callback) or isinstance(self.terms.source, Callback):
             total, weight = self._visit_random_times(walker)
         else:
-            walker.advance(t_max)
+            through_walls = walker.advance(t_max, self.terms.potential)
             total, weight = self._constant_terms(
                 paths.t - start, self.terms.source, self.terms.potential
             )
+            total = total + through_walls
         if np.isinf(paths.t).any():
             raise never_ending("some paths drift away from the wall")
         walker.finish()
@@ -197,7 +202,7 @@ class FeynmanKac:
                 weight == 0, paths.t, np.minimum(np.minimum(next_score, next_look), frame.t_max)
             )
             before = paths.t.copy()
-            walker.advance(until)
+            total += weight * walker.advance(until, seen)
             weight *= np.exp(-seen * (paths.t - before))
             going = (paths.face == INSIDE) & (paths.t < frame.t_max) & (weight != 0)
             if not going.any():

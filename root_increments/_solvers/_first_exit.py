@@ -10,10 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
-from .._domain._base import Domain
+from .._domain._base import Domain, as_points
 from .._draw._keyed import path_seeds, run_key
+from .._engine._setting import Setting
 from .._engine._sorting import largest_group
-from .._engine._walk import Setting, Walk, Walker
+from .._engine._walk import Walk, Walker
 from .._lanes._paths import Parameters, Paths, select
 from .._plotting import axes
 from .._process._processes import Process, path_count
@@ -137,7 +138,7 @@ def first_exit(
     if t.ndim > 1 or not t.size:
         raise ValueError(f"t0 must be a number or have one value per path, got shape {t.shape}")
     setting = Setting(domain, process, _checks.extremes(t)[0])
-    dim, points = setting.dim, setting.points("x0", x0)
+    dim, points = setting.dim, as_points("x0", x0, setting.dim)
     if points.ndim > 2 and points.shape[1:] != (1, 1):
         raise ValueError(f"x0 must be one point or one per path, got shape {np.shape(x0)}")
     starts = {"x0": points.reshape(-1, dim).T, "t0": t}

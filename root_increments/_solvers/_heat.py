@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from .. import _checks
 from .._callbacks import Callback, state_argument
 from .._domain._base import Domain
-from .._engine._walk import Setting
+from .._engine._setting import Setting
 from .._lanes._paths import INSIDE
 from .._process._processes import Brownian
 from .._types import Floats, Function, Ints, Seed, Workers
@@ -29,6 +29,7 @@ def solve_heat(
     *,
     diffusivity: float = 1.0,
     source: float | Function | None = None,
+    flux: float | Function | None = None,
     atol: float | None = None,
     rtol: float | None = None,
     n_paths: int | None = None,
@@ -43,7 +44,7 @@ def solve_heat(
     Parameters
     ----------
     domain : Domain
-        It may move. A reflecting wall is insulated.
+        It may move. A reflecting face is insulated, unless it has a reactivity or a flux.
     initial : float or callable
         ``initial(x)``, the temperature at time 0.
     boundary : float or callable
@@ -53,6 +54,9 @@ def solve_heat(
     diffusivity : float
     source : float or callable, optional
         ``source(t, x)``.
+    flux : float or callable, optional
+        A number or ``flux(t, x)``: the heat that flows in through the reflecting faces. There
+        ``diffusivity * du/dn + reactivity * (u - boundary) = flux``, where n points outwards.
     atol, rtol, n_paths, delta, qmc, rng, workers, progress
         As for `solve_parabolic`.
 
@@ -67,7 +71,9 @@ def solve_heat(
         raise ValueError("t must hold times of at least 0")
     sigma = (2 * _checks.positive("diffusivity", diffusivity)) ** 0.5
     # The walk runs in s = -t, from each point back to the initial time.
-    setting = Setting(domain, Brownian(sigma=sigma), -float(times.max()), backwards=True)
+    setting = Setting(
+        domain, Brownian(sigma=sigma), -float(times.max()), True, term("flux", flux, backwards=True)
+    )
     data = _HeatData(term("boundary", boundary, backwards=True), term("initial", initial, "x"))
     terms = Terms(data, term("source", source, backwards=True), 0.0)
     options = Options(atol, rtol, n_paths, delta, qmc, rng, workers, progress)

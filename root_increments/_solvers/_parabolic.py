@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._domain._base import Domain
-from .._engine._walk import Setting
+from .._engine._setting import Setting
 from .._process._processes import Process
 from .._types import Function, Seed, Workers
 from ._estimate import Estimate
@@ -25,6 +25,7 @@ def solve_parabolic(
     process: Process | None = None,
     source: float | Function | None = None,
     potential: float | Function | None = None,
+    flux: float | Function | None = None,
     atol: float | None = None,
     rtol: float | None = None,
     n_paths: int | None = None,
@@ -49,6 +50,9 @@ def solve_parabolic(
         The horizon. With `inf` and data that do not depend on time, the problem is elliptic.
     source, potential : float or callable, optional
         Numbers, or functions of ``(t, x)``. A constant potential is a discount rate.
+    flux : float or callable, optional
+        A number or ``flux(t, x)``. On reflecting faces ``D du/dn + k (u - g) = flux``, where n
+        points outwards, k is the reactivity, and D is half the variance rate along n.
     atol, rtol : float, optional
         Run each point until its standard error is at most ``atol + rtol * abs(value)``.
     n_paths : int
@@ -72,6 +76,6 @@ def solve_parabolic(
     times, horizon = _checks.real_array("t", t), _checks.real("t_max", t_max, finite=False)
     if not times.size:
         raise ValueError("t must not be empty")
-    setting = Setting(domain, process, float(times.min()))
+    setting = Setting(domain, process, float(times.min()), flux=term("flux", flux))
     options = Options(atol, rtol, n_paths, delta, qmc, rng, workers, progress)
     return estimate(setting, terms, times, x, horizon, options)

@@ -10,9 +10,10 @@ import numpy as np
 
 from .. import _checks
 from .._callbacks import Callback, state_argument
+from .._domain._base import as_points, broadcast_points
 from .._draw._keyed import run_key
+from .._engine._setting import Setting
 from .._engine._sorting import largest_group
-from .._engine._walk import Setting
 from .._lanes._paths import select
 from .._process._model import Model
 from .._process._processes import path_count
@@ -40,7 +41,11 @@ def term(
 ) -> float | Callback:
     if callable(value):
         return Callback(name, value, backwards=backwards, arguments=arguments)
-    return 0.0 if value is None and name in ("source", "potential") else _checks.real(name, value)
+    return (
+        0.0
+        if value is None and name in ("source", "potential", "flux")
+        else _checks.real(name, value)
+    )
 
 
 @dataclass(frozen=True)
@@ -63,15 +68,8 @@ def estimate(
     t_max: float,
     options: Options,
 ) -> Estimate:
-    dim, points = setting.dim, setting.points("x", x)
-    try:
-        shape = np.broadcast_shapes(times.shape, points.shape[:-1])
-    except ValueError:
-        raise ValueError(
-            f"t of shape {times.shape} and x of shape {np.shape(x)} do not broadcast"
-        ) from None
-    t = np.broadcast_to(times, shape).flatten()
-    places = np.array(np.broadcast_to(points, (*shape, dim)).reshape(-1, dim).T, order="C")
+    dim, (times, points) = setting.dim, broadcast_points(times, as_points("x", x, setting.dim))
+    shape, t, places = times.shape, times.flatten(), np.array(points.reshape(-1, dim).T, order="C")
     tolerance, qmc = (
         Tolerance.of(options.atol, options.rtol),
         _checks.flag("qmc", options.qmc, True),
@@ -131,7 +129,10 @@ class _Sampler:
         potential = terms.potential
         if self._endless and not isinstance(potential, Callback) and potential > 0:
             t_max = t.max() + _DISCOUNT_HORIZON / potential
-        self._make_walk = partial(setting.walk, "x", t, x, t_max, options.delta, cap * len(t))
+        lifetime = 1 / abs(potential) if potential and not callable(potential) else np.inf
+        self._make_walk = partial(
+            setting.walk, "x", t, x, t_max, options.delta, cap * len(t), lifetime=lifetime
+        )
         self._walk, self._x = self._make_walk()
         self._key, self.swing = run_key(options.rng), 0.0
         if isinstance(potential, Callback):
@@ -143,7 +144,9 @@ class _Sampler:
             self.swing = self._job(self._key).measured_swing(t[points], self._x[:, points], own)
 
     def _job(self, key: int) -> FeynmanKac:
-        return FeynmanKac(self._walk, key, self._terms, self._endless, self.swing)
+        return FeynmanKac(
+            self._walk, key, self._terms, self._endless, bool(self._setting.flux), self.swing
+        )
 
     def sorting_helps(self) -> bool:
         """It does for a few large steps of a few dimensions, if the samples vary at all."""
@@ -153,7 +156,7 @@ class _Sampler:
         if isinstance(source, Callback) or isinstance(potential, Callback):
             return False
         enough = self._cap >= _SORTED_FROM.get(max(model.dim, model.noise_dim), np.inf)
-        return enough and bool(source or potential or not g.is_constant)
+        return enough and bool(source or potential or self._setting.flux or not g.is_constant)
 
     def run(self, is_sorted: bool, on_trial: bool) -> tuple[Rounds, bool]:
         """Return the sums, and whether sorted draws were kept to the end."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -15,9 +16,11 @@ from .._domain._base import Domain
 from .._draw._keyed import path_seeds, run_key
 from .._engine._dates import Dates
 from .._engine._sde import SchemeSteps
+from .._engine._setting import Setting, bound
 from .._engine._step_log import StepLog
-from .._engine._walk import Setting, Walk, Walker, bound
-from .._geometry._regions import Group
+from .._engine._walk import Walk, Walker
+from .._geometry._regions import Face, Group
+from .._geometry._surface import INERT
 from .._lanes._paths import INSIDE, Paths
 from .._process._processes import path_count
 from .._run._blocks import Runner
@@ -74,6 +77,7 @@ def solve_sde(
     domain : Domain, optional
         Neither the path nor any stage of a step leaves it.
     on_boundary : {"stop", "reflect"}
+        What the faces that absorb do. Those of a `Reflecting` domain reflect either way.
     n_paths : int, optional
         The size of an ensemble. By default there is one path and no path axis.
     vectorized : bool
@@ -114,6 +118,8 @@ def solve_sde(
             raise ValueError(
                 f"domain has dimension {setting.dim}, so y0 must have {setting.dim} real components"
             )
+        if reflect:
+            setting.region = setting.region.mapped(partial(_reflecting, setting.build.faces))
         survey, starts = setting.survey("y0", t0, starts, times[-1])
     system = System(f, G, starts[:, 0], times[0], start.ndim == 0, bool(vectorized), args)
     if isinstance(eps, OneStepIn):
@@ -121,9 +127,7 @@ def solve_sde(
     duration = float(times[-1] - times[0])
     region, frame = Group(()), Frame(times[0], times[-1], duration, 0.0, 0.0, 0.0, 0)
     if setting:
-        region, frame = setting.region, setting.frame(survey, system.typical, starts, None, total)
-    if reflect:
-        region = region.mapped(lambda face: replace(face, reflecting=True))
+        region, frame = setting.region, survey.frame(system.typical, None, total)
     steps = SchemeSteps(
         system, scheme, eps, bound(region, frame), frame, duration, calculus == "ito"
     )
@@ -195,6 +199,12 @@ class _Ensemble:
     def _states(self, rows: Floats) -> Floats:
         """Turn rows on the second axis into states."""
         return self.form.state(rows.swapaxes(0, 1)).swapaxes(0, 1) if self.form.is_complex else rows
+
+
+def _reflecting(count: int, face: Face) -> Face:
+    chosen = np.zeros(count, bool)
+    chosen[face.surfaces.get(None, [])] = True
+    return face.coated(INERT, chosen)
 
 
 def _only_path(ensemble: SDESolution) -> SDESolution:

@@ -1,0 +1,111 @@
+"""How long a step that may bounce can be, where bouncing is not exact."""
+
+from dataclasses import dataclass
+from functools import partial
+from operator import eq
+
+import numpy as np
+
+from .._callbacks import state_argument
+from .._curve._frame import Frame
+from .._geometry._probe import NORMAL, Probe
+from .._geometry._regions import Group
+from .._geometry._surface import Surface, reflects
+from .._jit import device
+from .._lanes._paths import Lanes
+from .._lanes._program import Program, copy_rows, lane_pass
+from .._process._reach import GAP
+from .._types import Floats
+from .._vectorise import each
+
+# The default layer is this share of a face's radius, or of the problem's breadth; and a step
+# covers the second share of the length in which drift beats noise. The bias goes as their squares.
+_SHARE, _DRIFT_SHARE = 0.1, 0.15
+# Where paths react or score, the bias is larger and the default layer this much shorter.
+_SCORING = 0.6
+# At a corner that juts in, steps shrink with the distance to it, down to this share of the layer.
+_AT_CREASE = 1e-3
+
+
+@dataclass(frozen=True)
+class Coat:
+    """The faces that have one reflecting surface, and their layer."""
+
+    region: Group
+    surface: Surface
+    layer: float
+
+    def add_length(self, lanes: Lanes, probe: Probe, noise: Floats, delta: float) -> Floats:
+        """Return the row of each lane's own layer. `noise` is that along the probe's normal."""
+        program, k, creases = probe.program, self.surface.reactivity, Program()
+        distance, length = lanes.rows(2)
+        if 0 < self.layer < np.inf:
+            self.region.add_creases(
+                partial(Probe, creases, lanes.t, lanes.x, lanes=lanes), distance
+            )
+        length[:] = distance[:] = self.layer
+        if not (k or creases.addresses.size):
+            return length
+        program.add(copy_rows, distance[None].copy(), distance[None])
+        program.extend(creases)
+        speeds, t, x = np.full(lanes.stride, 0.0 if callable(k) else k), lanes.t, lanes.x
+
+        def at_nearest_points(n: int) -> None:
+            points = x[:, :n] + probe.reach[GAP, :n] * probe.nearest[NORMAL:, :n]
+            speeds[:n] = np.nan_to_num(k.lenient(t[:n], state_argument(points)))  # type: ignore[union-attr]
+
+        if callable(k):
+            program.call(at_nearest_points)
+        program.add(
+            _shorten,
+            distance,
+            _AT_CREASE * self.layer,
+            speeds,
+            noise,
+            probe.motion.rate,
+            delta,
+            length,
+        )
+        return length
+
+
+def coats_of(region: Group, frame: Frame, has_flux: bool) -> list[Coat]:
+    """A lone flat face sets no length, unless something is scored on it."""
+    coats, mirrors = [], list(region.part(reflects).faces())
+    for surface in dict.fromkeys(s for face in mirrors for s in face.surfaces if s):
+        own, scores = region.part(partial(eq, surface)), bool(has_flux or surface.reactivity)
+        lengths = [face.size for face in own.faces()]
+        lengths += [frame.breadth] * (scores or (len(mirrors) > 1 and min(lengths) == np.inf))
+        lengths += [frame.thickness] * scores
+        coats.append(
+            Coat(own, surface, surface.layer or _SHARE * min(lengths) * (_SCORING if scores else 1))
+        )
+    return coats
+
+
+@device
+def layer_bounds(
+    layer: float, breadth: float, any_noise: float, noise: float, speed: float
+) -> tuple[float, float]:
+    """Return `tight` and `urgent` for a step that may bounce, from the motion along the normal."""
+    by_drift = _DRIFT_SHARE * max(noise * noise / max(speed, 1e-300), 1e-3 * breadth)
+    return max(any_noise / layer, noise / by_drift), speed / min(layer, by_drift)
+
+
+@lane_pass
+def _shorten(
+    n: int,
+    distance: Floats,
+    least: float,
+    speed: Floats,
+    noise: Floats,
+    rate: Floats,
+    delta: float,
+    length: Floats,
+) -> None:
+    """An overshoot under D / k keeps the chance of reacting under 1, however large k is."""
+    for k in each(n):
+        by_reaction = 0.25 * rate[k] * noise[k] ** 2 / max(speed[k], 1e-300)
+        length[k] = min(
+            max(distance[k], least), max(by_reaction, delta) if speed[k] > 0 else np.inf
+        )

@@ -1,0 +1,194 @@
+"""Walls that reflect and react, against known answers."""
+
+import numpy as np
+import pytest
+from scipy import special, stats
+from statistics_tools import LIMIT, assert_estimate, assert_mean, follows, z_score
+
+import root_increments as ri
+
+BALL, FLOOR = ri.Ball([0, 0, 0], 1), ri.Wall(0, reflecting=True)
+
+
+def in_ball(n, dim, seed):
+    rng = np.random.default_rng(seed)
+    x = rng.normal(size=(n, dim))
+    return x / np.linalg.norm(x, axis=1, keepdims=True) * rng.random((n, 1)) ** (1 / dim)
+
+
+@pytest.mark.parametrize("k", [0.5, 2, 1e6])
+def test_r1_a_reactive_ball(k):
+    exits = ri.first_exit(ri.Reflecting(BALL, reactivity=k), [0, 0, 0], n_paths=100_000, rng=1)
+    assert_mean(exits.time, 1 / 3 + 1 / (3 * k))
+    assert abs(z_score(exits.time, 1 / 3 + 1 / (3 * min(k, 10) * 1.1))) > LIMIT
+    assert np.allclose(np.linalg.norm(exits.position, axis=1), 1)
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1, 1e5])
+def test_r2_a_target_in_a_cell_in_any_units(unit):
+    cell = ri.Reflecting(ri.Ball([0, 0, 0], unit)) & ~ri.Ball([0, 0, 0], 0.2 * unit)
+    exits = ri.first_exit(cell, [unit, 0, 0], n_paths=30_000, rng=2)
+    assert_mean(exits.time / unit**2, 2.346667)
+    assert np.all(exits.boundary == 1)
+
+
+@pytest.mark.parametrize(("t", "truth"), [(0.2, 0.430017), (0.5, 0.798166), (3.2, 1.198842)])
+def test_r3_restricted_diffusion_and_the_cloud_stays_uniform(t, truth):
+    start = in_ball(40_000, 3, 3)
+    end = ri.first_exit(ri.Reflecting(BALL), start, t_max=t, rng=3).position
+    assert_mean(((end - start) ** 2).sum(axis=1), truth)
+    assert follows(np.linalg.norm(end, axis=1) ** 3, "uniform")
+    assert not follows(np.linalg.norm(end, axis=1) ** 2.8, "uniform")
+
+
+def test_r4_a_flux_heats_an_insulated_ball():
+    u = ri.solve_heat(ri.Reflecting(BALL), 0, 0, [0, 0, 0], 1, flux=1, n_paths=40_000, rng=4)
+    assert_estimate(u, 2.7)
+
+
+def test_r5_competing_accumulators():
+    process = ri.Diffusion(
+        lambda y, t: np.array([[2.5], [2.0]]) - 0.2 * y.sum(axis=0), lambda y, t: np.eye(2)
+    )
+    box = ri.Box([FLOOR, FLOOR], [1.5, 1.5])
+    exits = ri.first_exit(box, [0, 0], process=process, n_paths=20_000, rng=5)
+    assert_mean(exits.boundary == 1, 0.59917)
+    assert_mean(exits.time, 0.44897)
+
+
+def test_r6_heston_with_a_barrier():
+    def noise(y, t):
+        root = np.sqrt(y[1])
+        return [[y[0] * root, 0 * root], [0.1 * root, np.sqrt(0.99) * root]]
+
+    heston = ri.Diffusion(lambda y, t: [0 * y[0], 0.5 * (0.04 - y[1])], noise)
+    box = ri.Box([0, FLOOR], [130, np.inf])
+    ends = ri.first_exit(box, [100, 0.04], t_max=1, process=heston, n_paths=20_000, rng=6)
+    assert_mean(np.maximum(ends.position[:, 0] - 100, 0) * (ends.boundary < 0), 2.186)
+
+
+def pull(y, t):
+    return 0.5 * (0.04 - y)
+
+
+def root(y, t):
+    return np.sqrt(y)
+
+
+def test_s3_has_the_right_law_near_zero():
+    options = {"domain": ri.Interval(0), "on_boundary": "reflect", "vectorized": True}
+    y = ri.solve_sde(pull, root, 0.04, [0, 1], n_paths=50_000, rng=7, **options).y[:, -1, 0]
+    assert_mean(y > 0.1, 0.086543)
+    assert_mean(y <= 1e-3, 0.756684)
+    assert_mean(y <= 1e-6, 0.573973)
+
+
+def test_a_bond_under_a_square_root_rate():
+    gamma = np.sqrt(0.25 + 2)
+    denominator = (gamma + 0.5) * np.expm1(gamma) + 2 * gamma
+    truth = (2 * gamma * np.exp((0.5 + gamma) / 2) / denominator) ** 0.04
+    truth *= np.exp(-0.04 * 2 * np.expm1(gamma) / denominator)
+    options = {"potential": lambda t, x: x, "process": ri.Diffusion(pull, root), "t_max": 1}
+    bond = ri.solve_parabolic(ri.Interval(FLOOR), 1, 0, 0.04, n_paths=10_000, rng=8, **options)
+    assert_estimate(bond, truth)
+
+
+def test_the_bias_is_of_second_order_in_the_layer():
+    def bias(layer):
+        cell = ri.Reflecting(ri.Ball([0, 0], 1), reactivity=2, layer=layer)
+        u = ri.solve_parabolic(cell, 0, 0, [0, 0], source=1, n_paths=400_000, rng=9)
+        return u.value - 0.75 - 0.25 * 0, u.standard_error
+
+    (coarse, error), (fine, fine_error) = bias(0.8), bias(0.4)
+    print(coarse, error, fine, fine_error, bias(0.2), bias(1.2))
+    assert abs(coarse) > 2 * LIMIT * error
+    assert abs(fine) < abs(coarse) / 4 + LIMIT * fine_error
+
+
+def test_flat_faces_are_exact_however_long_the_steps():
+    box = ri.Reflecting(ri.Box([0, 0], [np.inf, np.inf]), layer=10)
+    ends = ri.first_exit(box, [0, 0], t_max=2, n_paths=50_000, rng=10)
+    assert follows(ends.position.ravel(), stats.halfnorm(scale=np.sqrt(2)).cdf)
+
+
+def test_robin_data_with_a_reactivity_that_is_a_function():
+    """u = 1 + x solves D u' + k (u - g) = flux at x = 1, for D = 1/2, k = 2 and g = 1."""
+    rod = ri.Reflecting(ri.Interval(0, 1), faces=[1], reactivity=lambda t, x: 2 * x)
+    u = ri.solve_parabolic(
+        rod, 0, 1, [0.5, 1], flux=lambda t, x: 2.5 + 0 * x, n_paths=50_000, rng=11
+    )
+    assert_estimate(u, [1.5, 2])
+
+
+def test_a_reactive_half_line():
+    wall = ri.Reflecting(ri.Interval(0), reactivity=0.5)
+    ends = ri.first_exit(wall, 0, t_max=1, n_paths=100_000, rng=12)
+    assert_mean(ends.boundary < 0, special.erfcx(np.sqrt(0.5)))
+
+
+@pytest.mark.parametrize(
+    "process", [None, ri.Diffusion(lambda y, t: 0 * y + 1, lambda y, t: np.eye(2))]
+)
+def test_no_path_passes_a_thin_wall(process):
+    room = ri.Reflecting(ri.Ball([0, 0], 1) & ~ri.Box([0, -2], [1e-7, 2]))
+    ends = ri.first_exit(room, [-1e-3, 0], t_max=0.5, process=process, n_paths=1000, rng=13)
+    assert ends.position[:, 0].max() <= 0
+
+
+@pytest.mark.parametrize(
+    "shape",
+    [
+        ri.Polygon([[0, 0], [1, -0.03], [1, 0.03]]),
+        ri.Ball([-0.98, 0], 1) | ri.Ball([0.98, 0], 1),
+        ri.Balls([[-0.98, 0], [0.98, 0]], 1),
+        ri.Polygon([[0, 0], [2, 0], [2, 1], [1, 1], [1, 2], [0, 2]]),
+    ],
+    ids=["sharp corner", "neck", "neck of Balls", "ell"],
+)
+def test_a_uniform_cloud_stays_uniform_and_inside(shape):
+    points = np.random.default_rng(14).uniform(-2, 2, (2_000_000, 2))
+    start, other = np.array_split(points[shape.contains(points)][:8000], 2)
+    end = ri.first_exit(ri.Reflecting(shape), start, t_max=0.2, rng=14).position
+    assert shape.contains(end).all()
+    for axis in range(2):
+        assert follows(np.abs(end[:, axis]), np.abs(other[:, axis]))
+
+
+def test_a_union_may_reflect_in_one_part_and_absorb_in_another():
+    bar = ri.Reflecting(ri.Box([0, 0], [1.5, 1])) | ri.Reflecting(
+        ri.Box([1, 0], [2, 1]), faces=[0, 2, 3]
+    )
+    exits = ri.first_exit(bar, [0, 0.5], n_paths=10_000, rng=15)
+    assert np.all(exits.boundary == 5)
+    assert_mean(exits.time, 4)
+
+
+def test_solve_sde_reflects_at_some_faces_and_stops_at_others():
+    rod = ri.Reflecting(ri.Interval(0, 1), faces=[True, False])
+    solution = ri.solve_sde(
+        lambda y, t: 0 * y,
+        lambda y, t: 1,
+        0,
+        [0, 30],
+        domain=rod,
+        n_paths=5000,
+        vectorized=True,
+        rng=16,
+    )
+    assert np.all(solution.boundary == 1)
+    assert_mean(solution.exit_time, 1)
+
+
+@pytest.mark.parametrize(
+    ("call", "words"),
+    [
+        (lambda: ri.first_exit(ri.Reflecting(BALL), [0, 0, 0], n_paths=1), "t_max"),
+        (lambda: ri.first_exit(ri.Reflecting(BALL, faces=[1]), [0, 0, 0], n_paths=1), "faces"),
+        (lambda: ri.Reflecting(BALL, reactivity=-1), "reactivity"),
+        (lambda: ri.Reflecting(BALL, layer=0), "layer"),
+        (lambda: ri.solve_heat(BALL, 0, 0, [0, 0, 0], 1, flux=1), "flux"),
+    ],
+)
+def test_bad_input_is_named(call, words):
+    with pytest.raises(ValueError, match=words):
+        call()
