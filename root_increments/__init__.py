@@ -12,6 +12,7 @@ from ._domain._polygon import Polygon
 from ._domain._reflecting import Reflecting
 from ._domain._shapes import Ball, HalfSpace, Implicit
 from ._domain._wall import Wall
+from ._per_path import PerPath
 from ._process._processes import Brownian, Diffusion, GeometricBrownian, OrnsteinUhlenbeck
 from ._solvers._estimate import Estimate
 from ._solvers._first_exit import ExitSamples, first_exit
@@ -43,6 +44,7 @@ __all__ = [
     "Interval",
     "Mesh",
     "OrnsteinUhlenbeck",
+    "PerPath",
     "Polygon",
     "Reflecting",
     "RootGenerator",

@@ -8,8 +8,9 @@ import numpy as np
 
 from ._checks import plain
 from ._mixing import MOST_LANES, check_is_due, mixes_paths, mixing_error
+from ._per_path import FIRST_PATH, HINT, PerPath, Who
 from ._singular import first_usable_time
-from ._types import Floats
+from ._types import Floats, Ints
 
 # How NumPy words it when code written for one number is given an array.
 _SCALAR_ONLY_HINTS = ("ambiguous", "scalar", "0-dimensional", "broadcast", "inhomogeneous")
@@ -31,7 +32,8 @@ class _Untouchable:
 class Callback:
     """A function of arrays with the path axis last, returning `shape` for each path.
 
-    It gets copies and its results are copied, so it may write to either.
+    It gets copies and its results are copied, so it may write to either. A `PerPath` also needs to
+    know `who` each point belongs to, which travels as a last argument.
     """
 
     name: str
@@ -46,11 +48,21 @@ class Callback:
     _checks_passed: int = field(default=0, init=False)
     _pointwise: bool = field(default=False, init=False)
 
+    def __post_init__(self) -> None:
+        self.own = self.function if isinstance(self.function, PerPath) else None
+        self.function = self.own._for_paths if self.own else self.function
+
+    def breaks_of(self, who: Ints) -> Floats:
+        """Return a row of times in order for each path."""
+        breaks = self.own._breaks_of(who) if self.own else np.zeros((len(who), 0))
+        return np.ascontiguousarray(0.0 - breaks[:, ::-1]) if self.backwards else breaks
+
     def starting_at(self, users_t0: float, *rest: Floats) -> "Callback":
         """Step over a removable singularity at the user's first time, with x as in `rest`."""
 
         def values_at(t: Floats) -> Floats:
-            return self.lenient(self.users_time(t), *(a.repeat(len(t), -1) for a in rest))
+            others = (a.repeat(len(t), -1) for a in rest)
+            return self.lenient(self.users_time(t), *others, who=FIRST_PATH)
 
         self._earliest = first_usable_time(values_at, users_t0)
         return self
@@ -58,9 +70,9 @@ class Callback:
     def users_time(self, t: Any) -> Any:
         return 0.0 - t if self.backwards else t
 
-    def __call__(self, *args: Floats, finite: bool = True) -> Floats:
+    def __call__(self, *args: Floats, finite: bool = True, who: Who = None) -> Floats:
         """Return an array of shape (*shape, k) without NaN."""
-        values = self._evaluate(args, lenient=False)
+        values = self._evaluate(args, who, lenient=False)
         good = np.isfinite(values) if finite else values == values
         if np.count_nonzero(good) < good.size:
             path = int(np.argmin(good.reshape(-1, good.shape[-1]).all(axis=0)))
@@ -70,11 +82,16 @@ class Callback:
             raise ValueError(f"{self.name}({place}) returned {found}; it must be defined there")
         return values
 
-    def lenient(self, *args: Floats) -> Floats:
+    def lenient(self, *args: Floats, who: Who = None) -> Floats:
         """Return NaN where the function is undefined, for places that no path may ever reach."""
-        return self._evaluate(args, lenient=True)
+        return self._evaluate(args, who, lenient=True)
 
-    def _evaluate(self, args: tuple[Floats, ...], lenient: bool) -> Floats:
+    def _evaluate(self, args: tuple[Floats, ...], who: Who, lenient: bool) -> Floats:
+        if self.own:
+            if who is None:
+                raise TypeError(f"{self.name} is a PerPath, and there are no paths here")
+            k = args[0].shape[-1]
+            args = (*args, who if len(who) == k else who.repeat(k))  # type: ignore[arg-type]
         args = (0.0 - args[0], *args[1:]) if self.backwards else args
         if self._earliest > -np.inf:
             args = (np.maximum(args[0], self._earliest), *args[1:])
@@ -107,14 +124,17 @@ class Callback:
         """Return the values, and whether the function took the block at once."""
         k = padded = args[0].shape[-1]
         # With as many paths as some axis is long, a wrong broadcast would pass unseen.
-        while padded == 1 or padded in self.shape or padded in args[-1].shape[:-1]:
+        while (
+            padded == 1 or padded in self.shape or padded in args[-2 if self.own else -1].shape[:-1]
+        ):
             padded += 1
         block = map(np.ndarray.copy, args) if padded == k else (_padded(a, padded) for a in args)
         try:
             result = self.function(*block)
             result = result if type(result) is np.ndarray else stack(result, padded)
         except (TypeError, ValueError, IndexError, ArithmeticError) as error:
-            note = f"This came from calling {self.name}({self.arguments})."
+            note = f"This came from calling {self.name}({self.arguments})"
+            note += f"; {HINT}." if "broadcast" in str(error) else "."
             try:
                 return self._one_by_one(args, lenient), False
             except Exception as scalar_error:
@@ -140,7 +160,7 @@ class Callback:
             if not np.array_equal(values, again, equal_nan=True):
                 raise ValueError(
                     f"{self.name}({self.arguments}) is random, and all paths would share its draw; "
-                    "for a parameter that varies between paths, pass an array with a value for each"
+                    "draw a value for each path beforehand, and pass the array, or use PerPath"
                 )
             return np.array(np.broadcast_to(values[..., None], (*self.shape, k)), np.float64)
         if values.shape in ((k,), (1, k)) and self.shape in ((), (1,)):
@@ -173,6 +193,7 @@ class Callback:
             raise ValueError(
                 f"{self.name} returned the wrong shape or type: it must give {wanted} for each "
                 f"path, with the path axis last; for one path it gave {results[0]!r:.60}"
+                + (f"; {HINT}" if values.size > len(results) * np.prod(self.shape) else "")
             )
         return np.moveaxis(values.astype(np.float64).reshape(-1, *self.shape), 0, -1)
 

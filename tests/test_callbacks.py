@@ -85,7 +85,14 @@ def test_what_cannot_be_read_so_is_refused(call, words):
 def test_a_random_payoff_with_a_draw_for_each_path_is_not_taken_for_mixing():
     rng = np.random.default_rng(1)
     u = ri.solve_parabolic(
-        DISC, lambda t, x: rng.normal(size=len(t)), 0, [0, 0], t_max=0.1, n_paths=10_000, rng=1
+        DISC,
+        lambda t, x: rng.normal(size=len(t)),
+        0,
+        [0, 0],
+        t_max=0.1,
+        n_paths=10_000,
+        rng=1,
+        qmc=False,
     )
     assert u.standard_error == pytest.approx(0.01, rel=4 / 20_000**0.5)
 

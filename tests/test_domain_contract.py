@@ -143,6 +143,7 @@ def processes(draw, dim):
                 ),
                 ri.OrnsteinUhlenbeck(3.0, drift / 2, sigma),
                 ri.GeometricBrownian(drift, 2 * sigma),
+                ri.OrnsteinUhlenbeck(-2.0, drift / 2, sigma),
             ]
         )
     )

@@ -42,7 +42,7 @@ def test_r3_restricted_diffusion_and_the_cloud_stays_uniform(t, truth):
 
 
 def test_r4_a_flux_heats_an_insulated_ball():
-    u = ri.solve_heat(ri.Reflecting(BALL), 0, 0, [0, 0, 0], 1, flux=1, n_paths=40_000, rng=4)
+    u = ri.solve_heat(ri.Reflecting(BALL), 0, 0, 1, [0, 0, 0], flux=1, n_paths=40_000, rng=4)
     assert_estimate(u, 2.7)
 
 
@@ -96,8 +96,8 @@ def test_a_bond_under_a_square_root_rate():
 def test_the_bias_is_of_second_order_in_the_layer():
     def bias(layer):
         cell = ri.Reflecting(ri.Ball([0, 0], 1), reactivity=2, layer=layer)
-        u = ri.solve_parabolic(cell, 0, 0, [0, 0], source=1, n_paths=400_000, rng=9)
-        return u.value - 0.75 - 0.25 * 0, u.standard_error
+        u = ri.solve_parabolic(cell, 0, 0, [0, 0], t_max=np.inf, source=1, n_paths=400_000, rng=9)
+        return u.value - 0.75, u.standard_error
 
     (coarse, error), (fine, fine_error) = bias(0.8), bias(0.4)
     print(coarse, error, fine, fine_error, bias(0.2), bias(1.2))
@@ -115,7 +115,7 @@ def test_robin_data_with_a_reactivity_that_is_a_function():
     """u = 1 + x solves D u' + k (u - g) = flux at x = 1, for D = 1/2, k = 2 and g = 1."""
     rod = ri.Reflecting(ri.Interval(0, 1), faces=[1], reactivity=lambda t, x: 2 * x)
     u = ri.solve_parabolic(
-        rod, 0, 1, [0.5, 1], flux=lambda t, x: 2.5 + 0 * x, n_paths=50_000, rng=11
+        rod, 0, 1, [0.5, 1], t_max=np.inf, flux=lambda t, x: 2.5 + 0 * x, n_paths=50_000, rng=11
     )
     assert_estimate(u, [1.5, 2])
 
@@ -186,7 +186,7 @@ def test_solve_sde_reflects_at_some_faces_and_stops_at_others():
         (lambda: ri.first_exit(ri.Reflecting(BALL, faces=[1]), [0, 0, 0], n_paths=1), "faces"),
         (lambda: ri.Reflecting(BALL, reactivity=-1), "reactivity"),
         (lambda: ri.Reflecting(BALL, layer=0), "layer"),
-        (lambda: ri.solve_heat(BALL, 0, 0, [0, 0, 0], 1, flux=1), "flux"),
+        (lambda: ri.solve_heat(BALL, 0, 0, 1, [0, 0, 0], flux=1), "flux"),
     ],
 )
 def test_bad_input_is_named(call, words):

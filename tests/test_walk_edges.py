@@ -88,7 +88,7 @@ def test_faces_are_numbered_from_left_to_right():
         (lambda: walk(UNIT, process=ri.Brownian(np.zeros(3))), "drift"),
         (lambda: walk(UNIT, process=ri.GeometricBrownian(0, 1)), "x0"),
         (lambda: ri.Brownian(sigma=0), "sigma"),
-        (lambda: ri.OrnsteinUhlenbeck(-1, 0, 1), "theta"),
+        (lambda: ri.OrnsteinUhlenbeck(np.nan, 0, 1), "theta"),
         (lambda: ri.first_exit(UNIT, 0, n_paths=1, rng="seed"), "rng"),
         (lambda: walk(ri.Interval(-1, lambda t: np.where(t < 0.1, 1, np.nan))), "upper.*NaN"),
         (lambda: walk(ri.Interval(-1, lambda t: np.ones(3))), "upper.*shape"),

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from .._jit import device, kernel
 from .._lanes._program import lane_pass
-from .._types import Floats
+from .._types import Floats, Ints
 from .._vectorise import each
 
 LEFT, RIGHT, PER_WIDTH, STOP, FIRST = 0, 1, 2, 3, 4
@@ -24,12 +24,16 @@ _NO_GUIDE = np.zeros(2, np.int32)
 
 
 class Table(NamedTuple):
-    """Rows, and a guide to them by the leading bits of 1 + (t - origin) / span."""
+    """Rows, and a guide to them by the leading bits of 1 + (t - origin) / span.
+
+    With the lanes' `ids`, the guide holds each path's first and last row instead.
+    """
 
     rows: Floats
     guide: Guide
     origin: float
     per_span: float
+    ids: Ints = np.zeros(0, np.int64)
 
 
 @device
@@ -59,15 +63,18 @@ def _fill_guide(rows: Floats, origin: float, per_span: float, guide: Guide) -> N
 
 
 @device
-def find_row(rows: Floats, guide: Guide, origin: float, per_span: float, t: float) -> int:
-    """Return the row that holds t, or the last one."""
+def find_row(
+    rows: Floats, guide: Guide, origin: float, per_span: float, ids: Ints, k: int, t: float
+) -> int:
+    """Return the row that holds t for lane k, or the last one."""
     if len(rows) == 1:
         return np.uint64(0)  # type: ignore[return-value]
-    bucket = np.uint64(min(_bucket(t, origin, per_span), len(guide) - 2))
-    low = np.uint64(guide[bucket])
-    low += np.uint64((t >= rows[low, RIGHT]) & (low + np.uint64(1) < np.uint64(len(rows))))
+    bucket = np.uint64(
+        2 * ids[k] if ids.size else min(_bucket(t, origin, per_span), len(guide) - 2)
+    )
+    low, high = np.uint64(guide[bucket]), np.uint64(guide[bucket + np.uint64(1)])
+    low += np.uint64((t >= rows[low, RIGHT]) & (low < high))
     if t >= rows[low, RIGHT]:
-        high = np.uint64(guide[bucket + np.uint64(1)])
         while low < high:
             middle = (low + high) >> np.uint64(1)
             if t >= rows[middle, RIGHT]:
@@ -105,6 +112,7 @@ def read(
     guide: Guide,
     origin: float,
     per_span: float,
+    ids: Ints,
     t: Floats,
     integrated: bool,
     out: Floats,
@@ -119,7 +127,7 @@ def read(
                 fall[k], rise[k] = rows[0, at + FALL], rows[0, at + RISE]
             continue
         for k in range(n):
-            i, column = find_row(rows, guide, origin, per_span, t[k]), np.uint64(at)
+            i, column = find_row(rows, guide, origin, per_span, ids, k, t[k]), np.uint64(at)
             values[k] = (
                 _integral_at(rows, i, column, t[k])
                 if integrated
@@ -136,14 +144,15 @@ def integrate(
     guide: Guide,
     origin: float,
     per_span: float,
+    ids: Ints,
     t: Floats,
     end: Floats,
     out: Floats,
 ) -> None:
     """Integrate the first component from t to `end`, with no cancellation in a short span."""
     for k in range(n):
-        first = np.int64(find_row(rows, guide, origin, per_span, t[k]))
-        last = np.int64(find_row(rows, guide, origin, per_span, end[k]))
+        first = np.int64(find_row(rows, guide, origin, per_span, ids, k, t[k]))
+        last = np.int64(find_row(rows, guide, origin, per_span, ids, k, end[k]))
         last -= last > first and rows[last, LEFT] == end[k]
         out[k] = _area(rows, first, FIRST, t[k], min(end[k], rows[first, RIGHT]))
         if last > first:
@@ -158,6 +167,7 @@ def invert_integral(
     guide: Guide,
     origin: float,
     per_span: float,
+    ids: Ints,
     t: Floats,
     gain: Floats,
     end: Floats,
@@ -168,13 +178,17 @@ def invert_integral(
         if gain[k] == 0:  # the clock has stalled, and the step lasts until its limit
             out[k] = end[k] - t[k]
             continue
-        i, start, wanted = np.int64(find_row(rows, guide, origin, per_span, t[k])), t[k], gain[k]
+        i, start, wanted = (
+            np.int64(find_row(rows, guide, origin, per_span, ids, k, t[k])),
+            t[k],
+            gain[k],
+        )
         beyond = wanted - _area(rows, i, FIRST, start, rows[i, RIGHT])
         if rows[i, RIGHT] < end[k] and beyond > 0:
             i += 1
             base, last = (
                 rows[i, FIRST + INTEGRAL],
-                np.int64(find_row(rows, guide, origin, per_span, end[k])),
+                np.int64(find_row(rows, guide, origin, per_span, ids, k, end[k])),
             )
             while i < last:
                 middle = (i + last + 1) // 2

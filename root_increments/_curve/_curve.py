@@ -1,53 +1,41 @@
 """A function of time, tabulated chunk by chunk as paths get there."""
 
 import threading
-from collections.abc import Callable
-from functools import cache
 from typing import Any
 
 import numpy as np
 
-from .._callbacks import Callback
 from .._types import Floats
 from . import _cells
-from ._cells import FALL, FIRST, INTEGRAL, LEFT, RIGHT, RISE, STOP, STRIDE, Table
-from ._fit import all_fit, bound_slopes, fit_cells, sample_times
-from ._frame import ROUNDING, Frame, just_after
+from ._cells import FIRST, INTEGRAL, LEFT, RIGHT, STOP, STRIDE, Table
+from ._fit import all_fit, bound_slopes, bound_values
+from ._frame import ROUNDING, just_after
+from ._spans import MOST_CELLS, Recipe, times_to_sample
 
 FEWEST_SAMPLES = 3 << 9
 _DENSE_CHUNKS = 2.0**10
-_MAX_CELLS = 1_500_000
-NO_KNOTS = np.zeros(0)
 
 
 class Curve:
     """The table of a callback. What it holds for a time never depends on when it was built."""
 
-    def __init__(
-        self,
-        callback: Callback,
-        frame: Frame,
-        tolerance: tuple[float, float, float],
-        knots: Floats = NO_KNOTS,
-        transform: Callable[[Floats], Floats] | None = None,
-    ) -> None:
-        """`tolerance` is (atol, rtol, centre); the function may jump or kink at `knots`."""
-        self._recipe = (callback, frame, tolerance, knots, transform)
-        self._callback, self._frame, self._tolerance, self._knots, self._transform = self._recipe
+    def __init__(self, recipe: Recipe) -> None:
+        self.recipe, self._values = recipe, recipe.values
+        self._frame, self._tolerance, self._knots = recipe.frame, recipe.tolerance, recipe.knots
         self._lock = threading.Lock()
         self._table: Table | None = None
-        self._end = frame.t0
+        self._end = recipe.frame.t0
         self._undefined_at: float | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), self._recipe
+        return type(self), (self.recipe,)
 
     def cover(self, t: float) -> Table:
         """Return a table that reaches past t, or to the horizon."""
         with self._lock:
             while self._table is None or self._end <= t and self._end < self._frame.t_max:  # noqa: RUF021
                 if self._undefined_at is not None:
-                    self._explain(self._undefined_at)
+                    self.recipe.explain(self._undefined_at)
                 self._extend()
             return self._table
 
@@ -56,18 +44,11 @@ class Curve:
         end = float(table.rows[-1, RIGHT])
         return end if end < self._frame.t_max else np.inf
 
-    def _explain(self, t: float) -> None:
-        """Let the user's own exception through, if there is one."""
-        self._callback(np.array([t]), finite=False)
-        raise ValueError(
-            f"{self._callback.name} has no usable value at t = {self._callback.users_time(t):.9g}"
-        )
-
     def _extend(self) -> None:
         frame, start = self._frame, self._end
         end = frame.chunk_end(start)
         rows = self._with_instants(self._fit(start, end), start, end)
-        defined = bound_slopes(rows, *self._tolerance)
+        defined = (bound_values if self.recipe.is_rate else bound_slopes)(rows, *self._tolerance)
         undefined_at = None
         if 0 < defined < len(rows) and self._close_off(rows, defined):
             defined += 1
@@ -95,10 +76,21 @@ class Curve:
             rows[i] = 0.0
             rows[i, [LEFT, RIGHT, STOP]] = left, right, right
             rows[i, FIRST::STRIDE] = values[:, defined[-1]]
+            if self.recipe.is_rate:
+                bound_values(rows[: i + 1], *self._tolerance)
         return bool(defined.size)
 
     def _joined(self, rows: Floats) -> Floats:
-        return rows if self._table is None else np.concatenate([self._table.rows, rows])
+        if self.recipe.is_rate:
+            self.recipe.check_finite(rows)
+        if self._table is None:
+            return rows
+        if self.recipe.is_rate:
+            last = self._table.rows[-1]
+            parts = last[FIRST:].reshape(-1, STRIDE)
+            gains = (last[RIGHT] - last[LEFT]) * (parts[:, :4] @ [1, 1 / 2, 1 / 3, 1 / 4])
+            rows[:, FIRST + INTEGRAL :: STRIDE] += parts[:, INTEGRAL] + gains
+        return np.concatenate([self._table.rows, rows])
 
     def _with_instants(self, rows: Floats, start: float, end: float) -> Floats:
         """Give a row to each knot at which the value differs from those on both sides."""
@@ -135,78 +127,11 @@ class Curve:
         few, many = (max(samples >> shared, 6) for samples in (FEWEST_SAMPLES, frame.samples))
         rows = self._fit_spans(spans, few)
         if many > few and start - frame.t0 < _DENSE_CHUNKS * frame.span:
-            inside = _sample_times(spans, many)[1].ravel()
+            inside = times_to_sample(spans, many)[1].ravel()
             if not all_fit(rows, inside, self._values(inside), *self._tolerance):
                 return self._fit_spans(spans, many)
         return rows
 
     def _fit_spans(self, spans: Floats, samples: int) -> Floats:
-        frame, end = self._frame, spans[-1, 1]
-        parts: list[Floats] = []
-        cells = 0 if self._table is None else len(self._table.rows)
-        while len(spans):
-            if cells + 2 * len(spans) > _MAX_CELLS + 3 * len(self._knots):
-                raise ValueError(
-                    f"{self._callback.name} varies too fast or too roughly to follow up to "
-                    f"t = {end:.6g}; lower t_max, raise delta, or give a wall its max_speed"
-                )
-            unresolved = []
-            batch = max((1 << 20) // samples, 1)
-            for first in range(0, len(spans), batch):
-                times, inside = _sample_times(spans[first : first + batch], samples)
-                values = self._values(inside.ravel()).reshape(-1, *times.shape)
-                rows = np.empty((times.size // 6, FIRST + STRIDE * len(values)))
-                rest, shortest = np.empty((len(rows), 2)), frame.span * 2.0**-60
-                n_rows, n_rest = fit_cells(times, values, *self._tolerance, shortest, rows, rest)
-                parts.append(rows[:n_rows].copy())
-                unresolved.append(rest[:n_rest])
-                cells += n_rows
-            spans = np.concatenate(unresolved) if len(unresolved) > 1 else unresolved[0]
-            samples = 192 if len(spans) < 64 else 24
-        if len(parts) == 1:
-            return parts[0]
-        rows = np.concatenate(parts)
-        return rows[np.argsort(rows[:, LEFT])]
-
-    def _values(self, t: Floats) -> Floats:
-        values = self._callback.lenient(t)
-        if self._transform is not None:
-            values = self._transform(values)
-        return np.ascontiguousarray(values).reshape(-1, len(t))
-
-
-class Rate(Curve):
-    """A curve that is integrated over time. FALL and RISE bound its values, not its slopes."""
-
-    def _joined(self, rows: Floats) -> Floats:
-        width = rows[:, RIGHT] - rows[:, LEFT]
-        for at in range(FIRST, rows.shape[1], STRIDE):
-            cubic = rows[:, at : at + 4]
-            if not np.isfinite(cubic).all():
-                time = rows[np.argmin(np.isfinite(cubic[:, 0])), LEFT]
-                raise ValueError(f"{self._callback.name} is infinite at t = {time:.9g}")
-            hull = cubic @ np.array([[3, 3, 3, 3], [0, 1, 2, 3], [0, 0, 1, 3], [0, 0, 0, 3]]) / 3
-            rows[::-1, at + FALL] = np.maximum.accumulate(-hull.min(axis=1)[::-1])
-            rows[::-1, at + RISE] = np.maximum.accumulate(hull.max(axis=1)[::-1])
-            gains = width * hull.mean(axis=1)
-            before = 0.0
-            if self._table is not None:
-                last = self._table.rows[-1]
-                mean = last[at : at + 4] @ [1, 1 / 2, 1 / 3, 1 / 4]
-                before = last[at + INTEGRAL] + (last[RIGHT] - last[LEFT]) * mean
-            rows[:, at + INTEGRAL] = np.cumsum(np.r_[before, gains[:-1]])
-        return super()._joined(rows)
-
-
-def _sample_times(spans: Floats, samples: int) -> tuple[Floats, Floats]:
-    times, inside = np.empty((2, len(spans), samples + 1))
-    sample_times(spans, _fractions(samples), times, inside)
-    return times, inside
-
-
-@cache
-def _fractions(samples: int) -> Floats:
-    """Nearly even points in [0, 1], jittered so that no frequency can hide between them."""
-    index = np.arange(samples + 1.0)
-    index[1:-1] += 0.4 * (index[1:-1] ** 2 * 0.6180339887498949 % 1 - 0.5)
-    return index / samples
+        room = MOST_CELLS + 3 * len(self._knots) - (len(self._table.rows) if self._table else 0)
+        return self.recipe.fit(spans, samples, room, np.zeros(len(spans), np.int64))[0]

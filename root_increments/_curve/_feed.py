@@ -1,33 +1,39 @@
 """Keeping the passes of one block supplied with a table that grows."""
 
+from typing import cast
+
 import numpy as np
 
 from .._lanes._abi import call_python
-from .._lanes._program import Bound, Pass, Program, lane_pass
+from .._lanes._paths import Lanes
+from .._lanes._program import Program, lane_pass
 from .._types import Floats
 from .._vectorise import each
 from ._curve import Curve
+from ._own_tables import OwnTables
+from ._readers import Readers
 
 
-class Feed:
-    """The lanes' times `t` decide how far the table must reach."""
+def feed(program: Program, curve: Curve, t: Floats, lanes: Lanes | None) -> Readers:
+    """The times `t` decide how far the table must reach."""
+    if not curve.recipe.callback.own:
+        return _Shared(program, curve, t)
+    assert lanes is not None
+    if curve not in lanes.tables:
+        lanes.tables[curve] = OwnTables(curve.recipe, lanes)
+    return cast(OwnTables, lanes.tables[curve])
 
+
+class _Shared(Readers):
     def __init__(self, program: Program, curve: Curve, t: Floats) -> None:
-        self._curve, self._t = curve, t
-        self._table = curve.cover(-np.inf)
-        self._end = np.array([curve.covered(self._table)])
-        self._readers: list[tuple[Bound, tuple[object, ...]]] = []
+        super().__init__(curve.cover(-np.inf))
+        self._curve, self._t, self._end = curve, t, np.array([curve.covered(self.table)])
         if self._end[0] < np.inf:
             program.add(_guard, t, self._end, self._extend)
 
-    def add(self, program: Program, reader: Pass, *arguments: object) -> None:
-        self._readers.append((program.add(reader, *self._table, *arguments), arguments))
-
     def _extend(self, n: int) -> None:
-        self._table = self._curve.cover(self._t[:n].max())
-        self._end[0] = self._curve.covered(self._table)
-        for reader, arguments in self._readers:
-            reader.rebind(*self._table, *arguments)
+        self.supply(self._curve.cover(self._t[:n].max()))
+        self._end[0] = self._curve.covered(self.table)
 
 
 @lane_pass

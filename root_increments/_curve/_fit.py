@@ -3,9 +3,9 @@
 import numpy as np
 
 from .._jit import device, kernel
-from .._types import Floats
+from .._types import Floats, Ints
 from .._vectorise import each
-from ._cells import FALL, FIRST, LEFT, PER_WIDTH, RIGHT, RISE, STOP, STRIDE, value_at
+from ._cells import FALL, FIRST, INTEGRAL, LEFT, PER_WIDTH, RIGHT, RISE, STOP, STRIDE, value_at
 from ._frame import INSTANT, ROUNDING
 
 
@@ -83,10 +83,12 @@ def fit_cells(
     shortest: float,
     rows: Floats,
     unresolved: Floats,
+    origins: Ints,
 ) -> tuple[int, int]:
     """Halve each row of `times` until cubics fit. Count the rows, and the spans left to sample.
 
     A row of `times` has 3 * 2**k + 1 samples. A span too short to split becomes a constant.
+    `origins` gets the row of `times` that each of the two came from.
     """
     m, n = len(values), times.shape[1] - 1
     n_rows = n_unresolved = 0
@@ -107,9 +109,11 @@ def fit_cells(
                 continue
             if not fits:
                 unresolved[n_unresolved, 0], unresolved[n_unresolved, 1] = t[a], t[b]
+                origins[1, n_unresolved] = piece
                 n_unresolved += 1
             elif t[b] > t[a]:
                 row[LEFT], row[RIGHT], row[PER_WIDTH] = t[a], t[b], 1 / (t[b] - t[a])
+                origins[0, n_rows] = piece
                 n_rows += 1
             a = b
             while a % (2 * length) == 0 and length < n:
@@ -130,13 +134,9 @@ def _joins(rows: Floats, i: int, atol: float, rtol: float, centre: float) -> boo
     return True
 
 
-@kernel
-def bound_slopes(rows: Floats, atol: float, rtol: float, centre: float) -> int:
-    """Fill in STOP, FALL and RISE, and return the number of rows before the first NaN.
-
-    FALL and RISE bound the chord from any time in the row to any later time before STOP. A cubic
-    lies in the hull of its Bezier points, so a convex hull swept backwards gives that bound.
-    """
+@device
+def _mark_stops(rows: Floats, atol: float, rtol: float, centre: float) -> int:
+    """Fill in STOP, and return the number of rows before the first NaN."""
     n = len(rows)
     for i in range(n - 1, -1, -1):
         joined = i + 1 < len(rows) and _joins(rows, i, atol, rtol, centre)
@@ -144,6 +144,36 @@ def bound_slopes(rows: Floats, atol: float, rtol: float, centre: float) -> int:
         for at in range(FIRST, rows.shape[1], STRIDE):
             if np.isnan(rows[i, at]):
                 n = i
+    return n
+
+
+@kernel
+def bound_values(rows: Floats, atol: float, rtol: float, centre: float) -> int:
+    """As `bound_slopes`, but FALL and RISE bound the values; and fill in INTEGRAL."""
+    n = _mark_stops(rows, atol, rtol, centre)
+    for at in range(FIRST, rows.shape[1], STRIDE):
+        total = 0.0
+        for i in range(n):
+            c0, c1, c2, c3 = rows[i, at], rows[i, at + 1], rows[i, at + 2], rows[i, at + 3]
+            hull = c0, c0 + c1 / 3, c0 + (2 * c1 + c2) / 3, c0 + c1 + c2 + c3
+            rows[i, at + FALL], rows[i, at + RISE] = -min(hull), max(hull)
+            rows[i, at + INTEGRAL] = total
+            total += (rows[i, RIGHT] - rows[i, LEFT]) * (c0 + c1 / 2 + c2 / 3 + c3 / 4)
+        for i in range(n - 2, -1, -1):
+            if rows[i, STOP] > rows[i, RIGHT]:
+                for column in (at + FALL, at + RISE):
+                    rows[i, column] = max(rows[i, column], rows[i + 1, column])
+    return n
+
+
+@kernel
+def bound_slopes(rows: Floats, atol: float, rtol: float, centre: float) -> int:
+    """Fill in STOP, FALL and RISE, and return the number of rows before the first NaN.
+
+    FALL and RISE bound the chord from any time in the row to any later time before STOP. A cubic
+    lies in the hull of its Bezier points, so a convex hull swept backwards gives that bound.
+    """
+    n = _mark_stops(rows, atol, rtol, centre)
     run, drop = np.empty(3 * n), np.empty(3 * n)
     for at in range(FIRST, rows.shape[1], STRIDE):
         for column, sign in ((at + FALL, -1.0), (at + RISE, 1.0)):

@@ -18,6 +18,7 @@ from .._geometry._pieces import Pieces
 from .._geometry._regions import Group, Region, combined
 from .._geometry._surface import Surface
 from .._geometry._tree import BALL, build_tree
+from .._per_path import Who
 from .._types import Bools, Floats, Function
 from ._drawing import draw
 from ._wall import Level, Wall
@@ -46,6 +47,8 @@ class Build:
     backwards: bool = False
     dim: int = 0
     faces: int = 0
+    # The number of paths that each named part has values for.
+    lengths: dict[str, int] = field(default_factory=dict)
     _reactivities: dict[int, Callback] = field(default_factory=dict)
 
     @property
@@ -57,22 +60,35 @@ class Build:
         self.faces += count
         return self.faces - count
 
+    def note(self, name: str, length: int) -> None:
+        self.lengths[name if self.lengths.get(name, length) == length else f"another {name}"] = (
+            length
+        )
+
+    def noted(self, callback: Callback) -> Callback:
+        if callback.own:
+            self.note(callback.name, callback.own.n_paths)
+        return callback
+
     def function(self, name: str, function: Function, shape: tuple[int, ...] = ()) -> Callback:
-        callback = Callback(name, function, shape, backwards=self.backwards)
+        callback = self.noted(Callback(name, function, shape, backwards=self.backwards))
         return callback.starting_at(0.0 if self.backwards else self.t0)
 
     def reactivity(self, function: Function) -> Callback:
         """One function makes one surface, however many faces have it."""
         callback = Callback("reactivity", function, backwards=self.backwards, arguments="t, x")
-        return self._reactivities.setdefault(id(function), callback)
+        return self._reactivities.setdefault(id(function), self.noted(callback))
 
-    def scalar(self, name: str, value: Level) -> Parameter:
+    def scalar(self, name: str, value: Level | Floats) -> Parameter:
         if isinstance(value, Wall) and callable(value.level):
             breaks = 0.0 - value.breaks[::-1] if self.backwards else value.breaks
             return Moving(self.function(name, value.level), breaks, value.max_speed)
         level = value.level if isinstance(value, Wall) else value
         if callable(level):
             return Moving(self.function(name, level))
+        if isinstance(level, np.ndarray) and level.ndim:
+            self.note(name, len(level))
+            return Constant(level[None])
         return Constant(np.array([[_checks.real(name, level, finite=False)]]))
 
     def vector(self, name: str, value: Floats | Function) -> Parameter:
@@ -134,7 +150,7 @@ class Domain(ABC):
     def _fixed_ball(self, build: Build) -> FixedBall | None:
         return None
 
-    def _check_at(self, build: Build, t: Floats) -> None:  # noqa: B027
+    def _check_at(self, build: Build, t: Floats, who: Who) -> None:  # noqa: B027
         """Say what is wrong with the shape at t. Called when a start is not inside."""
 
 
@@ -225,9 +241,9 @@ class _Chain(Domain):
             )
         return combined(regions, is_union)
 
-    def _check_at(self, build: Build, t: Floats) -> None:
+    def _check_at(self, build: Build, t: Floats, who: Who) -> None:
         for member in self.members if self.symbol == "&" else ():
-            member._check_at(build, t)
+            member._check_at(build, t, who)
 
     def __repr__(self) -> str:
         shown = [

@@ -14,6 +14,7 @@ from .._geometry._faces import Side
 from .._geometry._parameter import Constant, Parameter
 from .._geometry._regions import Region, combined
 from .._geometry._surface import INERT
+from .._per_path import PerPath, Who, agreed_count
 from .._types import Floats, Function
 from ._base import Build, Domain
 from ._shapes import length_of
@@ -24,7 +25,7 @@ class _Sides(Domain):
     """Lower and upper levels on each axis. Face 2i is lower on axis i, and 2i + 1 upper."""
 
     @abstractmethod
-    def _walls(self, t0: float) -> list[Level]:
+    def _walls(self, t0: float) -> Sequence[Level | Floats]:
         """Return each face's wall."""
 
     def _levels(self, build: Build) -> list[tuple[Parameter, bool]]:
@@ -45,23 +46,32 @@ class _Sides(Domain):
         finite: list[Region] = [
             s
             for s in sides
-            if not (isinstance(s.level, Constant) and np.isinf(s.level.value[0, 0]))
+            if not (isinstance(s.level, Constant) and np.isinf(s.level.value).all())
         ]
         if sign < 0 and not finite:
             raise ValueError("~ of a domain without walls is empty")
         return combined(finite, is_union=sign < 0)
 
-    def _check_at(self, build: Build, t: Floats) -> None:
-        levels = [level.exact(t)[0] for level, _ in self._levels(build)]
+    def _check_at(self, build: Build, t: Floats, who: Who) -> None:
+        levels = [level.exact(t, who)[0] for level, _ in self._levels(build)]
         for lower, upper in zip(levels[::2], levels[1::2], strict=True):
             if np.any(lower > upper):
                 raise ValueError("lower lies above upper at the start; swap the walls")
 
 
-def _check_order(lower: Level, upper: Level) -> None:
+def _check_order(lower: object, upper: object) -> None:
     low, high = fixed_level("lower", lower, -np.inf), fixed_level("upper", upper, np.inf)
     if not low < high:
         raise ValueError(f"lower must lie below upper, got {low} and {high}; swap the walls")
+
+
+def _levels_by_path(name: str, level: Level | ArrayLike) -> Level | Floats:
+    if callable(level) or isinstance(level, Wall | int | float):
+        return level
+    levels = np.array(_checks.real_array(name, level, finite=False))
+    if levels.ndim > 1 or not levels.size:
+        raise ValueError(f"{name} must be a number or have one value per path; or use Box")
+    return levels if levels.size > 1 else levels.item()
 
 
 class Interval(_Sides):
@@ -69,22 +79,34 @@ class Interval(_Sides):
 
     Parameters
     ----------
-    lower, upper : float, callable or Wall
-        A level, a function of time, or a `Wall`. Walls may meet.
+    lower, upper : float, array_like, callable or Wall
+        A level, a level for each path, a function of time, or a `Wall`. Walls may meet.
 
     Examples
     --------
     >>> collapsing = ri.Interval(lambda t: t - 1, lambda t: 1 - t)
     """
 
-    def __init__(self, lower: Level = -np.inf, upper: Level = np.inf) -> None:
-        _check_order(lower, upper)
-        self.lower, self.upper = lower, upper
+    def __init__(
+        self, lower: Level | ArrayLike = -np.inf, upper: Level | ArrayLike = np.inf
+    ) -> None:
+        self.lower, self.upper = _levels_by_path("lower", lower), _levels_by_path("upper", upper)
+        walls = {"lower": (self.lower, -np.inf), "upper": (self.upper, np.inf)}
+        if not any(isinstance(level, np.ndarray) for level, _ in walls.values()):
+            _check_order(self.lower, self.upper)
+            return
+        low, high = (
+            level if isinstance(level, np.ndarray) else np.array([fixed_level(name, level, far)])
+            for name, (level, far) in walls.items()
+        )
+        agreed_count({"lower": len(low), "upper": len(high)})
+        worst = int(np.argmax(low >= high))
+        _check_order(low[worst % len(low)], high[worst % len(high)])
 
     def _dim(self, t0: float) -> int:
         return 1
 
-    def _walls(self, t0: float) -> list[Level]:
+    def _walls(self, t0: float) -> list[Level | Floats]:
         return [self.lower, self.upper]
 
     def __repr__(self) -> str:
@@ -141,11 +163,14 @@ def _entries(corner: Level | list[Level], t0: float) -> list[Level]:
     if not callable(corner):
         return corner if isinstance(corner, list) else [corner]
     dim = length_of(corner, t0)
-    return [partial(_component, corner, axis, dim) for axis in range(dim)]
+    if not isinstance(corner, PerPath):
+        return [partial(_component, corner, axis, dim) for axis in range(dim)]
+    parts = (partial(_component, corner.function, axis, dim) for axis in range(dim))
+    return [PerPath(part, *corner.values, breaks=corner.breaks) for part in parts]
 
 
-def _component(corner: Function, axis: int, dim: int, t: Floats) -> ArrayLike:
-    value = corner(t)
+def _component(corner: Function, axis: int, dim: int, *args: Floats) -> ArrayLike:
+    value = corner(*args)
     if isinstance(value, list | tuple):
         return value[axis]
     return _checks.as_row(value) if dim == 1 else _checks.as_row(value)[axis]

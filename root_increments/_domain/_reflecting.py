@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from .. import _checks
 from .._geometry._regions import Region
 from .._geometry._surface import Surface
+from .._per_path import Who
 from .._types import Bools, Floats, Function
 from ._base import Build, Domain, FixedBall, checked_domain
 
@@ -108,8 +109,8 @@ class Reflecting(Domain):
         ball = self.domain._fixed_ball(build) if self.faces is None else None
         return ball and ball._replace(surface=self._surface(build))
 
-    def _check_at(self, build: Build, t: Floats) -> None:
-        self.domain._check_at(build, t)
+    def _check_at(self, build: Build, t: Floats, who: Who) -> None:
+        self.domain._check_at(build, t, who)
 
     def __repr__(self) -> str:
         given = {"faces": self.faces, "reactivity": self.reactivity or None, "layer": self.layer}

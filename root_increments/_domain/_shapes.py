@@ -16,6 +16,7 @@ from .._geometry._faces import Plane, Sphere
 from .._geometry._level_set import LevelSet
 from .._geometry._parameter import Constant, Moving, Parameter
 from .._geometry._regions import Region
+from .._per_path import PerPath, Who, agreed_count
 from .._process._motion import norm
 from .._types import Floats, Function
 from ._base import Build, Domain, FixedBall
@@ -32,7 +33,9 @@ def _vector(name: str, value: ArrayLike | Function) -> Floats | Function:
 
 
 def length_of(vector: object, t0: float) -> int:
-    if callable(vector):
+    if isinstance(vector, PerPath):
+        vector = vector._for_paths(just_after(np.float64(t0)), 0)  # type: ignore[arg-type]
+    elif callable(vector):
         vector = vector(just_after(np.float64(t0)))  # type: ignore[arg-type]
     if isinstance(vector, list | tuple):
         return len(vector)
@@ -113,9 +116,13 @@ class HalfSpace(Domain):
         offset = build.scalar("offset", self.offset)
         if isinstance(normal, Moving):
             direction = replace(normal, transform=_normalised, is_length=False)
-            scaled = Callback("offset", partial(_unit_offset, normal, offset))
-            breaks = offset.breaks if isinstance(offset, Moving) else normal.breaks
-            return Plane(build.number(), sign, direction, Moving(scaled, breaks))
+            timed = offset if isinstance(offset, Moving) else normal
+            scaled: Function = partial(_unit_offset, normal, offset)
+            if normal.callback.own or timed.callback.own:
+                who = np.arange(agreed_count(build.lengths) or 1)
+                scaled = PerPath(scaled, who, breaks=timed.callback.breaks_of(who))
+            moving = Moving(Callback("offset", scaled), timed.breaks)
+            return Plane(build.number(), sign, direction, moving)
         length = float(norm(normal.value)[0])
         offset = offset.transformed(partial(np.multiply, 1 / length))
         if isinstance(offset, Moving) and offset.max_speed is not None:
@@ -127,9 +134,9 @@ def _normalised(vectors: Floats) -> Floats:
     return vectors / norm(vectors)
 
 
-def _unit_offset(normal: Parameter, offset: Parameter, t: Floats) -> Floats:
-    t = np.atleast_1d(t)
-    return offset.peek(t)[0] / norm(normal.peek(t))
+def _unit_offset(normal: Parameter, offset: Parameter, t: Floats, who: Who = None) -> Floats:
+    t, who = np.atleast_1d(t), None if who is None else np.atleast_1d(who)
+    return offset.peek(t, who)[0] / norm(normal.peek(t, who))
 
 
 class Implicit(Domain):
@@ -160,7 +167,7 @@ class Implicit(Domain):
 
     def _region(self, build: Build, sign: int) -> Region:
         function = Callback("distance", self.distance, (), "iuf", build.backwards, "t, x")
-        return LevelSet(build.number(), sign, function, self.max_speed)
+        return LevelSet(build.number(), sign, build.noted(function), self.max_speed)
 
     def __repr__(self) -> str:
         return f"Implicit({self.distance!r}, dim={self.dim}, max_speed={self.max_speed})"

@@ -92,10 +92,10 @@ class _Polyline:
 Level: TypeAlias = float | Function | Wall
 
 
-def reflects(level: Level) -> bool:
+def reflects(level: object) -> bool:
     return isinstance(level, Wall) and level.reflecting
 
 
-def fixed_level(name: str, level: Level, if_moving: float) -> float:
+def fixed_level(name: str, level: object, if_moving: float) -> float:
     level = level.level if isinstance(level, Wall) else level
     return if_moving if callable(level) else _checks.real(name, level, finite=False)

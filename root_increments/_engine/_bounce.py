@@ -11,10 +11,11 @@ from .._geometry._regions import Group
 from .._lanes._abi import call_python
 from .._lanes._paths import Lanes
 from .._lanes._program import Program, lane_pass, run_passes
+from .._per_path import Who
 from .._process._reach import FACE, GAP
 from .._types import Floats, Ints
 from .._vectorise import each, where
-from ._contact import LANE, MET, OVERSHOOT, POINT, TIME, TURN
+from ._contact import LANE, MET, OVERSHOOT, POINT, TIME, TURN, paths_at
 
 _MOST_TURNS = 1000
 
@@ -25,8 +26,10 @@ class Bounce:
     def __init__(self, lanes: Lanes, region: Group, frame: Frame) -> None:
         dim = len(lanes.x)
         self._t, self._points, self._cast = lanes.rows(), lanes.rows(3, dim), Program()
-        probe = region.measure(Probe(self._cast, self._t, self._points[0], ray=self._points[1]))
-        self._found, self._lanes = (probe.reach[GAP], probe.nearest), lanes.rows().view(np.int64)
+        self._lanes, self._who = lanes.rows().view(np.int64), lanes.who
+        who = paths_at(self._cast, lanes, self._lanes)
+        probe = Probe(self._cast, self._t, self._points[0], ray=self._points[1], who=who)
+        self._found = region.measure(probe).reach[GAP], probe.nearest
         bulge = (
             face.is_flat or (type(face) is Sphere and face.sign > 0) for face in region.faces()
         )
@@ -56,7 +59,7 @@ class Bounce:
             )
 
         if self._is_convex:  # then only a step that ends outside has met a face
-            reach = self._region.measure(Probe(program, t, end)).reach
+            reach = self._region.measure(Probe(program, t, end, who=self._who)).reach
             gap, margin = (
                 np.empty_like(gap),
                 max(face.margin(len(end)) for face in self._region.faces()),
@@ -71,9 +74,9 @@ class Bounce:
         )
 
 
-def add_folds(box: Group, program: Program, t: Floats, y: Floats) -> None:
+def add_folds(box: Group, who: Who, program: Program, t: Floats, y: Floats) -> None:
     """Bring the stages of a step into a box. Most lanes may need it, so all are done at once."""
-    probe = Probe(program, t, y)
+    probe = Probe(program, t, y, who=who)
     levels = [
         (side, side.level.rows(probe)[0, 0]) for side in box.faces() if isinstance(side, Side)
     ]

@@ -23,7 +23,7 @@ from .._scheme._stages import Stages
 from .._types import Floats, Ints, Words
 from .._vectorise import each, where
 from ._bounce import Bounce, add_folds
-from ._contact import POINT, TIME, contact_passes, variance_across
+from ._contact import LANE, POINT, TIME, contact_passes, paths_at, variance_across
 from ._layer import coats_of
 from ._sde_mirrors import INWARD, SAFETY, VARIANCE, SdeMirror, across_wall
 
@@ -82,7 +82,7 @@ class Confinement:
                     self._beside.append(SdeMirror(measured, own, frame, lanes, max_time, self._gap))
         moves = any(face.moves for face in region.faces())
         if sides_only and not region.has_union and (checked or coats or moves):
-            step.confine = partial(add_folds, region)
+            step.confine = partial(add_folds, region, lanes.who)
         elif not plain or checked or moves:
             step.confine = partial(_confine, Bounce(lanes, region, frame), lanes.x, self._gap)
 
@@ -146,7 +146,11 @@ class Confinement:
         """G counts at the wall itself; where the step began it may differ a little."""
         noise, ones = np.zeros_like(self._step.noise), np.ones_like(self._lanes.x)
         self._step.system.add_noise(
-            program, contacts[POINT : POINT + len(ones)], contacts[TIME], noise
+            program,
+            contacts[POINT : POINT + len(ones)],
+            contacts[TIME],
+            noise,
+            paths_at(program, self._lanes, contacts[LANE]),
         )
         program.add(variance_across, contacts, False, ones, noise, ones[0], ones[:0], out)
 

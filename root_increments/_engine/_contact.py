@@ -15,6 +15,7 @@ from .._draw._keyed import REACTING, uniform
 from .._geometry._regions import Group
 from .._lanes._paths import Lanes
 from .._lanes._program import Program, lane_pass
+from .._per_path import Who, among
 from .._types import Floats, Ints, Words
 
 # The rows of a contact: after these come its point, and then its normal.
@@ -23,6 +24,15 @@ TIME, LANE, MET, OVERSHOOT, TURN, POINT = range(6)
 AMOUNT, RATE, SINCE = range(3)
 # Adds the passes that fill a row with the variance across the wall, from the rows of contacts.
 WallVariance: TypeAlias = Callable[[Program, Floats, Floats], None]
+
+
+def paths_at(program: Program, lanes: Lanes, places: Floats | Ints) -> Who:
+    """Return the row of the paths in the lanes that a row names."""
+    if (everyone := lanes.who) is None:
+        return None
+    who = np.zeros_like(everyone)
+    program.call(lambda n: np.copyto(who[:n], everyone[places[:n].astype(np.int64)]))
+    return who
 
 
 def contact_passes(
@@ -47,13 +57,17 @@ def contact_passes(
         by_face[faces] = functions.setdefault(k, -1.0 - len(functions)) if callable(k) else k
     speeds, fluxes = lanes.rows(), np.full(lanes.stride, 0.0 if callable(flux) else flux)
 
+    who = paths_at(program, lanes, contacts[LANE])
+
     def evaluate(n: int) -> None:
         t, codes = contacts[TIME, :n], by_face[contacts[MET, :n].astype(np.int64)]
         if callable(flux):
-            fluxes[:n] = flux(t, state_argument(points[:, :n]))
+            fluxes[:n] = flux(t, state_argument(points[:, :n]), who=among(who, slice(n)))
         for function, code in functions.items():
             if (own := np.flatnonzero(codes == code)).size:
-                speeds[own] = k = function(t[own], state_argument(points[:, own]), finite=False)
+                speeds[own] = k = function(
+                    t[own], state_argument(points[:, own]), finite=False, who=among(who, own)
+                )
                 if k.min() < 0:
                     raise ValueError(f"reactivity returned {k.min():g}; it must not be negative")
 

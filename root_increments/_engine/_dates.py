@@ -22,6 +22,9 @@ class Dates:
         self._values = np.empty((len(times), *paths.x.shape))
         self._next = np.zeros((2, len(paths)))
         self._next[_DATE] = times[0]
+        if paths.t.max() > times[0]:
+            self._values[:], self._next[_DUE] = np.nan, (due := times.searchsorted(paths.t))
+            self._next[_DATE] = np.append(times, inf)[due]
 
     def add_passes(self, program: Program, lanes: Lanes) -> Floats:
         """Return the row of each lane's next date."""
@@ -29,8 +32,10 @@ class Dates:
         program.add(_record, self._times, lanes.ids, lanes.t, lanes.x, own, self._values)
         return own[_DATE]
 
-    def values(self) -> Floats:
-        """A path that has ended keeps its last state."""
+    def values(self, in_logs: bool = False) -> Floats:
+        """A path that has ended keeps its last state. Before its start, it has NaN."""
+        if in_logs:
+            np.exp(self._values, out=self._values)
         _hold(self._values, self._next[_DUE], self._paths.x)
         return self._values
 

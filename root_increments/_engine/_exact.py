@@ -10,7 +10,7 @@ from .._geometry._probe import Probe
 from .._geometry._regions import Group
 from .._geometry._surface import absorbs, reflects
 from .._lanes._paths import Lanes
-from .._lanes._program import Program
+from .._lanes._program import Program, lower
 from .._process._dynamics import AVAILABLE, Arithmetic, Geometric, Step
 from .._process._model import Model
 from ._extras import Extras
@@ -37,7 +37,7 @@ class ExactSteps:
         self._to_planes = (
             bool(faces)
             and all(f.is_oriented for f in faces)
-            and not (few or bounces or model.sigma)
+            and not (few or bounces or model.sigma or model.repels)
         )
         # Near 0 every distance is small, so a price's room must be small in the logarithm too.
         least = model.parameters["volatility"].min() * frame.centre / (4 * frame.delta)
@@ -52,6 +52,8 @@ class ExactSteps:
     def wave(self, lanes: Lanes, extras: Extras) -> Program:
         sorting = extras.sorting
         frame, program, stop = self._frame, Program(), np.full(lanes.stride, np.inf)
+        if extras.dates:
+            program.add(lower, extras.dates.add_passes(program, lanes), stop)
         dynamics = self._dynamics(program, lanes, stop)
         motion, bounces = dynamics.motion, self._reflection is not None
         motion.is_round = self._is_round

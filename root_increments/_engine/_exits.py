@@ -6,6 +6,7 @@ from .._geometry._regions import Group
 from .._geometry._surface import absorbs
 from .._jit import kernel
 from .._lanes._paths import Paths
+from .._per_path import among
 from .._types import Floats, Ints
 
 
@@ -16,9 +17,9 @@ def project_exits(walls: Group, paths: Paths, delta: float, relative: bool) -> N
         if not (own := face.owns(paths.face).nonzero()[0]).size:
             continue
         times, points = t[own], x.take(own, axis=1)
-        projected = np.ascontiguousarray(face.project(times, points))
+        projected = np.ascontiguousarray(face.project(times, points, among(paths.who, own)))
         if n_overtaken := _place(own, paths.gap, projected, 4 * delta, relative, face.moves, x):
-            face.check_overrun(t[own[:n_overtaken]])
+            face.check_overrun(t[own[:n_overtaken]], among(paths.who, own[:n_overtaken]))
     if len(x) > 1:
         _leave_corners(walls, paths, np.flatnonzero((paths.face >= 0) & np.isnan(paths.gap)))
     if walls.has_union:
@@ -64,7 +65,9 @@ def _leave_corners(walls: Group, paths: Paths, exits: Ints) -> None:
     for _ in range(4):
         if not exits.size:
             return
-        gap, _, normal = walls.nearest(paths.t[exits], paths.x[:, exits], True, lenient=True)
+        gap, _, normal = walls.nearest(
+            paths.t[exits], paths.x[:, exits], True, True, among(paths.who, exits)
+        )
         paths.x[:, exits[gap < 0]] += (gap * normal)[:, gap < 0]
         exits = exits[gap < 0]
 
@@ -74,11 +77,11 @@ def _check_seams(walls: Group, paths: Paths, exits: Ints, delta: float, relative
     exits = exits[:: len(exits) // 2048 + 1]
     if not exits.size:
         return
-    t, x = paths.t[exits], paths.x[:, exits]
+    t, x, who = paths.t[exits], paths.x[:, exits], among(paths.who, exits)
     size = np.abs(x).max(axis=0)
     reach: Floats = 8 * delta * (size if relative else 1.0) + 2.0**-45 * size
-    normal = walls.nearest(t, x, True, lenient=True).normal
-    first, second = (walls.nearest(t, x + s * reach * normal, True, True) for s in (-1, 1))
+    normal = walls.nearest(t, x, True, True, who).normal
+    first, second = (walls.nearest(t, x + s * reach * normal, True, True, who) for s in (-1, 1))
     seam = (
         (first.gap > 0)
         & (second.gap > 0)

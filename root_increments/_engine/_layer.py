@@ -14,6 +14,7 @@ from .._geometry._surface import Surface, reflects
 from .._jit import device
 from .._lanes._paths import Lanes
 from .._lanes._program import Program, copy_rows, lane_pass
+from .._per_path import among
 from .._process._reach import GAP
 from .._types import Floats
 from .._vectorise import each
@@ -50,9 +51,13 @@ class Coat:
         program.extend(creases)
         speeds, t, x = np.full(lanes.stride, 0.0 if callable(k) else k), lanes.t, lanes.x
 
+        who = lanes.who
+
         def at_nearest_points(n: int) -> None:
             points = x[:, :n] + probe.reach[GAP, :n] * probe.nearest[NORMAL:, :n]
-            speeds[:n] = np.nan_to_num(k.lenient(t[:n], state_argument(points)))  # type: ignore[union-attr]
+            assert callable(k)
+            found = k.lenient(t[:n], state_argument(points), who=among(who, slice(n)))
+            speeds[:n] = np.nan_to_num(found)
 
         if callable(k):
             program.call(at_nearest_points)
@@ -75,7 +80,8 @@ def coats_of(region: Group, frame: Frame, has_flux: bool) -> list[Coat]:
     for surface in dict.fromkeys(s for face in mirrors for s in face.surfaces if s):
         own, scores = region.part(partial(eq, surface)), bool(has_flux or surface.reactivity)
         lengths = [face.size for face in own.faces()]
-        lengths += [frame.breadth] * (scores or (len(mirrors) > 1 and min(lengths) == np.inf))
+        if scores or (len(mirrors) > 1 and min(lengths) == np.inf):
+            lengths.append(frame.breadth)
         lengths += [frame.thickness] * scores
         coats.append(
             Coat(own, surface, surface.layer or _SHARE * min(lengths) * (_SCORING if scores else 1))

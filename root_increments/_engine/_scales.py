@@ -10,6 +10,7 @@ from .._curve._curve import FEWEST_SAMPLES
 from .._curve._frame import Frame
 from .._geometry._regions import Group
 from .._geometry._surface import ends_paths
+from .._per_path import Who, among
 from .._process._motion import HUGE
 from .._types import Floats
 from ._starts import thickness, width
@@ -30,7 +31,8 @@ Typical = Callable[[float, float], tuple[float, float]]
 class Survey:
     """How far the starts are from an exit. `t` and `x` have the path axis last."""
 
-    def __init__(self, region: Group, t: Floats, x: Floats, t_max: float) -> None:
+    def __init__(self, region: Group, t: Floats, x: Floats, t_max: float, who: Who) -> None:
+        self._who, self._first = who, among(who, slice(1))
         self._region, self.bounces = region, any(any(face.surfaces) for face in region.faces())
         walls = region.part(ends_paths) if self.bounces else region
         self._walls, self._t, self._x, self._t_max = walls, t, x, t_max
@@ -44,8 +46,8 @@ class Survey:
         # The distance from the first start, at times that span every scale.
         self._moves = any(face.moves for face in walls.faces())
         elapsed = _AHEAD[: max(_AHEAD.searchsorted(horizon), 1) if self._moves else 1]
-        self._ahead = walls.nearest(t[0] + elapsed, x[:, :1], lenient=True).gap
-        to_exit = self._ahead[:1] if len(t) == 1 else walls.nearest(t, x).gap
+        self._ahead = walls.nearest(t[0] + elapsed, x[:, :1], lenient=True, who=self._first).gap
+        to_exit = self._ahead[:1] if len(t) == 1 else walls.nearest(t, x, who=who).gap
         self.is_well_inside = bool(to_exit.min() > 0)
         self._on_wall = max(2 * _RESOLUTION * self._size, 1e-100)
         nearest, self._far = _checks.extremes(to_exit)
@@ -65,7 +67,7 @@ class Survey:
         """`finer` scales the default delta. After `lifetime`, little of a path's score is left."""
         noise, speed = typical(self._far, self._horizon)
         t, x = self._t, self._x
-        across = width(self._region, t, x) if self.bounces else 0.0
+        across = width(self._region, t, x, self._who) if self.bounces else 0.0
         extent = self._extent(noise, speed) or across or self._size or 1.0  # or any scale will do
         delta = self._delta(delta, extent, finer)
         centre = x.item() if x.size == 1 else float(np.median(x))
@@ -77,7 +79,7 @@ class Survey:
         if self.bounces:
             breadth = min(across or np.inf, _reach(noise, speed, min(self._horizon, lifetime)))
             frame.breadth = breadth if breadth < np.inf else extent
-            frame.thickness = thickness(self._region, t[:1], x[:, :1])
+            frame.thickness = thickness(self._region, t[:1], x[:, :1], self._first)
         for face in self._region.faces():
             face.check(frame, x)
         return frame
@@ -138,7 +140,7 @@ class Survey:
         return span if 0 < span < np.inf else 1.0
 
     def _width(self) -> float:
-        return width(self._walls, self._t, self._x)
+        return width(self._walls, self._t, self._x, self._who)
 
 
 def _reach(noise: float, speed: float, time: float) -> float:

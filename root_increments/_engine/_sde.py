@@ -13,8 +13,9 @@ from .._draw._tube import add_bounded_draw
 from .._geometry._regions import Group
 from .._lanes._abi import call_python
 from .._lanes._paths import GOING, INSIDE, Lanes
-from .._lanes._program import Program, lane_pass
+from .._lanes._program import Program, copy_rows, lane_pass, lower
 from .._process._motion import HUGE
+from .._scheme._breaks import NEXT
 from .._scheme._coefficient import Coefficient
 from .._scheme._compiled import Compiled
 from .._scheme._control import STEPS_PER_DURATION, add_control
@@ -76,9 +77,12 @@ class SchemeSteps:
                 self._region, self._frame, lanes, step, max_time, checked, self._flux
             )
             room = walls.room
-        if walls:
-            date, limit = limit, lanes.rows()
-            program.add(_limit, date, lanes.goal, walls.stop, limit)
+        limits = [lanes.goal] * (dates is not None) + ([walls.stop] if walls else [])
+        limits += [step.breaks.window[NEXT]] if step.breaks else []
+        if limits:
+            program.add(copy_rows, limit[None], (limit := lanes.rows())[None])
+        for bound in limits:
+            program.add(lower, bound, limit)
         largest = (self.duration / STEPS_PER_DURATION * (self.noise_dim + 2)) ** 0.5
         eps = (
             self._by_rule(step, self._rule)
@@ -115,15 +119,9 @@ class SchemeSteps:
                 f"eps returned {eps[k]} at t = {t[k]:.6g}, y = {y[:, k]}; it must be positive"
             )
 
-        rule.add(step.program, y, t, eps)
+        rule.add(step.program, y, t, eps, step.who)
         step.program.add(_check_eps, eps, refuse)
         return eps
-
-
-@lane_pass
-def _limit(n: int, date: Floats, goal: Floats, stop: Floats, limit: Floats) -> None:
-    for k in each(n):
-        limit[k] = min(date[k], goal[k], stop[k])
 
 
 @lane_pass

@@ -1,7 +1,8 @@
 """A process in a domain, and the walk that it makes once the starts are known."""
 
+from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -10,9 +11,11 @@ from .._callbacks import Callback
 from .._curve._frame import Frame
 from .._domain._base import Build, Domain, build_region
 from .._geometry._faces import Side
+from .._geometry._parameter import Constant
 from .._geometry._regions import Face, Group
 from .._geometry._surface import INERT, reflects
 from .._lanes._paths import Parameters
+from .._per_path import PerPath, agreed_count
 from .._process._dynamics import Arithmetic, Geometric
 from .._process._model import Model
 from .._process._processes import Brownian, Diffusion, Process
@@ -50,21 +53,47 @@ class Setting:
                 f"instance; got {process!r:.60}"
             )
         self.process = process if isinstance(process, Diffusion) else process._model(self.dim, t0)
-        self.parameters: Parameters = getattr(self.process, "parameters", {})
+        self._walls_vary, self._has_own = bool(self.build.lengths), False
+        self._lengths = self.build.lengths | getattr(self.process, "lengths", {})
+        given = {"flux": flux} | {
+            n: getattr(process, n, 0) for n in ("drift", "sigma", "f", "G", "eps")
+        }
+        self.note(given)
+
+    def note(self, functions: Mapping[str, object]) -> None:
+        """Take in the lengths of those that are a `PerPath`."""
+        for name, function in functions.items():
+            if isinstance(own := getattr(function, "own", function), PerPath):
+                self._lengths[name], self._has_own = own.n_paths, True
+
+    def path_count(self, n_paths: int | None = None, **lengths: int) -> int | None:
+        return agreed_count(lengths | self._lengths, n_paths)
+
+    @cached_property
+    def parameters(self) -> Parameters:
+        own: Parameters = getattr(self.process, "parameters", {})
+        if not (self._walls_vary or self._has_own):
+            return own
+        return own | {"who": np.arange(float(self.path_count() or 1))}
+
+    @property
+    def wall_sets(self) -> int:
+        """How many paths have walls of their own. Starts are checked for each of them in turn."""
+        return self.path_count() or 1 if self._walls_vary else 1
 
     def survey(self, name: str, t: Floats, x: Floats, t_max: float) -> tuple[Survey, Floats]:
         """Check the starts, which the argument `name` gave; return their survey and themselves."""
         if _checks.extremes(t)[1] > t_max:
             raise ValueError(f"t_max = {t_max} lies before the start at {t.max()}; raise t_max")
-        if len(t) != x.shape[1]:
-            n = max(len(t), x.shape[1])
+        n = max(len(t), x.shape[1], self.wall_sets)
+        if len(t) != n or x.shape[1] != n:
             t, x = np.broadcast_to(t, n), np.broadcast_to(x, (len(x), n))
-        survey = Survey(self.region, t, x, t_max)
+        who = np.tile(np.arange(self.wall_sets), n // self.wall_sets) if self._walls_vary else None
+        survey = Survey(self.region, t, x, t_max, who)
         if survey.bounces or not survey.is_well_inside:
-            checked = checked_starts(self.domain, self.build, self.region, name, t, x)
-            return (
-                (survey, x) if checked is x else (Survey(self.region, t, checked, t_max), checked)
-            )
+            checked = checked_starts(self.domain, self.build, self.region, name, t, x, who)
+            if checked is not x:
+                return Survey(self.region, t, checked, t_max, who), checked
         return survey, x
 
     def walk(
@@ -134,5 +163,7 @@ def _in_logarithms(face: Face) -> Face:
 
 def _unless_below_zero(face: Face) -> Face:
     """A price that has sunk towards 0 may lie nearer to a wall there than to the one it hits."""
-    unreachable = isinstance(face, Side) and not face.moves and face.level.peek(np.zeros(1)) <= 0
+    unreachable = (
+        isinstance(face, Side) and isinstance(face.level, Constant) and face.level.value.max() <= 0
+    )
     return _in_logarithms(face) if unreachable else face

@@ -8,35 +8,38 @@ from .._curve._frame import ROUNDING, just_after
 from .._domain._base import Build, Domain
 from .._geometry._faces import Sphere
 from .._geometry._regions import Group
+from .._per_path import Who, among
 from .._process._motion import norm
 from .._types import Floats
 
 
 def checked_starts(
-    domain: Domain, build: Build, region: Group, name: str, t: Floats, x: Floats
+    domain: Domain, build: Build, region: Group, name: str, t: Floats, x: Floats, who: Who
 ) -> Floats:
     """Return the starts, with those that rounding put outside moved onto the boundary."""
-    gap = region.nearest(t, x).gap
+    gap = region.nearest(t, x, who=who).gap
     if gap.min() >= 0:
         return x
     outside = np.flatnonzero(gap < 0)
-    times, points, gap = t[outside], x[:, outside], gap[outside]
+    times, points, gap, who = t[outside], x[:, outside], gap[outside], among(who, outside)
     # A wall is read just after t, by when it has moved a little.
-    moved = np.nan_to_num(np.abs(region.nearest(just_after(times), points).gap - gap), posinf=0.0)
-    size, across = norm(points), width(region, times, points) or np.inf
+    moved = np.nan_to_num(
+        np.abs(region.nearest(just_after(times), points, who=who).gap - gap), posinf=0.0
+    )
+    size, across = norm(points), width(region, times, points, who) or np.inf
     rounded = np.maximum(
         norm(_rounding(points)), 1e-6 * np.minimum(size, across) * (across < np.inf)
     )
     allowed = np.minimum(rounded, np.minimum(1e-3 * size, 1e-2 * across))
     if (refused := -gap > allowed + 4 * (moved + ROUNDING * np.abs(x).max()) + 1e-100).any():
-        domain._check_at(build, t)
+        domain._check_at(build, times, who)
         when = times[refused.argmax()] * (-1 if build.backwards else 1) + 0
         raise ValueError(
             f"{name} = {np.squeeze(points[:, refused.argmax()])} lies outside the domain at "
             f"t = {when:g}; give only points inside it or on its boundary"
         )
     for attempt in range(8):  # at a corner there is more than one face to get behind
-        gap, _, normal = region.nearest(times, points, normals=True)
+        gap, _, normal = region.nearest(times, points, normals=True, who=who)
         points = points + np.where(gap < 0, gap - attempt * ROUNDING / 4 * size, 0.0) * normal
     x = x.copy()
     x[:, outside] = points
@@ -53,19 +56,19 @@ def _rounding(x: Floats) -> Floats:
     return error
 
 
-def width(region: Group, t: Floats, x: Floats) -> float:
+def width(region: Group, t: Floats, x: Floats, who: Who) -> float:
     """Return how wide the domain is around the points, or 0 if it has only one flat face."""
     widths = []
     for face in region.faces():
-        size = face.radius.exact(t).max() if isinstance(face, Sphere) else face.size
-        widths.append(min(np.abs(face.nearest(t, x).gap).max(), size))
+        size = face.radius.exact(t, who).max() if isinstance(face, Sphere) else face.size
+        widths.append(min(np.abs(face.nearest(t, x, who=who).gap).max(), size))
         widths += [size] if size < np.inf else []
     return float(max(widths)) if len(widths) > 1 else 0.0
 
 
-def thickness(region: Group, t: Floats, x: Floats) -> float:
+def thickness(region: Group, t: Floats, x: Floats, who: Who) -> float:
     """Return the least distance between two faces that look at each other across a point."""
-    found = [face.nearest(t, x, normals=True) for face in islice(region.faces(), 2048)]
+    found = [face.nearest(t, x, normals=True, who=who) for face in islice(region.faces(), 2048)]
     gaps, normals = np.hstack([f.gap for f in found]), np.hstack([f.normal for f in found])
     across = np.where(gaps >= 0, gaps, np.inf) + np.where(gaps >= 0, gaps, np.inf)[:, None]
     return float(across.min(where=(normals.T @ normals < -0.99) & (across > 0), initial=np.inf))

@@ -70,17 +70,21 @@ class Walker:
 
     def _advance(self, until: Values) -> None:
         paths, frame = self.paths, self._walk.frame
-        paths.goal[:] = np.minimum(until, frame.longest)
-        queue = ((paths.face == INSIDE) & (paths.t < paths.goal)).nonzero()[0]
+        goal, tables = np.minimum(until, frame.longest), self.lanes.tables.values()
+        queue = ((paths.face == INSIDE) & (paths.t < goal)).nonzero()[0]
         if not queue.size:
             return
         if self._walk.in_logs:
             prices, before = paths.x.copy(), paths.t.copy()
             np.log(prices, out=paths.x)
-        while (queue := self._sorting.next_round(queue) if self._sorting else queue).size:
-            self._watch.queued = len(queue)
-            self.lanes.walk(queue, self._wave, self._walk.steps.calls_python)
-            queue = queue if self._sorting else queue[:0]
+        while queue.size:
+            paths.goal[:] = goal
+            for table in tables:
+                queue = table.cover(queue)
+            self._run(queue)
+            queue = (
+                ((paths.face == INSIDE) & (paths.t < goal)).nonzero()[0] if tables else queue[:0]
+            )
         if self._walk.in_logs:
             paths.x[:] = np.where(paths.t == before, prices, np.exp(paths.x))
         if frame.t_max == np.inf:
@@ -89,6 +93,12 @@ class Walker:
             if frame.t_max == np.inf:
                 raise never_ending("some paths run off to infinity")
             raise ValueError(f"the process overflows by t = {frame.t_max:.6g}; lower t_max")
+
+    def _run(self, queue: Ints) -> None:
+        while (queue := self._sorting.next_round(queue) if self._sorting else queue).size:
+            self._watch.queued = len(queue)
+            self.lanes.walk(queue, self._wave, self._walk.steps.calls_python)
+            queue = queue if self._sorting else queue[:0]
 
     def finish(self) -> None:
         project_exits(self._walk.region, self.paths, self._walk.frame.delta, self._walk.in_logs)

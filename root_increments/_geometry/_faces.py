@@ -8,6 +8,7 @@ import numpy as np
 
 from .._curve._frame import Frame
 from .._lanes._program import lane_pass
+from .._per_path import FIRST_PATH, Who
 from .._process._reach import FACE, GAP
 from .._types import Floats
 from .._vectorise import each
@@ -26,6 +27,10 @@ class Side(Face):
     level: Parameter
     is_flat = True
 
+    @property
+    def family(self) -> object:
+        return self.axis
+
     def offer(self, probe: Probe, reach: Floats, how: int, depth: int = 0) -> None:
         if not probe.takes_sides:
             return super().offer(probe, reach, how)
@@ -37,9 +42,9 @@ class Side(Face):
         direction[self.axis] = 1.0
         Plane(self.index, self.sign, Constant(direction), self.level).locate(probe, located)
 
-    def project(self, t: Floats, x: Floats) -> Floats:
+    def project(self, t: Floats, x: Floats, who: Who = None) -> Floats:
         projected = x.copy()
-        projected[self.axis] = self.level.peek(t)[0]
+        projected[self.axis] = self.level.peek(t, who)[0]
         return projected
 
     def landmarks(self, t: Floats, dim: int) -> Floats:
@@ -57,6 +62,14 @@ class Plane(Face):
     def __post_init__(self) -> None:
         self.is_oriented = isinstance(self.direction, Constant)
 
+    @property
+    def family(self) -> object:
+        if not isinstance(self.direction, Constant):
+            return self
+        direction = self.direction.value[:, 0].round(12)
+        axes = np.flatnonzero(direction)
+        return int(axes[0]) if len(axes) == 1 else tuple(direction * np.sign(direction[axes[0]]))
+
     def locate(self, probe: Probe, located: Floats) -> None:
         rows, turns = (self.direction.rows(probe), self.offset.rows(probe)), not self.is_oriented
         probe.program.add(_locate_plane, self.index, self.sign, probe.x, *rows, turns, located)
@@ -69,12 +82,16 @@ class Sphere(Face):
     first_radius: float = np.inf
 
     def bind(self, frame: Frame) -> Self:
-        radius = self.radius.peek(np.array([frame.t0])).item()
+        radius = self.radius.peek(np.array([frame.t0]), FIRST_PATH).item()
         return replace(super().bind(frame), first_radius=radius if radius > 0 else frame.extent)
 
     @property
     def size(self) -> float:
         return self.radius.value.item() if isinstance(self.radius, Constant) else self.first_radius
+
+    @property
+    def family(self) -> object:
+        return self.center.value.tobytes() if isinstance(self.center, Constant) else self
 
     def landmarks(self, t: Floats, dim: int) -> Floats:
         return self.center.exact(t).T + np.array([[-1], [1]]) * self.radius.exact(t)

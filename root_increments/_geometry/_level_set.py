@@ -8,6 +8,7 @@ import numpy as np
 from .._callbacks import Callback, state_argument
 from .._curve._frame import Frame
 from .._lanes._program import lane_pass
+from .._per_path import FIRST_PATH, Who, among
 from .._process._motion import norm
 from .._process._reach import FACE, GAP, offer
 from .._types import Floats
@@ -54,23 +55,26 @@ class LevelSet(Face):
             probe.ray is not None,
         )
 
+        everyone = probe.who()
+
         def evaluate(n: int) -> None:
-            located[GAP, :n] = gap = self._distance(t[:n], x[:, :n], lenient)
+            who = among(everyone, slice(n))
+            located[GAP, :n] = gap = self._distance(t[:n], x[:, :n], lenient, who)
             located[FACE, :n], located[APPROACH, :n], located[BEND, :n] = (
                 self.index,
                 self.max_speed,
                 0,
             )
             if normals:
-                located[NORMAL:, :n], slope = self._normal(t[:n], x[:, :n], gap)
+                located[NORMAL:, :n], slope = self._normal(t[:n], x[:, :n], gap, who=who)
                 if casts:  # the function may understate the distance, and Newton's step does not
                     located[BEND, :n] = gap / slope
 
         probe.program.call(evaluate)
 
-    def project(self, t: Floats, x: Floats) -> Floats:
+    def project(self, t: Floats, x: Floats, who: Who = None) -> Floats:
         for _ in range(2):
-            normal, slope = self._normal(t, x, gap := self._distance(t, x))
+            normal, slope = self._normal(t, x, gap := self._distance(t, x, who=who), who=who)
             x = x + gap / slope * normal
         return x
 
@@ -92,33 +96,35 @@ class LevelSet(Face):
 
     def check(self, frame: Frame, x: Floats) -> None:
         t = frame.t0 + frame.span * np.array([0.0, 0.07, 0.31, 0.83])
-        distances = self._distance(t, x[:, [0] * len(t)], lenient=True)
+        distances = self._distance(t, x[:, [0] * len(t)], True, FIRST_PATH)
         if self.max_speed == 0 and np.ptp(distances) > frame.margin:
             raise ValueError(
                 "distance changes with time, so give Implicit the boundary's max_speed"
             )
 
-    def check_overrun(self, t: Floats) -> None:
+    def check_overrun(self, t: Floats, who: Who) -> None:
         raise ValueError(
             f"a path was outside the Implicit domain at t = {t[0]:.6g}: either distance overstates "
             "the distance to the boundary (scale it down), or max_speed is too low"
         )
 
-    def _distance(self, t: Floats, x: Floats, lenient: bool = False) -> Floats:
+    def _distance(self, t: Floats, x: Floats, lenient: bool = False, who: Who = None) -> Floats:
         x = state_argument(x)
         return self.sign * (
-            self.function.lenient(t, x) if lenient else self.function(t, x, finite=False)
+            self.function.lenient(t, x, who=who)
+            if lenient
+            else self.function(t, x, finite=False, who=who)
         )
 
     def _normal(
-        self, t: Floats, x: Floats, gap: Floats, lenient: bool = False
+        self, t: Floats, x: Floats, gap: Floats, lenient: bool = False, who: Who = None
     ) -> tuple[Floats, Floats]:
         """Return the outward normal and the function's slope along it."""
         fall, least = np.empty(x.shape), self.resolution or 1e-8 * norm(x) + 1e-100
         for axis in range(len(x)):
             moved = x.copy()
             moved[axis] += np.maximum(least, 2.0**-44 * np.abs(x[axis]))
-            fall[axis] = (gap - self._distance(t, moved, lenient)) / (moved[axis] - x[axis])
+            fall[axis] = (gap - self._distance(t, moved, lenient, who)) / (moved[axis] - x[axis])
         fall[0] += 1e-100
         slope = norm(fall)
         return fall / slope, np.maximum(slope, 1e-3)

@@ -11,9 +11,11 @@ import numpy as np
 
 from .._callbacks import Callback
 from .._curve._cells import read
-from .._curve._curve import NO_KNOTS, Curve
-from .._curve._feed import Feed
-from .._curve._frame import Frame, just_after
+from .._curve._curve import Curve
+from .._curve._feed import feed
+from .._curve._frame import INSTANT, ROUNDING, Frame, just_after
+from .._curve._spans import NO_KNOTS, Recipe
+from .._per_path import FIRST_PATH, Who, among
 from .._types import Floats
 from ._probe import Probe
 
@@ -22,7 +24,7 @@ Transform: TypeAlias = Callable[[Floats], Floats]
 
 @dataclass(eq=False)
 class Constant:
-    value: Floats  # (m, 1)
+    value: Floats  # (m, 1), or (m, n_paths)
     margin = 0.0
 
     def bind(self, frame: Frame) -> "Constant":
@@ -31,14 +33,27 @@ class Constant:
     def transformed(self, transform: Transform) -> "Constant":
         return Constant(transform(self.value))
 
-    def peek(self, t: Floats) -> Floats:
-        return self.value
+    def peek(self, t: Floats, who: Who = None) -> Floats:
+        if self.value.shape[1] == 1:
+            return self.value
+        if who is None:
+            raise TypeError("the domain has walls for each path, and there are no paths here")
+        return self.value.take(who, axis=1)
 
     exact = peek
 
     def rows(self, probe: Probe) -> Floats:
         rows = probe.rows(3, len(self.value))
-        rows[0] = self.value
+
+        def gather(n: int) -> None:
+            rows[0, :, :n] = self.peek(probe.t, among(probe.who(), slice(n)))
+
+        if self.value.shape[1] == 1:
+            rows[0] = self.value
+        elif probe.lanes:
+            probe.lanes.own_rows(self.peek(probe.t, probe.lanes.paths.who), rows[0])
+        else:
+            probe.program.call(gather)
         return rows
 
 
@@ -59,52 +74,73 @@ class Moving:
         if self.max_speed is not None:
             self._check_speed(frame, self.max_speed)
             return replace(self, frame=frame)
+        # A wall of each path's own is called at every step, and its table only bounds its speed.
+        # That table's error then counts by its square.
+        own, error = self.callback.own, frame.margin / 2
+        error = min(500 * frame.delta, (frame.delta * frame.extent) ** 0.5 / 2) if own else error
         # Far from the paths a wall may be followed less closely, or a pole would never fit.
-        tolerance = (frame.margin / 2, frame.margin / (1e3 * frame.extent), frame.centre)
+        tolerance = (error, error / (500 * frame.extent), frame.centre)
         if not self.is_length:
-            tolerance = (frame.margin / (4 * (frame.extent + abs(frame.centre))), 0.0, 0.0)
-        curve = Curve(self.callback, frame, tolerance, self.breaks, self.transform)
-        return replace(self, curve=curve, margin=frame.margin)
+            tolerance = (error / (2 * (frame.extent + abs(frame.centre))), 0.0, 0.0)
+        curve = Curve(Recipe(self.callback, frame, tolerance, self.breaks, self.transform))
+        return replace(self, frame=frame, curve=curve, margin=0.0 if own else frame.margin)
 
     def transformed(self, transform: Transform) -> "Moving":
         return replace(self, transform=transform)
 
-    def exact(self, t: Floats) -> Floats:
+    def exact(self, t: Floats, who: Who = None) -> Floats:
         """Return the value just after t, which is the one that counts at a jump."""
-        return self._finish(self.callback(just_after(t), finite=False))
+        return self._finish(self.callback(just_after(t), finite=False, who=who))
 
-    def peek(self, t: Floats) -> Floats:
+    def peek(self, t: Floats, who: Who = None) -> Floats:
         """Return the value at t, or NaN."""
-        return self._finish(self.callback.lenient(t))
+        return self._finish(self.callback.lenient(t, who=who))
+
+    @property
+    def calls_python(self) -> bool:
+        return self.max_speed is not None or self.callback.own is not None
 
     def rows(self, probe: Probe) -> Floats:
         rows, t, stop = probe.rows(3, *self.callback.shape or (1,)), probe.t, probe.stop
-        if self.curve is not None:
-            Feed(probe.program, self.curve, t).add(probe.program, read, t, False, rows, stop)
-            return rows
-        rows[1:], lenient = self.max_speed or 0.0, probe.lenient
+        rows[1:], own = self.max_speed or 0.0, self.callback.own
+        if self.curve is not None and (probe.lanes or not own):
+            table = feed(probe.program, self.curve, t, probe.lanes)
+            table.add(probe.program, read, t, False, rows, stop)
+            if not own:
+                return rows
+        everyone, read_at = probe.who() if own else None, self.peek if probe.lenient else self.exact
 
         def evaluate(n: int) -> None:
+            who = among(everyone, slice(n))
             if self.frame is None:
-                rows[0, :, :n] = self.peek(just_after(t[:n])) if lenient else self.exact(t[:n])
+                rows[0, :, :n] = read_at(just_after(t[:n]) if probe.lenient else t[:n], who)
                 return
-            when, until = self._when(t[:n], self.frame.t_max)
-            rows[0, :, :n] = self._finish(self.callback(when, finite=False))
+            when, until = self._when(t[:n], who, self.frame.t_max)
+            rows[0, :, :n] = self._finish(self.callback(when, finite=False, who=who))
             np.minimum(stop[:n], until, out=stop[:n])
 
         probe.program.call(evaluate)
         return rows
 
-    def _when(self, t: Floats, t_max: float) -> tuple[Floats, Floats]:
+    def _next_break(self, t: Floats, who: Who) -> Floats:
+        following = np.append(self.breaks, np.inf)
+        following = following[self.breaks.searchsorted(t)] if self.breaks.size else following
+        if who is not None and (own := self.callback.breaks_of(who)).size:
+            return np.minimum(following, own.min(1, where=own >= t[:, None], initial=np.inf))
+        return following
+
+    def _when(self, t: Floats, who: Who, t_max: float) -> tuple[Floats, Floats]:
         """Return the times to read at, and until when the speed holds. A break is an instant."""
-        after, following = just_after(t), np.r_[self.breaks, np.inf][self.breaks.searchsorted(t)]
-        when = np.where(t < t_max, after, -just_after(-t))
+        following, start = self._next_break(t, who), t.min()
+        after = t * (1 + 2.0**-52) + INSTANT if start >= 0 else just_after(t)
+        when = np.where(t < t_max, after, -just_after(-t)) if t.max() >= t_max else after
         return np.where(following == t, t, when), np.maximum(following, after)
 
-    def check_overrun(self, t: Floats) -> None:
+    def check_overrun(self, t: Floats, who: Who) -> None:
         if self.max_speed is None:
             return
-        if (unexplained := t[~np.isin(t, np.r_[self.breaks, just_after(self.breaks)])]).size:
+        lately = t - np.maximum(ROUNDING * np.abs(t), INSTANT)
+        if (unexplained := t[self._next_break(lately, who) > t]).size:
             raise self._too_fast(unexplained[0])
 
     def _too_fast(self, t: float) -> ValueError:
@@ -122,9 +158,9 @@ class Moving:
         """Catch a false claim early. Walks also refuse a path that the wall has overtaken."""
         lengths = (frame.span, min(frame.t_max - frame.t0, 64 * frame.span))
         t = frame.t0 + np.unique(np.outer(lengths, np.linspace(1e-9, 1 - 1e-9, 4096)))
-        level = self.peek(t)[0]
+        level = self.peek(t, FIRST_PATH)[0]
         excess = np.abs(np.diff(level)) - max_speed * np.diff(t) * (1 + 1e-9)
-        spans_break = self.breaks.searchsorted(t[:-1]) < self.breaks.searchsorted(t[1:], "right")
+        spans_break = self._next_break(t[:-1], FIRST_PATH.repeat(len(excess))) <= t[1:]
         too_fast = (excess > frame.margin) & ~spans_break
         if too_fast.any():
             raise self._too_fast(t[too_fast.argmax()])

@@ -11,6 +11,7 @@ import numpy as np
 from .._jit import device
 from .._lanes._paths import Lanes
 from .._lanes._program import Program, lane_pass
+from .._per_path import Who
 from .._process._motion import AXIS_NOISE, AXIS_SLACK, DOWN, NOISE, SLACK, SPEED, UP, Motion
 from .._process._reach import FACE, GAP, OTHER_TIGHT, OTHER_URGENT, TIGHT, URGENT, offer
 from .._types import Floats
@@ -39,6 +40,8 @@ class Probe:
         The lanes that the points belong to, if faces may remember things about their paths.
     doubts
         Whether the points may lie outside. If not, a face need not find out which side they are on.
+    who
+        The row of each point's path, if not that of the lanes.
     """
 
     def __init__(
@@ -56,8 +59,9 @@ class Probe:
         lenient: bool = False,
         lanes: Lanes | None = None,
         doubts: bool = False,
+        who: Who = None,
     ) -> None:
-        self.doubts = doubts
+        self.doubts, self._who = doubts, who
         self.program, self.t, self.x, self.ray = program, t, x, ray
         self.stop = self.rows() if stop is None else stop
         self.motion = motion or Motion(len(x), len(t))
@@ -69,6 +73,9 @@ class Probe:
         self._picks = Program()
         self.is_alone = False  # whether there is only one face to measure
         self._spares: dict[int, Floats] = {}
+
+    def who(self) -> Who:
+        return self.lanes.who if self.lanes else self._who
 
     def rows(self, *shape: int) -> Floats:
         return np.zeros((*shape, len(self.t)))

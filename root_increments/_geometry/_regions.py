@@ -9,8 +9,8 @@ import numpy as np
 
 from .._curve._frame import Frame
 from .._lanes._program import Program, lane_pass
-from .._process._motion import AXIS_NOISE, SLACK
-from .._process._reach import FACE, FIRST, GAP, JOIN, MEET, OTHER_TIGHT, TIGHT
+from .._per_path import Who
+from .._process._reach import FACE, FIRST, GAP, JOIN, MEET, TIGHT
 from .._types import Bools, Floats, Ints
 from .._vectorise import each, where
 from ._parameter import Moving
@@ -58,19 +58,23 @@ class Region(ABC):
         return probe.finish(picking)
 
     def nearest(
-        self, t: Floats, x: Floats, normals: bool = False, lenient: bool = False
+        self, t: Floats, x: Floats, normals: bool = False, lenient: bool = False, who: Who = None
     ) -> Nearest:
         """With `lenient`, the distance is NaN at times where the boundary is undefined."""
         n, dim = max(len(t), x.shape[1]), len(x)
         points, program = np.empty((1 + dim, min(n, _CHUNK) + 8)), Program()
-        probe = self.measure(
-            Probe(program, points[0], points[1:], normals=normals, lenient=lenient, doubts=True)
+        own = None if who is None else np.empty(points.shape[1], np.int64)
+        probe = Probe(
+            program, points[0], points[1:], normals=normals, lenient=lenient, doubts=True, who=own
         )
+        self.measure(probe)
         found = np.empty((2 + dim * normals, n))
         for first in range(0, n, _CHUNK):
             part, count = slice(first, first + _CHUNK), min(n - first, _CHUNK)
             points[0, :count] = t[part] if len(t) > 1 else t
             points[1:, :count] = x[:, part] if x.shape[1] > 1 else x
+            if own is not None and who is not None:
+                own[:count] = who[part] if len(who) > 1 else who
             program.run(count)
             found[:2, part] = probe.reach[:2, :count]
             found[2:, part] = probe.nearest[NORMAL : NORMAL + dim * normals, :count]
@@ -132,13 +136,18 @@ class Face(Region):
 
     @property
     def calls_python(self) -> bool:
-        live = (isinstance(p, Moving) and p.max_speed is not None for p in vars(self).values())
+        live = (isinstance(p, Moving) and p.calls_python for p in vars(self).values())
         return any(live) or any(s and callable(s.reactivity) for s in self.surfaces)
 
     @property
     def size(self) -> float:
         """The length over which the face is far from flat."""
         return np.inf
+
+    @property
+    def family(self) -> object:
+        """Faces of one family are parallel."""
+        return self
 
     def margin(self, dim: int) -> float:
         """Return how far the face's tables may be off."""
@@ -148,19 +157,19 @@ class Face(Region):
     def owns(self, faces: Ints) -> Bools:
         return faces == self.index
 
-    def project(self, t: Floats, x: Floats) -> Floats:
+    def project(self, t: Floats, x: Floats, who: Who = None) -> Floats:
         """Return the nearest points of the face, or NaN where it is undefined."""
-        gap, _, normal = self.nearest(t, x, normals=True, lenient=True)
+        gap, _, normal = self.nearest(t, x, normals=True, lenient=True, who=who)
         return x + gap * normal
 
     def check(self, frame: Frame, x: Floats) -> None:
         """Raise if the face is seen not to be what the user says, from the starts `x`."""
 
-    def check_overrun(self, t: Floats) -> None:
+    def check_overrun(self, t: Floats, who: Who) -> None:
         """Raise if only a false promise of the user's can have left paths outside at t."""
         for parameter in vars(self).values():
             if isinstance(parameter, Moving):
-                parameter.check_overrun(t)
+                parameter.check_overrun(t, who)
 
 
 @dataclass(eq=False)
@@ -207,11 +216,16 @@ class Group(Region):
     def add_creases(self, probe: Callable[..., Probe], distance: Floats) -> None:
         for member in self.members:
             member.add_creases(probe, distance)
-        if self.is_union:  # two faces meet no nearer than the second nearest is
-            own = probe(runner_up=True)
-            own.motion.axes[AXIS_NOISE], own.motion.overall[SLACK] = 1.0, 0.0
-            unsigned = Group(tuple(map(_two_sided, self.faces()))).measure(own)
-            own.program.add(_lower_to_reciprocal, unsigned.reach[OTHER_TIGHT], distance)
+        if not self.is_union:
+            return
+        # Two faces meet no nearer than the second nearest is, and parallel ones never do.
+        families: dict[object, list[Region]] = {}
+        for face in self.faces():
+            families.setdefault(face.family, []).append(_two_sided(face))
+        nearest = np.empty_like(distance)
+        for i, members in enumerate(families.values() if len(families) > 1 else ()):
+            own = Group(tuple(members)).measure(probe())
+            own.program.add(_lower_to_second, own.reach[GAP], i == 0, nearest, distance)
 
 
 def _two_sided(face: Face) -> Group:
@@ -268,9 +282,10 @@ def _further(n: int, whole: Floats, doubts: bool, uncut: Floats) -> None:
 
 
 @lane_pass
-def _lower_to_reciprocal(n: int, tight: Floats, distance: Floats) -> None:
+def _lower_to_second(n: int, gap: Floats, afresh: bool, nearest: Floats, distance: Floats) -> None:
     for k in each(n):
-        distance[k] = min(distance[k], 1 / tight[k])
+        before = where(afresh, np.inf, nearest[k])
+        distance[k], nearest[k] = min(distance[k], max(before, gap[k])), min(before, gap[k])
 
 
 @lane_pass

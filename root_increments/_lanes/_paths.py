@@ -1,7 +1,8 @@
 """A block of paths, and the lanes in which they take turns."""
 
+from functools import cached_property
 from math import prod
-from typing import TypeAlias
+from typing import Protocol, TypeAlias
 
 import numpy as np
 
@@ -24,6 +25,11 @@ def select(parameters: Parameters, paths: slice | Ints) -> Parameters:
     return {name: v if v.shape[-1] == 1 else v[..., paths] for name, v in parameters.items()}
 
 
+class Covering(Protocol):
+    def cover(self, queue: Ints) -> Ints:
+        """Make ready for some of these paths, lower their goals to suit, and return them."""
+
+
 class _State:
     """Rows of one array. Lanes store all but the last two, and load all but the first two.
 
@@ -43,6 +49,9 @@ class Paths(_State):
         super().__init__(np.empty((len(x) + 6, len(seeds))))
         self.face[:], self.steps[:], self.seed[:], self.t[:], self.x[:] = INSIDE, 0, seeds, t, x
         self.parameters = parameters
+        self.who: Ints | None = None
+        if "who" in parameters:
+            self.who = np.broadcast_to(parameters["who"], len(seeds)).astype(np.int64)
 
     def __len__(self) -> int:
         return len(self.t)
@@ -60,6 +69,12 @@ class Lanes(_State):
         self._traffic = np.empty((2, 2, self.stride + 1), np.uint64)
         self._exchanges = Program()
         self._exchange(self.state, paths.state, len(self.state) - 2, 2)
+        self.tables: dict[object, Covering] = {}
+
+    @cached_property
+    def who(self) -> Ints | None:
+        who = self.paths.who
+        return None if who is None else self.per_path(who.view(np.float64)).view(np.int64)
 
     def rows(self, *shape: int) -> Floats:
         return np.zeros((*shape, self.stride))
@@ -70,8 +85,12 @@ class Lanes(_State):
         if values.shape[-1] == 1:
             rows[...] = values
         else:
-            self._exchange(rows, np.array(values, np.float64, order="C"), 0, 0)
+            self.own_rows(values, rows)
         return rows
+
+    def own_rows(self, values: Floats, rows: Floats) -> None:
+        """Keep `rows` filled with each lane's own values."""
+        self._exchange(rows, np.array(values, np.float64, order="C"), 0, 0)
 
     def carry(self, memory: Floats) -> Floats:
         """Return rows that follow a path from lane to lane, and end up in `memory`."""

@@ -9,8 +9,8 @@ from math import sqrt
 import numpy as np
 
 from .._curve._cells import integrate, invert_integral, read
-from .._curve._curve import Rate
-from .._curve._feed import Feed
+from .._curve._curve import Curve
+from .._curve._feed import feed
 from .._lanes._arithmetic import expm1, log1p
 from .._lanes._paths import Lanes
 from .._lanes._program import Program, lane_pass
@@ -20,6 +20,9 @@ from ._motion import AXIS_NOISE, AXIS_SLACK, DIAGONAL, DOWN, SCALE, UP, Motion, 
 from ._reach import LOOSEST, TIGHT, URGENT
 
 LIMIT, AVAILABLE = range(2)
+# With a negative theta a step lasts at most 0.3 / |theta|. Then time runs at most so much faster
+# than the clock, and 1 - sqrt(1 + 2 theta s) is at most so many times |theta| s.
+_REPELLED_TIME, _REPELLED_PACE, _REPELLED_CHORD = 0.3, 1.83, 1.15
 
 
 @dataclass
@@ -56,7 +59,7 @@ class Arithmetic:
         self._volatility = lanes.per_path(p["volatility"]) if matrix.size else self._scale
         if matrix.size:
             motion.largest = lanes.per_path(p["largest"])
-        self.is_shared = all(values.shape[-1] == 1 for values in p.values())
+        self.is_shared = all(values.shape[-1] == 1 for name, values in p.items() if name != "who")
         self._prepare(program, stop)
 
     def _prepare(self, program: Program, stop: Floats) -> None:
@@ -106,14 +109,17 @@ class MeanReverting(Arithmetic):
 
     def _prepare(self, program: Program, stop: Floats) -> None:
         super()._prepare(program, stop)
-        lanes, self.motion.pace = self._lanes, (0.0, 1.0)
-        self._theta = lanes.per_path(lanes.paths.parameters["theta"])[0]
-        self.motion.restoring = self._theta
+        lanes, theta = self._lanes, self._lanes.paths.parameters["theta"]
+        self._theta, self._repels = lanes.per_path(theta)[0], theta.min() < 0
+        self.motion.restoring = lanes.per_path(np.maximum(theta, 0.0))[0]
+        self.motion.pace = 0.0, _REPELLED_PACE if self._repels else 1.0
         self._mean = lanes.per_path(lanes.paths.parameters["mean"])
         program.add(_reverting_motion, lanes.x, self._theta, self._mean, self.motion.axes)
 
     def add_clock(self, program: Program, step: Step, reach: Floats) -> None:
         program.add(_reverting_clock, step.t, self._theta, step.window)
+        if self._repels:
+            program.add(_stretch, self._theta, reach)
 
     def add_move(self, program: Program, step: Step) -> None:
         kick, elapsed = self._kick(program, step), self._lanes.rows()
@@ -129,15 +135,15 @@ class TimeDependent(Arithmetic):
 
     def __init__(
         self,
-        drift: Rate | None,
-        variance: Rate | None,
+        drift: Curve | None,
+        variance: Curve | None,
         program: Program,
         lanes: Lanes,
         stop: Floats,
     ) -> None:
         super().__init__(program, lanes, stop)
-        self._drifts = drift and Feed(program, drift, lanes.t)
-        self._variances = variance and Feed(program, variance, lanes.t)
+        self._drifts = drift and feed(program, drift, lanes.t, lanes)
+        self._variances = variance and feed(program, variance, lanes.t, lanes)
         if self._drifts:
             self._drifts.add(program, read, lanes.t, True, self.motion.axes[:3], stop)
         if self._variances:
@@ -256,15 +262,24 @@ def _reverting_motion(n: int, x: Floats, theta: Floats, mean: Floats, axes: Floa
     """The pull is at most what it is now, and the whole move is shrunk towards the start."""
     for i in range(len(x)):
         for k in each(n):
-            velocity = theta[k] * (mean[i, k] - x[i, k])
+            velocity = min(theta[k], _REPELLED_CHORD * theta[k]) * (mean[i, k] - x[i, k])
             axes[DOWN, i, k], axes[UP, i, k] = max(-velocity, 0.0), max(velocity, 0.0)
 
 
 @lane_pass
 def _reverting_clock(n: int, t: Floats, theta: Floats, window: Floats) -> None:
     for k in each(n):
-        window[LIMIT, k] = limit = min(window[LIMIT, k], t[k] + 50 / theta[k])  # a finite clock
+        longest = max(50 / theta[k], -_REPELLED_TIME / theta[k])  # 50 keeps the clock finite
+        window[LIMIT, k] = limit = min(window[LIMIT, k], t[k] + longest)
         window[AVAILABLE, k] = expm1(2 * theta[k] * (limit - t[k])) / (2 * theta[k])
+
+
+@lane_pass
+def _stretch(n: int, theta: Floats, reach: Floats) -> None:
+    """A negative theta stretches the whole move, which uses up a share of any room."""
+    for row in range(URGENT, len(reach), 2):
+        for k in each(n):
+            reach[row, k] = max(reach[row, k], 0.0) - _REPELLED_CHORD * min(theta[k], 0.0)
 
 
 @lane_pass

@@ -8,10 +8,12 @@ from typing import TypeAlias
 import numpy as np
 
 from .._callbacks import Callback
-from .._curve._curve import Rate
+from .._curve._curve import Curve
 from .._curve._frame import Frame
+from .._curve._spans import NO_KNOTS, Recipe
 from .._lanes._paths import Lanes, Parameters
 from .._lanes._program import Program
+from .._per_path import FIRST_PATH
 from .._types import Floats
 from ._dynamics import Arithmetic, Geometric, MeanReverting, TimeDependent
 from ._motion import norm
@@ -38,6 +40,21 @@ class Model:
         return p["matrix"].shape[1] if "matrix" in p else self.dim
 
     @property
+    def lengths(self) -> dict[str, int]:
+        """The number of paths that each argument has values for."""
+        names = {
+            "drift": "mu" if self.kind is Geometric else "drift",
+            "theta": "theta",
+            "mean": "mean",
+        }
+        varied = ((name, v.shape[-1]) for name, v in self.parameters.items() if v.shape[-1] > 1)
+        return {names.get(name, "sigma"): length for name, length in varied}
+
+    @property
+    def repels(self) -> bool:
+        return self.kind is MeanReverting and bool(self.parameters["theta"].min() < 0)
+
+    @property
     def has_drift(self) -> bool:
         steady = self.kind in (Geometric, MeanReverting) or self.drift is not None
         return steady or bool(self.parameters["drift"].any())
@@ -56,10 +73,11 @@ class Model:
             return self.kind
         drift = variance = None
         if self.drift:
-            drift = Rate(self.drift, frame, (frame.margin / frame.span / 16, 1e-10, 0.0))
+            tolerance = frame.margin / frame.span / 16, 1e-10
+            drift = _rate(self.drift, frame, *tolerance, None)
         if self.sigma:
-            tolerance = (frame.margin**2 / frame.span, min(1e-9, frame.margin / frame.extent), 0.0)
-            variance = Rate(self.sigma, frame, tolerance, transform=np.square)
+            tolerance = frame.margin**2 / frame.span, min(1e-9, frame.margin / frame.extent)
+            variance = _rate(self.sigma, frame, *tolerance, np.square)
         return partial(TimeDependent, drift, variance)
 
     def typical(self, t0: float, x: Floats, length: float, horizon: float) -> tuple[float, float]:
@@ -90,10 +108,24 @@ class Model:
         ):
             size = np.full(elapsed.shape, constant)
             if function:
-                size = norm(np.atleast_2d(function.lenient(t0 + 0.77 * elapsed)))
+                size = norm(np.atleast_2d(function.lenient(t0 + 0.77 * elapsed, who=FIRST_PATH)))
             gains = np.nan_to_num(size, posinf=0.0) ** (1 / power) * elapsed / 2
             sizes.append(np.cumsum(gains) ** power)
         # If it never is, what counts is the time by which most of the moving is done.
         covered = sizes[0] + sizes[1]
         at = int(np.searchsorted(covered, min(length, 0.9 * covered[-1])))
         return float(sizes[0][at] / elapsed[at] ** 0.5), float(sizes[1][at] / elapsed[at])
+
+
+def _rate(
+    function: Callback,
+    frame: Frame,
+    atol: float,
+    rtol: float,
+    transform: Callable[[Floats], Floats] | None,
+) -> Curve:
+    """Tables for each path are only as close as delta needs, since each serves just once."""
+    looser = 128 if function.own else 1
+    return Curve(
+        Recipe(function, frame, (looser * atol, looser * rtol, 0.0), NO_KNOTS, transform, True)
+    )

@@ -12,6 +12,7 @@ from .. import _checks
 from .._barrier._radial import MAX_DIM
 from .._callbacks import Callback
 from .._lanes._paths import Parameters
+from .._per_path import agreed_count
 from .._types import Floats, Function
 from ._dynamics import Arithmetic, Geometric, MeanReverting, TimeDependent
 from ._model import Model
@@ -75,7 +76,7 @@ class GeometricBrownian:
 
     def _model(self, dim: int, t0: float) -> Model:
         p, mu = _noise_parameters(np.asarray(self.sigma), dim), _vector("mu", self.mu, dim)
-        path_count({"mu": mu, "sigma": p["volatility"]})
+        agreed_count({"mu": mu.shape[-1], "sigma": p["volatility"].shape[-1]})
         return Model(Geometric, p | {"drift": mu - p["volatility"] ** 2 / 2})
 
 
@@ -83,8 +84,8 @@ class GeometricBrownian:
 class OrnsteinUhlenbeck:
     """``dX = theta (mean - X) dt + sigma dW``, stepped with no discretisation error.
 
-    `theta` is a rate of at least 0, or one per path. `mean` and `sigma` are constants, shaped as
-    the drift and sigma of `Brownian`.
+    `theta` is a rate, or one per path; a negative one pushes away from `mean`. `mean` and `sigma`
+    are constants, shaped as the drift and sigma of `Brownian`.
 
     Examples
     --------
@@ -99,13 +100,12 @@ class OrnsteinUhlenbeck:
         object.__setattr__(self, "theta", _own("theta", self.theta))
         object.__setattr__(self, "mean", _own("mean", self.mean))
         object.__setattr__(self, "sigma", _own_sigma(self.sigma))
-        if np.min(self.theta) < 0:
-            raise ValueError("theta must not be negative; use Diffusion for a repelling drift")
 
     def _model(self, dim: int, t0: float) -> Model:
         p = _noise_parameters(np.asarray(self.sigma), dim)
         # The formulas divide by theta, and no horizon can tell this floor from 0.
-        p["theta"] = np.maximum(_vector("theta", self.theta, 1), 1e-150)
+        theta = _vector("theta", self.theta, 1)
+        p["theta"] = np.where(np.abs(theta) < 1e-150, 1e-150, theta)
         p["mean"], p["drift"] = _vector("mean", self.mean, dim), np.zeros((dim, 1))
         return Model(MeanReverting, p)
 
@@ -140,21 +140,6 @@ class Diffusion:
 
 
 Process: TypeAlias = Brownian | GeometricBrownian | OrnsteinUhlenbeck | Diffusion
-
-
-def path_count(arrays: dict[str, Floats], n_paths: int | None = None) -> int | None:
-    """Return the number of paths on which `n_paths` and all per-path arrays agree."""
-    source = "n_paths"
-    for name, array in arrays.items():
-        name = "sigma" if name in ("scale", "matrix", "volatility", "largest") else name
-        if array.shape[-1] != 1:
-            if n_paths not in (None, array.shape[-1]):
-                raise ValueError(
-                    f"{name} has values for {array.shape[-1]} paths but {source} gives {n_paths}; "
-                    "an array needs one value per path"
-                )
-            n_paths, source = array.shape[-1], name
-    return n_paths
 
 
 def _own(name: str, value: object) -> Floats:

@@ -15,8 +15,9 @@ from .._callbacks import stack
 from .._checks import plain
 from .._lanes._program import Program
 from .._mixing import check_is_due, mixes_paths, mixing_error
+from .._per_path import FIRST_PATH, HINT, PerPath, Who, among
 from .._singular import first_usable_time
-from .._types import Floats, Function
+from .._types import Floats, Function, Ints
 
 _Pass: TypeAlias = Callable[[int], None]
 _FLOAT = np.dtype(np.float64)
@@ -45,7 +46,9 @@ def as_rows(values: Floats) -> Floats:
 
 
 def wrong_shape(name: str, found: tuple[object, ...], wanted: str) -> ValueError:
-    return ValueError(f"{name} returned shape {found}, but for this state it must return {wanted}")
+    return ValueError(
+        f"{name} returned shape {found}, but for this state it must return {wanted}; {HINT}"
+    )
 
 
 class Coefficient(ABC):
@@ -54,13 +57,20 @@ class Coefficient(ABC):
     found: tuple[int, ...]
 
     def __init__(self, name: str, function: Function, form: Form) -> None:
-        self.name, self._function, self._form = name, function, form
+        self.name, self._form = name, form
+        self.own = function if isinstance(function, PerPath) else None
+        self._function = self.own.function if self.own else function
         self._dtype = _FLOAT if form.is_rule else form.y0.dtype
         self._earliest = first_usable_time(self._at_start, form.t0)
 
     @abstractmethod
     def _trial(self, t: float) -> Floats:
         """Call the function at the first start."""
+
+    def _args(self, who: Ints | int | None) -> tuple[object, ...]:
+        if self.own is None or who is None:
+            return self._form.args
+        return (*self._form.args, *self.own._values_of(who))
 
     def _at_start(self, times: Floats) -> Floats:
         values = []
@@ -87,16 +97,22 @@ class Coefficient(ABC):
             )
         return values.astype(self._dtype)
 
-    def values(self, y: Floats, t: Floats) -> Floats:
+    def values(self, y: Floats, t: Floats, who: Who) -> Floats:
         """Return a new array of shape (*shape, k), or (*shape, 1) if all paths agree."""
-        return self._values(y.copy(), np.maximum(t, self._earliest)).copy()
+        return self._values(y.copy(), np.maximum(t, self._earliest), who).copy()
 
     @abstractmethod
-    def _values(self, y: Floats, t: Floats) -> Floats:
+    def _values(self, y: Floats, t: Floats, who: Who) -> Floats:
         """As `values`, but the arguments may be spoilt and the result is only lent."""
 
     def add(
-        self, program: Program, y: Floats, t: Floats, out: Floats, column: int | None = None
+        self,
+        program: Program,
+        y: Floats,
+        t: Floats,
+        out: Floats,
+        who: Who,
+        column: int | None = None,
     ) -> None:
         """Add a pass that fills `out`, or one column of it."""
         target, state, earliest = (
@@ -107,7 +123,7 @@ class Coefficient(ABC):
 
         def evaluate(n: int) -> None:
             times = t[:n].copy() if earliest == -np.inf else np.maximum(t[:n], earliest)
-            target[..., :n] = as_rows(self._values(state(y[:, :n]), times))
+            target[..., :n] = as_rows(self._values(state(y[:, :n]), times, among(who, slice(n))))
 
         program.call(self._for_one_lane(y, t, target, evaluate) if len(t) == 1 else evaluate)
 
@@ -122,9 +138,9 @@ class PathByPath(Coefficient):
 
     def _trial(self, t: float) -> Floats:
         y = self._form.y0[0] if self._form.scalar else self._form.y0.copy()
-        return self._numbers(stack(self._function(y, np.float64(t), *self._form.args), 1))
+        return self._numbers(stack(self._function(y, np.float64(t), *self._args(0)), 1))
 
-    def _values(self, y: Floats, t: Floats) -> Floats:
+    def _values(self, y: Floats, t: Floats, who: Who) -> Floats:
         out, function, args = (
             np.empty((*self.shape, len(t)), self._dtype),
             self._function,
@@ -132,7 +148,7 @@ class PathByPath(Coefficient):
         )
         is_number = out.size == len(t)
         for k, point in enumerate(zip(y[0] if self._form.scalar else y.T.copy(), t, strict=True)):
-            result = function(*point, *args)
+            result = function(*point, *(args if who is None else self._args(who[k])))
             out[..., k] = (
                 result if is_number and isinstance(result, float) else self._conformed(result)
             )
@@ -151,7 +167,7 @@ class PathByPath(Coefficient):
 
     def _for_one_lane(self, y: Floats, t: Floats, out: Floats, general: _Pass) -> _Pass:
         """One long path is all calls, so they are stripped to what sdeint's own loop would do."""
-        if self._form.is_complex or self._earliest > -np.inf:
+        if self._form.is_complex or self.own or self._earliest > -np.inf:
             return general
         user, args, shape, conformed = self._function, self._form.args, self.shape, self._conformed
         function = (lambda y, t: user(y, t, *args)) if args else user
@@ -181,7 +197,7 @@ class OnBlocks(Coefficient):
         except (TypeError, ValueError, IndexError) as error:
             error.add_note(
                 f"This came from trying {name} on {self._lengths[0]} paths at once, with the path "
-                "axis last. Write it for that, or use vectorized=False."
+                f"axis last. Write it for that, or use vectorized=False; {HINT}."
             )
             raise
         self._per_path, self._calls = few.shape != many.shape, 0
@@ -195,7 +211,9 @@ class OnBlocks(Coefficient):
 
     def _trial(self, t: float, which: int = 0) -> Floats:
         k = self._lengths[which]
-        return self._raw(np.tile(self._form.y0[:, None], k), np.full(k, t)).copy()
+        return self._raw(
+            np.tile(self._form.y0[:, None], k), np.full(k, t), FIRST_PATH.repeat(k)
+        ).copy()
 
     def require(self, shape: tuple[int, ...]) -> None:
         """A number stands for a constant vector."""
@@ -203,28 +221,28 @@ class OnBlocks(Coefficient):
         super().require(() if broadcasts else shape)
         self.shape = shape
 
-    def _raw(self, y: Floats, t: Floats) -> Floats:
-        result = self._function(y[0] if self._form.scalar else y, t, *self._form.args)
+    def _raw(self, y: Floats, t: Floats, who: Who) -> Floats:
+        result = self._function(y[0] if self._form.scalar else y, t, *self._args(who))
         values = result if type(result) is np.ndarray else stack(result, len(t))
         return values if values.dtype is self._dtype else self._numbers(values)
 
-    def _on_copies(self, y: Floats, t: Floats) -> Floats:
-        return self._shaped(self._raw(y.copy(), t.copy())).copy()
+    def _on_copies(self, y: Floats, t: Floats, who: Who = None) -> Floats:
+        return self._shaped(self._raw(y.copy(), t.copy(), who)).copy()
 
     def _shaped(self, values: Floats) -> Floats:
         if values.ndim or prod(self.shape) == 1:
             return values.reshape(*self.shape, -1)
         return np.full((*self.shape, 1), values)
 
-    def _values(self, y: Floats, t: Floats) -> Floats:
+    def _values(self, y: Floats, t: Floats, who: Who) -> Floats:
         self._calls += 1
         # At the start all paths may stand where mixing cannot show, such as the origin.
         due = check_is_due(self._calls) and not self._form.is_rule
-        values = self._raw(y.copy(), t.copy()).copy() if due else self._raw(y, t)
+        values = self._raw(y.copy(), t.copy(), who).copy() if due else self._raw(y, t, who)
         wanted = (*self.found, len(t)) if self._per_path else self.found
         if values.shape != wanted and not (self._form.is_rule and values.size in (1, len(t))):
             raise wrong_shape(self.name, values.shape, f"shape {wanted}")
         values = self._shaped(values)
-        if due and mixes_paths(self._on_copies, (y, t), values):
+        if due and mixes_paths(self._on_copies, (y, t) if who is None else (y, t, who), values):  # type: ignore[arg-type]
             raise mixing_error(self.name)
         return values

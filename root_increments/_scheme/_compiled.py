@@ -14,7 +14,8 @@ from numba.extending import is_jitted, overload
 
 from .._jit import device
 from .._lanes._program import Pass, Program
-from .._types import Floats, Function
+from .._per_path import FIRST_PATH, PerPath, Who
+from .._types import Floats, Function, Ints
 from ._coefficient import Form, PathByPath
 
 # The first row, the rows between entries, the entries, and the rows to their imaginary parts.
@@ -25,26 +26,43 @@ class Compiled(PathByPath):
     @classmethod
     def if_possible(cls, name: str, function: Function, form: Form) -> "Compiled | None":
         """A function that is compiled for blocks, or has unusual results, is called from Python."""
-        if not is_jitted(function):
+        if not is_jitted(function.function if isinstance(function, PerPath) else function):
             return None
         try:
             compiled, rows = cls(name, function, form), np.zeros((1, 1))
-            compiled._add(Program(), rows, rows[0], rows, (0, 1, 1, 0))
+            compiled._add(Program(), rows, rows[0], rows, FIRST_PATH, (0, 1, 1, 0))
         except (NumbaError, TypeError):
             return None
         return compiled
 
     def add(
-        self, program: Program, y: Floats, t: Floats, out: Floats, column: int | None = None
+        self,
+        program: Program,
+        y: Floats,
+        t: Floats,
+        out: Floats,
+        who: Who,
+        column: int | None = None,
     ) -> None:
         rows, step = out.reshape(-1, len(t)), 1 if column is None else out.shape[1]
         imaginary = len(rows) // 2 if self._dtype.kind == "c" else 0
-        self._add(program, y, t, rows, (column or 0, step, prod(self.shape), imaginary))
+        self._add(
+            program,
+            y,
+            t,
+            rows,
+            FIRST_PATH if who is None else who,
+            (column or 0, step, prod(self.shape), imaginary),
+        )
 
-    def _add(self, program: Program, y: Floats, t: Floats, rows: Floats, layout: _Layout) -> None:
+    def _add(
+        self, program: Program, y: Floats, t: Floats, rows: Floats, who: Ints, layout: _Layout
+    ) -> None:
         form = self._form
         loop = _loop(self._function, form.scalar, form.is_complex)
-        program.add(loop, y, t, self._earliest, rows, layout, np.empty_like(form.y0), form.args)
+        values = tuple(np.atleast_1d(v) for v in self.own.values) if self.own else ()
+        rest = np.empty_like(form.y0), form.args, values, who
+        program.add(loop, y, t, self._earliest, rows, layout, *rest)
 
 
 @device
@@ -87,16 +105,35 @@ def _loop(function: Any, scalar: bool, is_complex: bool) -> Pass:
         layout: _Layout,
         state: Floats,
         args: Any,
+        values: Any,
+        who: Ints,
     ) -> None:
         first, step, count, imaginary = layout
         wrong = False
         for k in range(n):
-            result = function(argument(y, k, state), max(t[k], earliest), *args)
+            result = function(
+                argument(y, k, state), max(t[k], earliest), *(args + _own(values, who, k))
+            )
             wrong |= _put(result, out, k, first, step, imaginary) != first + count * step
         if wrong:
             raise ValueError("f, G and eps must return the same shape at every call")
 
     return Pass(loop, cached=False)
+
+
+def _own(values: object, who: Ints, k: int) -> Any:
+    """Return the entries of a tuple of arrays for the path in lane k."""
+
+
+@overload(_own, jit_options={"forceinline": True})
+def _compiled_own(values: Any, who: Any, k: Any) -> Any:
+    def entries(values: Any, who: Any, k: Any) -> Any:
+        return (values[0][min(who[k], len(values[0]) - 1)],) + _own(values[1:], who, k)  # noqa: RUF005
+
+    def none(values: Any, who: Any, k: Any) -> Any:
+        return ()
+
+    return entries if len(values) else none
 
 
 def _put(result: object, out: Floats, k: int, row: int, step: int, imaginary: int) -> Any:

@@ -8,7 +8,9 @@ import numpy as np
 
 from .._checks import plain
 from .._lanes._program import Program
+from .._per_path import among
 from .._types import Floats, Function, Ints
+from ._breaks import NEXT
 from ._coefficient import as_rows
 from ._stages import Stages
 
@@ -42,7 +44,9 @@ class UserScheme:
                         times[lanes], points[:, lanes] = then, there
                         confining.run(n)
                         there = points[:, lanes]
-                    values = plain(values_at(there.astype(y.dtype), then))
+                    if step.breaks:
+                        then = then.clip(*step.breaks.window[:NEXT, lanes])
+                    values = plain(values_at(there.astype(y.dtype), then, among(step.who, lanes)))
                     return np.broadcast_to(values, values.shape[:-1] + lanes.shape)[
                         ..., each
                     ].copy()

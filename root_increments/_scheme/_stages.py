@@ -9,6 +9,7 @@ from .._draw._increment import Increment
 from .._lanes._paths import Lanes
 from .._lanes._program import Program
 from .._types import Floats
+from ._breaks import Breaks
 from ._system import System
 
 # Adds the passes that bring the points y, at the times t, back into the domain.
@@ -24,6 +25,8 @@ class Stages:
     ) -> None:
         self.program, self.system, self.rows = program, system, lanes.rows
         self.t, self.y, self._shape = lanes.t, lanes.x, (len(lanes.x), system.noise_dim)
+        self.who = lanes.who
+        self.breaks = Breaks(program, lanes, system.breaks) if system.breaks else None
         self.confine: Confiner | None = None
         # These may move the points at which the choice of eps looks.
         self.before_trial: list[Callable[[Program, Floats], None]] = []
@@ -39,19 +42,24 @@ class Stages:
             self.confine(self.program, t, y)
         return y
 
+    def _seen(self, t: Floats) -> Floats:
+        return self.breaks.within(t) if self.breaks else t
+
     def drift_at(self, y: Floats, t: Floats, trial: bool = False) -> Floats:
         """In a `trial`, a value that is not finite is no error."""
-        self.system.f.add(self.program, y, t, out := self.rows(len(y)))
+        self.system.f.add(self.program, y, self._seen(t), out := self.rows(len(y)), self.who)
         self._evaluated += [] if trial else [("f", out, y, t)]
         return out
 
     def noise_at(self, y: Floats, t: Floats, trial: bool = False) -> Floats:
-        self.system.add_noise(self.program, y, t, out := self.rows(*self._shape))
+        self.system.add_noise(
+            self.program, y, self._seen(t), out := self.rows(*self._shape), self.who
+        )
         self._evaluated += [] if trial else [("G", out, y, t)]
         return out
 
     def column_at(self, j: int, y: Floats, out: Floats) -> None:
-        self.system.add_column(self.program, j, y, self.t, out, self._spare)
+        self.system.add_column(self.program, j, y, self._seen(self.t), out, self._spare, self.who)
         self._evaluated.append(("G", out[:, j], y, self.t))
 
     def explainer(self) -> Callable[[int], None]:

@@ -10,6 +10,7 @@ import numpy as np
 from .. import _checks
 from .._barrier._radial import MAX_DIM
 from .._lanes._program import Program, lane_pass
+from .._per_path import FIRST_PATH, Who
 from .._types import Floats, Function
 from .._vectorise import each
 from ._coefficient import Coefficient, Form, OnBlocks, PathByPath, wrong_shape
@@ -51,6 +52,11 @@ class System:
             isinstance(c, Compiled) for c in (self.f, self._G or self.f, *self._columns)
         )
 
+    @property
+    def breaks(self) -> list[Floats]:
+        owns = (c.own for c in (self.f, self._G, *self._columns) if c)
+        return [own.breaks for own in owns if own and own.breaks.size]
+
     def _read(self, name: str, function: Function, form: Form) -> Coefficient:
         if compiled := Compiled.if_possible(name, function, form):
             return compiled
@@ -71,32 +77,35 @@ class System:
     def typical(self, length: float, horizon: float) -> tuple[float, float]:
         """Return the size of the noise and of the drift at the first start."""
         y, t = self.form.y0[:, None], np.array([self.form.t0])
-        sizes = np.abs(self.noise(y, t)).max(), np.abs(self.f.values(y, t)).max()
+        sizes = (
+            np.abs(self.noise(y, t, FIRST_PATH)).max(),
+            np.abs(self.f.values(y, t, FIRST_PATH)).max(),
+        )
         noise, drift = (float(size) if np.isfinite(size) else 0.0 for size in sizes)
         return noise, drift
 
-    def noise(self, y: Floats, t: Floats) -> Floats:
+    def noise(self, y: Floats, t: Floats, who: Who) -> Floats:
         """Return shape (d, m, k), or (d, m, 1) if all paths agree."""
         if self._G:
-            return self._G.values(y, t)
-        return np.stack(np.broadcast_arrays(*(g.values(y, t) for g in self._columns)), 1)
+            return self._G.values(y, t, who)
+        return np.stack(np.broadcast_arrays(*(g.values(y, t, who) for g in self._columns)), 1)
 
-    def add_noise(self, program: Program, y: Floats, t: Floats, out: Floats) -> None:
+    def add_noise(self, program: Program, y: Floats, t: Floats, out: Floats, who: Who) -> None:
         if self._G:
-            self._G.add(program, y, t, out)
+            self._G.add(program, y, t, out, who)
         for j, column in enumerate(self._columns):
-            column.add(program, y, t, out, j)
+            column.add(program, y, t, out, who, j)
 
     def add_column(
-        self, program: Program, j: int, y: Floats, t: Floats, out: Floats, spare: Floats
+        self, program: Program, j: int, y: Floats, t: Floats, out: Floats, spare: Floats, who: Who
     ) -> None:
         """Fill column j of `out`. `spare` has its shape, and may be overwritten."""
         if self._columns:
-            self._columns[j].add(program, y, t, out, j)
+            self._columns[j].add(program, y, t, out, who, j)
         elif self.noise_dim == 1:
-            self.add_noise(program, y, t, out)
+            self.add_noise(program, y, t, out, who)
         else:
-            self.add_noise(program, y, t, spare)
+            self.add_noise(program, y, t, spare, who)
             program.add(_copy_column, spare, j, out)
 
 

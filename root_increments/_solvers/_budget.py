@@ -24,7 +24,7 @@ def group_sizes(count: int, largest: int) -> Ints:
     groups = min(max(groups, -(-count // largest)), count)
     shares = np.linspace(0, 1, groups + 1)
     uneven = 0.15 * shares * (shares - 1) if count >= 2 * groups else 0.0
-    return np.diff(np.round(count * (shares + uneven)).astype(np.int64))
+    return np.diff(np.round(count * (shares + uneven))).astype(np.int64)
 
 
 @dataclass(frozen=True)

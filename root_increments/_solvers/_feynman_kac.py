@@ -10,6 +10,7 @@ from .._draw._keyed import VISITING, path_seeds, uniforms
 from .._engine._walk import Walk, Walker
 from .._engine._watch import never_ending
 from .._lanes._paths import INSIDE, Parameters, Paths
+from .._per_path import Who, among
 from .._types import Floats, Ints
 from ._sums import Part
 
@@ -38,9 +39,9 @@ class Data:
     def is_constant(self) -> bool:
         return not isinstance(self.values, Callback)
 
-    def __call__(self, t: Floats, x: Floats, face: Ints) -> Floats:
+    def __call__(self, t: Floats, x: Floats, face: Ints, who: Who) -> Floats:
         if isinstance(self.values, Callback):
-            return self.values(t, state_argument(x))
+            return self.values(t, state_argument(x), who=who)
         return np.full(t.shape, self.values)
 
 
@@ -48,6 +49,11 @@ class Terms(NamedTuple):
     g: Data
     source: float | Callback
     potential: float | Callback
+
+    @property
+    def by_name(self) -> dict[str, Callback]:
+        parts = *vars(self.g).values(), self.source, self.potential
+        return {part.name: part for part in parts if isinstance(part, Callback)}
 
 
 class Task(NamedTuple):
@@ -140,11 +146,13 @@ class FeynmanKac:
                 if late.any()
                 else paths.t
             )
-            return total + weight * self.terms.g(t, paths.x, paths.face)
+            return total + weight * self.terms.g(t, paths.x, paths.face, paths.who)
         # Without a horizon, g has no meaning for the paths that discounting has stopped.
         values = np.zeros(start.shape)
         if (exits := np.flatnonzero(paths.face != INSIDE)).size:
-            values[exits] = self.terms.g(paths.t[exits], paths.x[:, exits], paths.face[exits])
+            values[exits] = self.terms.g(
+                paths.t[exits], paths.x[:, exits], paths.face[exits], among(paths.who, exits)
+            )
         samples = total + weight * values
         if t_max < np.inf and (cut := np.flatnonzero(paths.face == INSIDE)).size:
             self._check_cut(
@@ -161,7 +169,9 @@ class FeynmanKac:
             (self.terms.source, t - self.walk.frame.t0),
         ):
             if isinstance(data, Callback):
-                left += np.nan_to_num(np.abs(data.lenient(t, x))) * factor
+                left += (
+                    np.nan_to_num(np.abs(data.lenient(t, x, who=among(paths.who, cut)))) * factor
+                )
         if (weight * left).sum() > 1e-6 * kept > 0:
             raise never_ending("g or source grows nearly as fast as potential discounts it")
 
@@ -237,5 +247,5 @@ class FeynmanKac:
 
 def _values(term: float | Callback, paths: Paths, ids: Ints) -> Floats:
     if isinstance(term, Callback):
-        return term(paths.t[ids], state_argument(paths.x[:, ids]))
+        return term(paths.t[ids], state_argument(paths.x[:, ids]), who=among(paths.who, ids))
     return np.full(len(ids), term)

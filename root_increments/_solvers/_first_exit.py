@@ -10,14 +10,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
+from .._curve._frame import ROUNDING
 from .._domain._base import Domain, as_points
 from .._draw._keyed import path_seeds, run_key
+from .._engine._dates import Dates
 from .._engine._setting import Setting
 from .._engine._sorting import largest_group
 from .._engine._walk import Walk, Walker
 from .._lanes._paths import Parameters, Paths, select
 from .._plotting import axes
-from .._process._processes import Process, path_count
+from .._process._processes import Process
 from .._run._blocks import Runner
 from .._types import Floats, Ints, Seed, Workers
 
@@ -41,12 +43,21 @@ class ExitSamples:
         The face it left by (0 lower, 1 upper), or -1 if it is still inside.
     steps : ndarray of int
         The number of steps it took.
+    observed : ndarray or None, shape (n_paths, len(t_eval)) or (n_paths, len(t_eval), d)
+        Its position at each time of `t_eval`. It keeps its last position once it has ended, and has
+        NaN before its own `t0`.
+
+    Examples
+    --------
+    >>> exits = ri.first_exit(ri.Interval(-1, 1), 0, n_paths=1000, rng=1)
+    >>> upper_times = exits.time[exits.boundary == 1]
     """
 
     time: Floats
     position: Floats
     boundary: Ints
     steps: Ints
+    observed: Floats | None = None
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the density of the exit time through each face, and return the axes.
@@ -91,7 +102,8 @@ def first_exit(
     x0: ArrayLike,
     *,
     t0: ArrayLike = 0.0,
-    t_max: float = np.inf,
+    t_max: ArrayLike = np.inf,
+    t_eval: ArrayLike | None = None,
     process: Process | None = None,
     n_paths: int | None = None,
     delta: float | None = None,
@@ -105,11 +117,13 @@ def first_exit(
     Parameters
     ----------
     domain : Domain
-        An `Interval`, `Ball`, `Box`, `HalfSpace`, `Implicit` or a combination.
+        An `Interval`, `Ball`, `Box`, `Polygon`, `Mesh` or another shape, or a combination.
     x0, t0 : float or array_like
         The start: one for all paths, or one per path. Components go on the last axis of `x0`.
-    t_max : float
-        The horizon. Paths still inside land exactly on it.
+    t_max : float or array_like
+        The horizon, or one per path. Paths still inside land exactly on it.
+    t_eval : array_like, optional
+        Times at which to record every path, as `observed`. The walls are watched in between.
     process : Brownian, GeometricBrownian, OrnsteinUhlenbeck or Diffusion, optional
         Standard Brownian motion by default.
     n_paths : int
@@ -134,41 +148,73 @@ def first_exit(
     >>> print(exits.time.mean().round(1))
     1.0
     """
-    t = np.atleast_1d(_checks.real_array("t0", t0))
-    if t.ndim > 1 or not t.size:
-        raise ValueError(f"t0 must be a number or have one value per path, got shape {t.shape}")
+    t, horizon = _times_by_path("t0", t0, True), _times_by_path("t_max", t_max, False)
     setting = Setting(domain, process, _checks.extremes(t)[0])
     dim, points = setting.dim, as_points("x0", x0, setting.dim)
     if points.ndim > 2 and points.shape[1:] != (1, 1):
         raise ValueError(f"x0 must be one point or one per path, got shape {np.shape(x0)}")
-    starts = {"x0": points.reshape(-1, dim).T, "t0": t}
+    starts = {"x0": points.reshape(-1, dim).T, "t0": t, "t_max": horizon}
     given = None if n_paths is None else _checks.count("n_paths", n_paths)
-    total = path_count(starts | setting.parameters, given)
+    total = setting.path_count(given, **{name: v.shape[-1] for name, v in starts.items()})
     if total is None:
         raise TypeError("n_paths is missing; say how many paths to run")
-    _checks.fits_in_memory(8 * total * (3 + dim), "lower n_paths, or average with solve_parabolic")
-    horizon = _checks.real("t_max", t_max, finite=False)
-    walk, starts["x0"] = setting.walk("x0", t, starts["x0"], horizon, delta, total)
+    if len(horizon) > 1 and (early := horizon < t).any():
+        raise ValueError(f"t_max lies before t0 for path {early.argmax()}; raise t_max")
+    latest = _checks.extremes(horizon)[1]
+    dates, order = _checked_dates(t_eval, t.min(), latest) if t_eval is not None else (None, None)
+    n_values = 3 + dim * (1 + (0 if order is None else len(order)))
+    _checks.fits_in_memory(8 * total * n_values, "lower n_paths, or average with solve_parabolic")
+    walk, starts["x0"] = setting.walk("x0", t, starts["x0"], latest, delta, total)
 
     def task(paths: slice) -> tuple[slice, Parameters, Parameters]:
         return paths, select(starts, paths), select(setting.parameters, paths)
 
-    size = walk.block_size(dim)
+    size = walk.block_size(dim * (1 if dates is None else len(dates) // 16 + 1))
     if _checks.flag("qmc", qmc):  # equally large groups, each a block
         size = -(-total // -(-total // largest_group(dim)))
-    job = partial(_run_block, walk, run_key(rng), qmc)
+    job = partial(_run_block, walk, run_key(rng), qmc, dates)
     with Runner(workers, progress, total) as runner:
-        time, position, boundary, steps = runner.gather(total, size, task, job)
-    return ExitSamples(time, position[0] if dim == 1 else position.T, boundary, steps)
+        time, position, boundary, steps, *record = runner.gather(total, size, task, job)
+    observed = None
+    if order is not None:
+        values = record[0] if np.all(np.diff(order) > 0) else record[0][order]
+        observed = values[:, 0].T if dim == 1 else values.transpose(2, 0, 1)
+    return ExitSamples(time, position[0] if dim == 1 else position.T, boundary, steps, observed)
+
+
+def _times_by_path(name: str, value: ArrayLike, finite: bool) -> Floats:
+    times = np.atleast_1d(_checks.real_array(name, value, finite=finite))
+    if times.ndim > 1 or not times.size:
+        raise ValueError(
+            f"{name} must be a number or have one value per path, got shape {times.shape}"
+        )
+    return times
+
+
+def _checked_dates(t_eval: ArrayLike, t0: float, t_max: float) -> tuple[Floats, Ints]:
+    """Return the distinct dates in order, and the place of each given one among them."""
+    dates = np.atleast_1d(_checks.real_array("t_eval", t_eval))
+    if dates.ndim > 1 or not dates.size:
+        raise ValueError(f"t_eval must be a sequence of times, got shape {dates.shape}")
+    slack = 4 * ROUNDING * np.abs(dates).max()  # a grid made by sums may overshoot its end
+    if dates.min() < t0 - slack or dates.max() > t_max + slack:
+        raise ValueError(f"t_eval must lie from t0 = {t0:g} to t_max = {t_max:g}")
+    return np.unique(dates.clip(t0, t_max), return_inverse=True)
 
 
 def _run_block(
-    walk: Walk, key: int, qmc: bool, task: tuple[slice, Parameters, Parameters]
-) -> tuple[Floats, Floats, Ints, Ints]:
+    walk: Walk,
+    key: int,
+    qmc: bool,
+    times: Floats | None,
+    task: tuple[slice, Parameters, Parameters],
+) -> tuple[Floats | Ints, ...]:
     own, starts, parameters = task
     seeds = path_seeds(key, [0], [own.start], own.stop - own.start)
     paths = Paths(seeds, starts["t0"], starts["x0"], parameters)
-    walker = Walker(walk, paths, groups=np.array([0, len(paths)]) if qmc else None)
-    walker.advance(walk.frame.t_max)
+    dates = None if times is None else Dates(times, paths)
+    walker = Walker(walk, paths, dates, np.array([0, len(paths)]) if qmc else None)
+    walker.advance(starts["t_max"])
     walker.finish()
-    return paths.t, paths.x, paths.face, paths.steps
+    record = [dates.values(walk.in_logs)] if dates else []
+    return paths.t, paths.x, paths.face, paths.steps, *record

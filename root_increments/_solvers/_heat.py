@@ -12,6 +12,7 @@ from .._callbacks import Callback, state_argument
 from .._domain._base import Domain
 from .._engine._setting import Setting
 from .._lanes._paths import INSIDE
+from .._per_path import Who, among
 from .._process._processes import Brownian
 from .._types import Floats, Function, Ints, Seed, Workers
 from ._estimate import Estimate
@@ -89,12 +90,14 @@ class _HeatData(Data):
     def is_constant(self) -> bool:
         return super().is_constant and self.initial == self.values
 
-    def __call__(self, t: Floats, x: Floats, face: Ints) -> Floats:
+    def __call__(self, t: Floats, x: Floats, face: Ints, who: Who) -> Floats:
         values, inside = np.empty(t.shape), face == INSIDE
         if not isinstance(self.initial, Callback):
             values[inside] = self.initial
         elif inside.any():
-            values[inside] = self.initial(state_argument(x[:, inside]))
+            values[inside] = self.initial(state_argument(x[:, inside]), who=among(who, inside))
         if not inside.all():
-            values[~inside] = super().__call__(t[~inside], x[:, ~inside], face[~inside])
+            values[~inside] = super().__call__(
+                t[~inside], x[:, ~inside], face[~inside], among(who, ~inside)
+            )
         return values

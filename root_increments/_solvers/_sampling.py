@@ -16,7 +16,6 @@ from .._engine._setting import Setting
 from .._engine._sorting import largest_group
 from .._lanes._paths import select
 from .._process._model import Model
-from .._process._processes import path_count
 from .._run._blocks import MOST_PATHS, Block, Runner
 from .._types import Floats, Ints, Seed, Workers
 from ._budget import FIRST_ROUND, SORTED_POWER, Tolerance, group_sizes
@@ -75,11 +74,12 @@ def estimate(
         _checks.flag("qmc", options.qmc, True),
     )
     given = None if options.n_paths is None else _checks.count("n_paths", options.n_paths)
-    cap = path_count(setting.parameters, given) or (_DEFAULT_CAP if tolerance else None)
+    setting.note(terms.by_name)
+    cap = setting.path_count(given) or (_DEFAULT_CAP if tolerance else None)
     if cap is None:
         raise TypeError("n_paths is missing; say how many paths to run, or give atol or rtol")
     cap = min(cap, MOST_PATHS) if tolerance else cap
-    if tolerance and path_count(setting.parameters):
+    if tolerance and setting.path_count():
         raise ValueError(
             "atol and rtol would use only some of the per-path parameters; leave them out"
         )
@@ -130,10 +130,14 @@ class _Sampler:
         if self._endless and not isinstance(potential, Callback) and potential > 0:
             t_max = t.max() + _DISCOUNT_HORIZON / potential
         lifetime = 1 / abs(potential) if potential and not callable(potential) else np.inf
+        sets = setting.wall_sets
+        _checks.fits_in_memory(8 * sets * (x.size + 4 * t.size), "give fewer points at a time")
+        pairs = t.repeat(sets), x.repeat(sets, axis=1)
         self._make_walk = partial(
-            setting.walk, "x", t, x, t_max, options.delta, cap * len(t), lifetime=lifetime
+            setting.walk, "x", *pairs, t_max, options.delta, cap * len(t), lifetime=lifetime
         )
-        self._walk, self._x = self._make_walk()
+        self._walk, checked = self._make_walk()
+        self._x = checked if sets == 1 else x
         self._key, self.swing = run_key(options.rng), 0.0
         if isinstance(potential, Callback):
             potential.starting_at(t.min(), state_argument(self._x[:, [t.argmin()]]))
@@ -151,7 +155,7 @@ class _Sampler:
     def sorting_helps(self) -> bool:
         """It does for a few large steps of a few dimensions, if the samples vary at all."""
         (g, source, potential), model = self._terms, self._setting.process
-        if not isinstance(model, Model) or path_count(model.parameters):
+        if not isinstance(model, Model) or self._setting.path_count():
             return False
         if isinstance(source, Callback) or isinstance(potential, Callback):
             return False

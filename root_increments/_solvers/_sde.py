@@ -22,7 +22,7 @@ from .._engine._walk import Walk, Walker
 from .._geometry._regions import Face, Group
 from .._geometry._surface import INERT
 from .._lanes._paths import INSIDE, Paths
-from .._process._processes import path_count
+from .._per_path import PerPath, agreed_count
 from .._run._blocks import Runner
 from .._scheme._coefficient import Form, as_rows
 from .._scheme._methods import scheme_for
@@ -107,12 +107,17 @@ def solve_sde(
     times, start = checked_tspan(tspan), checked_start(y0, most_axes=2)
     starts = np.ascontiguousarray(np.atleast_2d(start).T)
     given = None if n_paths is None else _checks.count("n_paths", n_paths)
-    total = path_count({"y0": starts}, given) or 1
+    functions = {"f": f, "eps": eps} | (
+        {f"G[{j}]": g for j, g in enumerate(G)} if isinstance(G, list | tuple) else {"G": G}
+    )
+    lengths = {name: own.n_paths for name, own in functions.items() if isinstance(own, PerPath)}
+    setting = None if domain is None else Setting(domain, None, times[0])
+    lengths |= setting.build.lengths if setting else {}
+    total = agreed_count({"y0": starts.shape[1]} | lengths, given) or 1
     dim, t0 = len(starts), np.full(starts.shape[1], times[0])
     n_bytes = total * (starts.itemsize * len(times) * dim + 24)
     _checks.fits_in_memory(n_bytes, "lower n_paths or ask for fewer times in tspan")
 
-    setting = None if domain is None else Setting(domain, None, times[0])
     if setting:
         if setting.dim != dim or np.iscomplexobj(starts):
             raise ValueError(
@@ -136,14 +141,14 @@ def solve_sde(
     def task(paths: slice) -> tuple[slice, Floats]:
         return paths, as_rows(starts if starts.shape[1] == 1 else starts[:, paths])
 
-    job = _Ensemble(walk, run_key(rng), times, system.form, bool(keep_steps))
+    job = _Ensemble(walk, run_key(rng), times, system.form, bool(keep_steps), bool(lengths))
     with Runner(workers, progress, total) as runner:
         size = walk.block_size(dim * max(system.noise_dim, len(times) // 64))
         y, exit_time, boundary, n_steps, *kept = runner.gather(total, size, task, job)
     solution = SDESolution(
         times, y.transpose(2, 0, 1), exit_time, boundary, n_steps, *map(list, kept)
     )
-    return solution if given or start.ndim == 2 else _only_path(solution)
+    return solution if given or lengths or start.ndim == 2 else _only_path(solution)
 
 
 def checked_tspan(tspan: ArrayLike) -> Floats:
@@ -179,13 +184,14 @@ class _Ensemble:
     tspan: Floats
     form: Form
     keep_steps: bool
+    has_own_values: bool
 
     def __call__(self, task: tuple[slice, Floats]) -> tuple[NDArray[np.generic], ...]:
         """Return y as (times, d, paths), exit times, faces, steps and the kept steps."""
         own, y0 = task
-        paths = Paths(
-            path_seeds(self.key, [0], [own.start], own.stop - own.start), self.tspan[:1], y0, {}
-        )
+        seeds = path_seeds(self.key, [0], [own.start], own.stop - own.start)
+        who = {"who": np.arange(float(own.start), own.stop)} if self.has_own_values else {}
+        paths = Paths(seeds, self.tspan[:1], y0, who)
         log = StepLog(paths, self.walk.steps.noise_dim) if self.keep_steps else None
         walker = Walker(self.walk, paths, dates := Dates(self.tspan, paths, log))
         walker.advance(self.tspan[-1])

@@ -14,7 +14,7 @@ class Part(NamedTuple):
     size and d its sum, `by_groups` holds the sums of d**2, d n and n**2, and the number of groups.
     """
 
-    count: int
+    size: int
     first: Floats
     total: Floats
     squares: Floats
@@ -26,10 +26,10 @@ class Part(NamedTuple):
         first, count = samples[:, 0].copy(), samples.shape[1]
         samples = samples - first[:, None]  # so that equal samples have no error at all
         total, squares = samples.sum(axis=1), np.einsum("pk,pk->p", samples, samples)
-        by_groups = squares, total, float(count), count
+        by_groups: tuple[Floats, Floats, float, int] = squares, total, float(count), count
         if bounds is not None:
             sums, sizes = np.add.reduceat(samples, bounds[:-1], axis=1), np.diff(bounds) + 0.0
-            by_groups = (sums**2).sum(axis=1), (sums * sizes).sum(axis=1), sizes @ sizes, len(sizes)
+            by_groups = (sums**2).sum(1), (sums * sizes).sum(1), float(sizes @ sizes), len(sizes)
         return cls(count, first, total, squares, by_groups, steps.sum(axis=1))
 
 
@@ -44,15 +44,15 @@ class Round:
     def add(self, points: Ints, part: Part) -> None:
         before = self.count[points]
         centre = np.where(before > 0, self.mean[points], part.first)
-        mean = centre + (part.total + part.count * (part.first - centre)) / (before + part.count)
+        mean = centre + (part.total + part.size * (part.first - centre)) / (before + part.size)
         old, new = centre - mean, part.first - mean
         self._squares[points] += (
-            before * old**2 + part.squares + new * (2 * part.total + part.count * new)
+            before * old**2 + part.squares + new * (2 * part.total + part.size * new)
         )
-        self._by_groups[:, points] = _moved(*self._by_groups[:, points], old) + _moved(
-            *part.by_groups[:3], new
-        )
-        self.count[points] += part.count
+        squares, cross, sizes = self._by_groups[:, points]
+        kept = _moved(squares, cross, sizes, old)
+        self._by_groups[:, points] = kept + _moved(*part.by_groups[:3], new)
+        self.count[points] += part.size
         self.groups[points] += part.by_groups[3]
         self.mean[points], self.steps[points] = mean, self.steps[points] + part.steps
 
