@@ -13,6 +13,8 @@ from ._types import Floats
 def compile_everything() -> None:
     _streams()
     _walks()
+    _mirrors()
+    _own_parameters()
     _sdes()
 
 
@@ -48,6 +50,29 @@ def _walks() -> None:
         holes = reduce(and_, [~ri.Ball([k] * dim, 0.1) for k in range(1, 9)], ri.Box(-1, [1] * dim))
         process = ri.Brownian(0.1, np.eye(dim))
         ri.first_exit(holes & ri.HalfSpace([1] * dim, 1), [0] * dim, process=process, n_paths=2)
+
+
+def _mirrors() -> None:
+    square = ri.Polygon([[0, 0], [1, 0], [1, 1], [0, 1]])
+    corners, triangles = np.r_[np.eye(3), [[0, 0, 0]]], [[0, 1, 2], [0, 1, 3], [0, 2, 3], [1, 2, 3]]
+    for shape, x in (
+        (square & ~ri.Balls([[0.5, 0.5]], 0.1, period=1), [0.2, 0.2]),
+        (ri.Box(0, [1, 1]) | ri.Ball([1, 1], 1), [0.2, 0.2]),
+        (ri.Mesh(corners, triangles), [0.2] * 3),
+    ):
+        ri.solve_heat(ri.Reflecting(shape, reactivity=1), 0, 0, 0.01, x, flux=1, n_paths=2)
+    pair = ri.Reflecting(ri.Balls([[0, 0], [1, 0]], 1), faces=[0])
+    ri.first_exit(pair, [0, 0], t_max=0.01, n_paths=2)
+
+
+def _own_parameters() -> None:
+    own = ri.PerPath(np.add, [1, 2], breaks=[0.1, 0.2])
+    for process in (
+        ri.Brownian(own),
+        ri.OrnsteinUhlenbeck(-1, 0, 1),
+        ri.Diffusion(ri.PerPath(np.add, breaks=[0.1, 0.2]), np.add),
+    ):
+        ri.first_exit(ri.Interval(-1, own), 0, t_max=0.3, process=process)
 
 
 def _sdes() -> None:

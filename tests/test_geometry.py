@@ -167,7 +167,7 @@ def test_a_mixed_problem_agrees_with_finite_elements():
     plate = ri.Reflecting(ri.Polygon(outline), faces=[1, 2, 4, 5])
     plate = ri.Reflecting(plate, faces=[3], reactivity=1.5)
     found = ri.solve_parabolic(
-        plate, 0, lambda t, x: x[0], x, t_max=np.inf, source=1, flux=flux, n_paths=40_000, rng=8
+        plate, lambda t, x: x[0], 0, x, t_max=np.inf, source=1, flux=flux, n_paths=40_000, rng=8
     )
     assert_estimate(found, truth)
     assert np.all(LIMIT * found.standard_error < 0.02 * truth)

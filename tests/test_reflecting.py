@@ -95,14 +95,13 @@ def test_a_bond_under_a_square_root_rate():
 
 def test_the_bias_is_of_second_order_in_the_layer():
     def bias(layer):
-        cell = ri.Reflecting(ri.Ball([0, 0], 1), reactivity=2, layer=layer)
-        u = ri.solve_parabolic(cell, 0, 0, [0, 0], t_max=np.inf, source=1, n_paths=400_000, rng=9)
-        return u.value - 0.75, u.standard_error
+        ring = ri.Ball([0, 0], 1) & ~ri.Reflecting(ri.Ball([0, 0], 0.2), layer=layer)
+        u = ri.solve_parabolic(ring, 0, 0, [0.2, 0], t_max=np.inf, source=1, n_paths=10**5, rng=9)
+        return u.value - 0.48 - 0.04 * np.log(0.2), u.standard_error
 
-    (coarse, error), (fine, fine_error) = bias(0.8), bias(0.4)
-    print(coarse, error, fine, fine_error, bias(0.2), bias(1.2))
-    assert abs(coarse) > 2 * LIMIT * error
-    assert abs(fine) < abs(coarse) / 4 + LIMIT * fine_error
+    (coarse, _), (fine, error), (default, its_error) = bias(0.4), bias(0.2), bias(None)
+    assert abs(fine - coarse / 4) < LIMIT * error < abs(fine - coarse / 2)
+    assert abs(default) < LIMIT * its_error
 
 
 def test_flat_faces_are_exact_however_long_the_steps():
@@ -115,7 +114,7 @@ def test_robin_data_with_a_reactivity_that_is_a_function():
     """u = 1 + x solves D u' + k (u - g) = flux at x = 1, for D = 1/2, k = 2 and g = 1."""
     rod = ri.Reflecting(ri.Interval(0, 1), faces=[1], reactivity=lambda t, x: 2 * x)
     u = ri.solve_parabolic(
-        rod, 0, 1, [0.5, 1], t_max=np.inf, flux=lambda t, x: 2.5 + 0 * x, n_paths=50_000, rng=11
+        rod, 1, 0, [0.5, 1], t_max=np.inf, flux=lambda t, x: 2.5 + 0 * x, n_paths=50_000, rng=11
     )
     assert_estimate(u, [1.5, 2])
 

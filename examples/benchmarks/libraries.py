@@ -1,9 +1,16 @@
-"""The peers from the `bench` extra. Each returns an estimate and its standard error."""
+"""The peers from the `bench` extra."""
 
 import logging
+import subprocess
+import sys
+import tempfile
 from importlib.util import find_spec
+from itertools import count
+from pathlib import Path
 
 import numpy as np
+
+SEEDS = count(1)
 
 
 def installed(module):
@@ -22,7 +29,9 @@ def ssm_angle(n, dt=1e-3):
     from ssms.basic_simulators.simulator import simulator
 
     theta = {"v": 0.5, "a": 1.5, "z": 0.5, "t": 0.0, "theta": 0.3}
-    result = simulator(theta=theta, model="angle", n_samples=n, delta_t=dt, random_state=1)
+    result = simulator(
+        theta=theta, model="angle", n_samples=n, delta_t=dt, random_state=next(SEEDS)
+    )
     return mean_and_error(result["rts"].astype(float))
 
 
@@ -30,14 +39,13 @@ def pyddm_mean_time(problem, step):
     import pyddm
 
     logging.getLogger("pyddm").setLevel(logging.ERROR)
-    closed = 4.9 if problem.drift else 1.0
     model = pyddm.gddm(
         drift=problem.drift,
         bound=lambda t: max(float(problem.wall(t)), 2 * step),
         mixture_coef=0,
         dx=step,
         dt=step,
-        T_dur=closed,
+        T_dur=round(problem.closing_time + 0.04, 1),
     )
     solution = model.solve()
     density = solution.pdf("correct") + solution.pdf("error")
@@ -58,6 +66,107 @@ def quantlib_price(n, steps, bridge):
     )
     terms = ql.PlainVanillaPayoff(ql.Option.Call, 100.0), ql.EuropeanExercise(today + 180)
     option = ql.BarrierOption(ql.Barrier.DownOut, 95.0, 3.0, *terms)
-    settings = {"timeSteps": steps, "requiredSamples": n, "isBiased": not bridge, "seed": 1}
+    settings = {
+        "timeSteps": steps,
+        "requiredSamples": n,
+        "isBiased": not bridge,
+        "seed": next(SEEDS),
+    }
     option.setPricingEngine(ql.MCBarrierEngine(process, "pseudorandom", **settings))
     return option.NPV(), option.errorEstimate()
+
+
+def diffrax_ensemble(n, dt):
+    """Return a run of dy = y / 2 dt + 0.8 y dW, in double precision, on diffrax's fastest path."""
+    import diffrax
+    import jax
+    import lineax
+
+    jax.config.update("jax_enable_x64", True)
+
+    @jax.jit
+    def run(key):
+        # One diagonal system draws its normals in bulk, which beats mapping over paths.
+        noise = diffrax.UnsafeBrownianPath((n,), key)
+        terms = diffrax.MultiTerm(
+            diffrax.ODETerm(lambda t, y, _: 0.5 * y),
+            diffrax.ControlTerm(lambda t, y, _: lineax.DiagonalLinearOperator(0.8 * y), noise),
+        )
+        options = {"adjoint": diffrax.ForwardMode(), "max_steps": None}
+        return diffrax.diffeqsolve(
+            terms, diffrax.Euler(), 0, 1, dt, jax.numpy.ones(n), **options
+        ).ys
+
+    return lambda: run(jax.random.key(1)).block_until_ready()
+
+
+def fcpw_walk(mesh):
+    """Return a walk on spheres that asks fcpw for the distances of all its paths at once."""
+    import fcpw
+
+    scene = fcpw.scene_3D()
+    scene.set_object_count(1)
+    scene.set_object_vertices(np.asfortranarray(mesh.vertices, np.float32), 0)
+    scene.set_object_triangles(np.asfortranarray(mesh.faces, np.int32), 0)
+    scene.build(fcpw.aggregate_type.bvh_surface_area, True)
+
+    def run(rng, start, n, delta):
+        x, bound, steps = np.tile(np.float32(start), (n, 1)), np.full(n, np.inf, np.float32), 0
+        while len(x):
+            found = fcpw.interaction_3D_list()
+            scene.find_closest_points(np.asfortranarray(x), bound, found)
+            radius = np.fromiter((hit.d for hit in found), np.float32, len(x))
+            x, radius = x[radius > delta], radius[radius > delta]
+            jump = rng.standard_normal(x.shape, np.float32)
+            x += jump * (radius / np.linalg.norm(jump, axis=1))[:, None]
+            bound, steps = (2.01 * radius) ** 2, steps + len(x)
+        return steps / n
+
+    return run
+
+
+SMOLDYN_CELL = """
+dim 3
+species A
+difc A 0.5
+boundaries 0 -1.1 1.1
+boundaries 1 -1.1 1.1
+boundaries 2 -1.1 1.1
+boxsize 2.2
+time_start 0
+time_stop 99
+time_step {dt}
+random_seed 1
+start_surface cell
+action all both reflect
+panel sph 0 0 0 1 9 9
+end_surface
+start_surface target
+action all both absorb
+panel sph 0 0 0 {radius} 9 9
+end_surface
+mol {n} A 0.999999 0 0
+output_files counts.txt
+cmd i 0 99 0.1 molcount counts.txt
+cmd i 0 99 0.1 ifno A stop
+end_file
+"""
+
+
+SMOLDYN_RUN = """
+import smoldyn, time
+start = time.perf_counter()
+smoldyn.Simulation.fromFile("cell.txt", "qwt").runSim()
+open("seconds.txt", "w").write(str(time.perf_counter() - start))
+"""
+
+
+def smoldyn_cell(n, dt, radius):
+    """Return the seconds taken, and the mean time to reach a target in a reflecting unit ball."""
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "cell.txt").write_text(SMOLDYN_CELL.format(n=n, dt=dt, radius=radius))
+        subprocess.run(
+            [sys.executable, "-c", SMOLDYN_RUN], cwd=folder, capture_output=True, check=True
+        )
+        times, counts = np.loadtxt(Path(folder, "counts.txt")).T
+        return float(Path(folder, "seconds.txt").read_text()), np.trapezoid(counts, times) / n

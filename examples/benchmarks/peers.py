@@ -1,16 +1,22 @@
 """Other ways to find the exit time of drift * t + W from walls +-wall(t), compiled with numba.
 
-Each takes a NumPy generator and a number of paths, and returns the exit times.
+Each takes a NumPy generator and a number of paths, and returns the exit times or their mean.
 """
 
 from collections.abc import Callable
+from ctypes import CFUNCTYPE, c_double
 from dataclasses import dataclass
-from math import asin, e, exp, log, pi, sqrt, tan
+from math import asin, ceil, e, exp, log, pi, sqrt, tan
 
 import numpy as np
 from numba import njit
+from numba.extending import get_cython_function_address
+from scipy.stats import qmc
 
 SLOPE = tan(0.3)
+ndtri = CFUNCTYPE(c_double, c_double)(
+    get_cython_function_address("scipy.special.cython_special", "ndtri")
+)
 
 
 @dataclass(frozen=True)
@@ -22,6 +28,7 @@ class Problem:
     wall: Callable
     radius: Callable
     mean_time: float
+    closing_time: float
 
 
 @njit(inline="always")
@@ -38,11 +45,11 @@ def _curved_radius(t, x, c):
 
 
 STRAIGHT = Problem(
-    "straight walls (W2)", 0.5, lambda t: 1.5 - SLOPE * t, _straight_radius, 1.184539
+    "straight walls (W2)", 0.5, lambda t: 1.5 - SLOPE * t, _straight_radius, 1.184539, 1.5 / SLOPE
 )
 # At the exit W**2 = 1 - t, and W**2 - t has mean 0.
 CURVED = Problem(
-    "walls ±√(1 - t)", 0.0, lambda t: np.sqrt(np.maximum(1 - t, 0.0)), _curved_radius, 0.5
+    "walls ±√(1 - t)", 0.0, lambda t: np.sqrt(np.maximum(1 - t, 0.0)), _curved_radius, 0.5, 1.0
 )
 
 
@@ -84,6 +91,34 @@ def bridge(problem):
                 x, level = moved, next_level
             times[i] = t - dt / 2
         return times
+
+    return run
+
+
+def sobol_bridge(problem):
+    """The bridge test on scrambled Sobol points. It weights a path by its chance of no crossing."""
+    wall, drift = njit(inline="always")(problem.wall), problem.drift
+
+    @njit(fastmath=True, error_model="numpy")
+    def mean_time(points, dt):
+        total, root = 0.0, sqrt(dt)
+        for point in points:
+            x, level, alive = 0.0, wall(0.0), 1.0
+            for step, u in enumerate(point):
+                moved, next_level = x + drift * dt + root * ndtri(u), wall((step + 1) * dt)
+                total += alive * dt / 2
+                if abs(moved) >= next_level:
+                    break
+                up = 2 * (level - x) * (next_level - moved) / dt
+                down = 2 * (level + x) * (next_level + moved) / dt
+                alive *= max(1 - exp(-up) - exp(-down), 0.0)
+                total += alive * dt / 2
+                x, level = moved, next_level
+        return total
+
+    def run(rng, n, dt):
+        sobol, batch = qmc.Sobol(ceil(problem.closing_time / dt), seed=rng), min(n, 1 << 12)
+        return sum(mean_time(sobol.random(batch) + 2.0**-31, dt) for _ in range(n // batch)) / n
 
     return run
 

@@ -9,13 +9,25 @@ import costs
 import interrupts
 import scaling
 import sde
+import shapes
 import sorted_draws
 import stream
+import trials
 import walker
 
 if __name__ == "__main__":
     folder = Path(next((word for word in sys.argv[1:] if not word.startswith("-")), "."))
-    for benchmark in (stream, walker, costs, sorted_draws, sde, scaling, interrupts):
+    for benchmark in (
+        stream,
+        walker,
+        costs,
+        trials,
+        shapes,
+        sorted_draws,
+        sde,
+        scaling,
+        interrupts,
+    ):
         benchmark.main()
     for benchmark in (barriers, compare):
         benchmark.main(folder)

@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 import sdeint
+from libraries import diffrax_ensemble, installed
 from numba import njit
 from timing import median_times, report, scaled
 
@@ -80,6 +81,22 @@ def main():
             ours / theirs,
             f"{ours * 1e9:.0f} and {theirs * 1e9:.0f} ns",
         )
+    if installed("diffrax"):
+        against_diffrax(n)
+
+
+def against_diffrax(n):
+    """Both take about 1,000 Euler steps a path, and their compile times are left out."""
+    options = {"method": "euler", "eps": ri.eps_for(mean_dt=1e-3), "n_paths": n, "progress": False}
+    *ours, theirs = median_times(
+        partial(ri.solve_sde, f, G, 1.0, [0, 1], vectorized=True, **options),
+        partial(ri.solve_sde, njit(f), njit(G), 1.0, [0, 1], **options),
+        diffrax_ensemble(n, 1e-3),
+        rounds=7,
+    )
+    for name, seconds in zip(("NumPy", "njit"), ours, strict=True):
+        detail = f"{seconds:.2f} and {theirs:.2f} s"
+        report(f"10,000 Euler paths, {name} functions, over diffrax", theirs / seconds, detail)
 
 
 if __name__ == "__main__":

@@ -1,17 +1,15 @@
 """What sorted quasi-random draws gain: variance times run time, against `qmc=False`."""
 
 from functools import partial
-from itertools import count
 
 import numpy as np
 import peers
-from libraries import mean_and_error
+from libraries import SEEDS, mean_and_error
 from timing import QUICK, median_times, report, scaled, timed
 
 import root_increments as ri
 
 UNIT, SQUARE, DISC = ri.Interval(-1, 1), ri.Box([-1, -1], [1, 1]), ri.Ball([0, 0], 1)
-SEEDS = count()
 
 
 def elapsed(t, x):

@@ -22,7 +22,9 @@ class OwnTables(Readers):
 
     def __init__(self, recipe: Recipe, lanes: Lanes) -> None:
         self._recipe, self._paths, n = recipe, lanes.paths, len(lanes.paths)
-        self._end, self._length = np.full(n, -np.inf), np.full(n, recipe.frame.span)
+        # Rates are mostly simple between their breaks. Walls take more rows the longer the window.
+        first = recipe.frame.span / (1 if recipe.is_rate else 8)
+        self._end, self._length = np.full(n, -np.inf), np.full(n, first)
         no_rows = np.zeros((0, FIRST + STRIDE * (recipe.callback.shape or (1,))[0]))
         super().__init__(Table(no_rows, np.zeros(2 * n, np.int32), 0.0, 0.0, lanes.ids))
 

@@ -77,7 +77,7 @@ class Moving:
         # A wall of each path's own is called at every step, and its table only bounds its speed.
         # That table's error then counts by its square.
         own, error = self.callback.own, frame.margin / 2
-        error = min(500 * frame.delta, (frame.delta * frame.extent) ** 0.5 / 2) if own else error
+        error = min(1500 * frame.delta, (frame.delta * frame.extent) ** 0.5) if own else error
         # Far from the paths a wall may be followed less closely, or a pole would never fit.
         tolerance = (error, error / (500 * frame.extent), frame.centre)
         if not self.is_length:

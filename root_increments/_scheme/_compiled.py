@@ -20,6 +20,8 @@ from ._coefficient import Form, PathByPath
 
 # The first row, the rows between entries, the entries, and the rows to their imaginary parts.
 _Layout = tuple[int, int, int, int]
+# A user's function may return a list, though the passes round it do without the runtime.
+_MAY_ALLOCATE: dict[str, Any] = {"forceinline": True, "_nrt": True}
 
 
 class Compiled(PathByPath):
@@ -95,7 +97,7 @@ def _loop(function: Any, scalar: bool, is_complex: bool) -> Pass:
         is_complex
     ]
 
-    @njit(error_model="numpy", forceinline=True)
+    @njit(error_model="numpy", **_MAY_ALLOCATE)
     def loop(
         n: int,
         y: Floats,
@@ -125,7 +127,7 @@ def _own(values: object, who: Ints, k: int) -> Any:
     """Return the entries of a tuple of arrays for the path in lane k."""
 
 
-@overload(_own, jit_options={"forceinline": True})
+@overload(_own, jit_options=_MAY_ALLOCATE)
 def _compiled_own(values: Any, who: Any, k: Any) -> Any:
     def entries(values: Any, who: Any, k: Any) -> Any:
         return (values[0][min(who[k], len(values[0]) - 1)],) + _own(values[1:], who, k)  # noqa: RUF005
@@ -140,7 +142,7 @@ def _put(result: object, out: Floats, k: int, row: int, step: int, imaginary: in
     """Write a number, an array or a nested sequence to lane k, and return the next row."""
 
 
-@overload(_put, jit_options={"forceinline": True})
+@overload(_put, jit_options=_MAY_ALLOCATE)
 def _compiled_put(result: Any, out: Any, k: Any, row: Any, step: Any, imaginary: Any) -> Any:
     def number(result: Any, out: Any, k: Any, row: Any, step: Any, imaginary: Any) -> Any:
         if row + imaginary < len(out):
