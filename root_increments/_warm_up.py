@@ -84,6 +84,7 @@ def _sdes() -> None:
 
     ri.solve_sde(still, np.add, 1j, [0, 0.1], keep_steps=True)
     ri.solve_sde(still, np.add, 1, [0, 0.1], method="euler", eps=np.add, domain=ri.Interval(0))
+    ri.solve_sde(still, noise, [1, 1], [0, 0.1], domain=ri.Box(0, [2, 2]), on_boundary="reflect")
     holes = reduce(and_, [~ri.Ball([k, k], 0.1) for k in range(1, 9)])
     domain = holes & ri.Implicit(lambda t, x: 1 - x[0], dim=2)
     ri.solve_sde(still, noise, [0, 0], [0, 0.1], domain=domain, on_boundary="reflect")

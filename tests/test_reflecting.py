@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from numba import njit
 from scipy import special, stats
 from statistics_tools import LIMIT, assert_estimate, assert_mean, follows, z_score
 
@@ -57,14 +58,16 @@ def test_r5_competing_accumulators():
 
 
 def test_r6_heston_with_a_barrier():
+    @njit
     def noise(y, t):
         root = np.sqrt(y[1])
-        return [[y[0] * root, 0 * root], [0.1 * root, np.sqrt(0.99) * root]]
+        return (y[0] * root, 0.0), (0.1 * root, np.sqrt(0.99) * root)
 
-    heston = ri.Diffusion(lambda y, t: [0 * y[0], 0.5 * (0.04 - y[1])], noise)
+    heston = ri.Diffusion(njit(lambda y, t: (0.0, 0.5 * (0.04 - y[1]))), noise)
     box = ri.Box([0, FLOOR], [130, np.inf])
-    ends = ri.first_exit(box, [100, 0.04], t_max=1, process=heston, n_paths=20_000, rng=6)
+    ends = ri.first_exit(box, [100, 0.04], t_max=1, process=heston, n_paths=200_000, rng=6)
     assert_mean(np.maximum(ends.position[:, 0] - 100, 0) * (ends.boundary < 0), 2.186)
+    assert_mean(ends.position[:, 0], 100)
 
 
 def pull(y, t):

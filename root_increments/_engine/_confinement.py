@@ -88,7 +88,7 @@ class Confinement:
 
     def add_plans(self, ito: bool, largest: Floats) -> None:
         """Decide how each mirror treats a step of up to this eps."""
-        self._cap = np.full_like(largest, inf)
+        self._cap, self._ito = np.full_like(largest, inf), ito
         if self._beside:
             self._step.program.add(copy_rows, self._cap[None].copy(), self._cap[None])
         for mirror in self._beside:
@@ -118,6 +118,8 @@ class Confinement:
     def add_enforcement(self, eps: Floats, scores: Floats | None) -> None:
         """Make `moved` the step's true end, and mark the lanes that it has carried out."""
         lanes, step, program = self._lanes, self._step, self._step.program
+        for mirror in self._beside if self._ito else ():
+            mirror.add_plain_move(step, eps)
         if self._walls.members:
             program.add(_set_back, self._setback, self._normal, lanes.x, step.moved)
         for number, mirror in enumerate(self._beside):

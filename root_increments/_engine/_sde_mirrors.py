@@ -17,6 +17,7 @@ from .._lanes._paths import Lanes
 from .._lanes._program import Program, lane_pass, run_passes
 from .._process._motion import NOISE
 from .._process._reach import GAP, TIGHT, URGENT, largest_eps
+from .._scheme._schemes import fill_euler
 from .._scheme._stages import Stages
 from .._types import Floats, Ints, Words
 from .._vectorise import each, where
@@ -61,6 +62,14 @@ class SdeMirror:
     def add_freezing(self, program: Program, y: Floats) -> None:
         """Where the wall's law holds, a move across the wall is no reason to shorten the step."""
         program.add(_freeze, self._law[_TAKEN], self._normal, self._lanes.x, y, self._lanes.rows())
+
+    def add_plain_move(self, step: Stages, eps: Floats) -> None:
+        """A scheme's differences of G mean nothing across a root, so Euler's step serves there."""
+        if len(step.y) > 1:
+            known = step.y, step.drift, step.noise, step.dt, step.dw
+            step.program.add(
+                _take_euler, self._law, eps, *known, step.rows(len(step.y)), step.moved
+            )
 
     def add_law(self, step: Stages, number: int) -> None:
         lanes, shared = self._lanes, self._across[0, _SHARED:]
@@ -197,6 +206,26 @@ def _freeze(n: int, taken: Floats, normal: Floats, x: Floats, y: Floats, outward
         for k in each(n):
             frozen = where(abs(normal[i, k]) == 1, x[i, k], y[i, k] - outward[k] * normal[i, k])
             y[i, k] = where(taken[k] == 2, frozen, y[i, k])
+
+
+@lane_pass
+def _take_euler(
+    n: int,
+    law: Floats,
+    eps: Floats,
+    y: Floats,
+    drift: Floats,
+    noise: Floats,
+    dt: Floats,
+    dw: Floats,
+    euler: Floats,
+    moved: Floats,
+) -> None:
+    fill_euler(n, y, drift, noise, dt, dw, euler)
+    for i in range(len(y)):
+        for k in each(n):
+            close = (law[_TAKEN, k] > 0) & (law[_ROOM, k] < eps[k])
+            moved[i, k] = where(close, euler[i, k], moved[i, k])
 
 
 @lane_pass

@@ -60,7 +60,7 @@ def _srk(step: Stages, n_columns: int) -> None:
 
 
 @device
-def _fill_euler(
+def fill_euler(
     n: int, y: Floats, drift: Floats, noise: Floats, dt: Floats, dw: Floats, out: Floats
 ) -> None:
     for i in range(len(y)):
@@ -75,7 +75,7 @@ def _fill_euler(
 def _euler(
     n: int, y: Floats, drift: Floats, noise: Floats, dt: Floats, dw: Floats, out: Floats
 ) -> None:
-    _fill_euler(n, y, drift, noise, dt, dw, out)
+    fill_euler(n, y, drift, noise, dt, dw, out)
 
 
 @lane_pass
@@ -94,7 +94,7 @@ def _supports(
 
     A support on the side of its dW makes the difference's error odd, so it adds no bias.
     """
-    _fill_euler(n, y, drift, noise, dt, dw, points[0])
+    fill_euler(n, y, drift, noise, dt, dw, points[0])
     for i in range(len(y)):
         for k in each(n):
             time[k] = t[k] + _SUPPORT * dt[k]
