@@ -2,16 +2,21 @@ site_name: root_increments
 theme: readthedocs
 nav:
   - index.md
-  - Uses:
-      - stream.md
-      - barriers.md
-      - first-passage.md
-      - pdes.md
+  - Guides:
+      - decisions.md
+      - options.md
+      - shapes.md
       - sdes.md
       - from-sdeint.md
-  - Background:
-      - guarantees.md
+  - Reference:
+      - first-passage.md
+      - pdes.md
+      - schemes.md
+      - stream.md
+      - barriers.md
       - parallel.md
+      - guarantees.md
+  - Background:
       - benchmarks.md
       - method.md
       - architecture.md

@@ -32,12 +32,16 @@ def test_example(script, capsys):
     assert "known" in capsys.readouterr().out
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
-def test_code_blocks(page):
+def run_page(page):
     names = {}
     for block in BLOCK.findall(page.read_text("utf-8")):
         exec(compile(block, page.name, "exec"), names)
-    assert {"ri", "sdeint"} & set(names)
+    return names
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
+def test_code_blocks(page):
+    assert {"ri", "sdeint"} & set(run_page(page))
 
 
 def test_the_benchmarks_run(monkeypatch, tmp_path):
@@ -54,7 +58,7 @@ def test_the_benchmarks_run(monkeypatch, tmp_path):
 @pytest.mark.parametrize("name", ri.__all__)
 def test_public_names_are_documented(name):
     thing = getattr(ri, name)
-    assert thing.__doc__
+    assert ">>>" in thing.__doc__
     assert f"::: root_increments.{name}\n" in (ROOT / "docs" / "api.md").read_text("utf-8")
     for example in doctest.DocTestFinder().find(
         getattr(thing, "py_func", thing), name, globs={"ri": ri, "np": np}

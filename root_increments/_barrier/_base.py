@@ -27,6 +27,10 @@ class Increments(NamedTuple):
         The time that passed.
     dw : float or ndarray
         How far the Brownian motion moved. With `dim`, the components are on the last axis.
+
+    Examples
+    --------
+    >>> dt, dw = ri.default_rng(1).increments(0.1, size=5)
     """
 
     dt: Values
@@ -50,6 +54,12 @@ class Barrier(ABC):
         The dimension of the Brownian motion.
     error : float
         An estimate of the largest absolute error of r where the law has its mass.
+
+    Examples
+    --------
+    >>> barrier = ri.uniform_barrier()
+    >>> print(round(barrier.mean_time, 3), barrier.support)
+    0.333 (-1.0, 1.0)
     """
 
     max_time: float

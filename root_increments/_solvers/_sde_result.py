@@ -35,6 +35,11 @@ class SDESolution:
     step_t, step_y, step_w : ndarray, list of ndarrays, or None
         With `keep_steps`: the random times, and the states and the driving Brownian motion at
         them, of shapes (steps + 1,), (steps + 1, d) and (steps + 1, m).
+
+    Examples
+    --------
+    >>> ri.solve_sde(lambda y, t: -y, lambda y, t: 0.3, 1.0, [0, 1, 2], n_paths=5).y.shape
+    (5, 3, 1)
     """
 
     t: Floats

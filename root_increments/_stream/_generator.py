@@ -27,6 +27,11 @@ class RootGenerator(np.random.Generator):
 
     Every inherited method gives NumPy's own values. Build one with `default_rng`, or from any
     BitGenerator.
+
+    Examples
+    --------
+    >>> rng = ri.RootGenerator(np.random.SFC64(1))
+    >>> normals, steps = rng.normal(size=3), rng.increments(0.1, size=3)
     """
 
     def increments(

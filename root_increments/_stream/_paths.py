@@ -36,6 +36,12 @@ class Stream(Iterator[Increments]):
         The sum of the increments so far.
     eps : float
         The size of the next step. It can be set.
+
+    Examples
+    --------
+    >>> stream = ri.default_rng(1).stream(0.1)
+    >>> dt, dw = next(stream)
+    >>> stream.eps = 0.05
     """
 
     def __init__(
@@ -89,6 +95,12 @@ class BrownianPath:
     w : ndarray, shape (n + 1,) or (n + 1, dim)
     eps : ndarray, shape (n,)
         From ``t[i]`` to ``t[i + 1]`` the path stays within ``eps[i]`` of ``w[i]``.
+
+    Examples
+    --------
+    >>> path = ri.default_rng(1).brownian_path(1.0, 0.1)
+    >>> print(path.t[-1])
+    1.0
     """
 
     t: Floats

@@ -6,6 +6,11 @@ the step as in sdeint: in intervals of length h, ``|dW| <= sqrt(5 (m + 2) h)`` f
 uneven `tspan` is a list of output times, and the steps adapt as in `solve_sde`.
 
 A call that brings its own noise, and every other name of sdeint's, goes to sdeint itself.
+
+Examples
+--------
+>>> ri.sdeint.itoint(lambda y, t: -y, lambda y, t: 0.3, 1.0, np.linspace(0, 1, 11)).shape
+(11, 1)
 """
 
 from . import integrate, wiener

@@ -71,7 +71,12 @@ def stratint(
     *,
     eps: float | Function | None = None,
 ) -> Floats:
-    """As `itoint`, for a Stratonovich equation."""
+    """As `itoint`, for a Stratonovich equation.
+
+    Examples
+    --------
+    >>> y = ri.sdeint.stratint(lambda y, t: -y, lambda y, t: 0.2, 1.0, np.linspace(0, 1, 11))
+    """
     return _solve("stratint", f, G, y0, tspan, generator, eps)
 
 
@@ -86,7 +91,12 @@ def itoEuler(
     *,
     eps: float | Function | None = None,
 ) -> Floats:
-    """As `itoint`, by the Euler-Maruyama scheme."""
+    """As `itoint`, by the Euler-Maruyama scheme.
+
+    Examples
+    --------
+    >>> y = ri.sdeint.itoEuler(lambda y, t: -y, lambda y, t: 0.2, 1.0, np.linspace(0, 1, 11))
+    """
     return _solve("itoEuler", f, G, y0, tspan, generator, eps, dW=dW)
 
 
@@ -101,7 +111,12 @@ def stratHeun(
     *,
     eps: float | Function | None = None,
 ) -> Floats:
-    """As `stratint`, by Heun's scheme."""
+    """As `stratint`, by Heun's scheme.
+
+    Examples
+    --------
+    >>> y = ri.sdeint.stratHeun(lambda y, t: -y, lambda y, t: 0.2, 1.0, np.linspace(0, 1, 11))
+    """
     return _solve("stratHeun", f, G, y0, tspan, generator, eps, dW=dW)
 
 
@@ -118,7 +133,12 @@ def itoSRI2(
     *,
     eps: float | Function | None = None,
 ) -> Floats:
-    """As `itoint`: a Runge-Kutta scheme of strong order 1 for commutative noise."""
+    """As `itoint`: a Runge-Kutta scheme of strong order 1 for commutative noise.
+
+    Examples
+    --------
+    >>> y = ri.sdeint.itoSRI2(lambda y, t: -y, lambda y, t: 0.2, 1.0, np.linspace(0, 1, 11))
+    """
     method = _unless_default(Imethod, "Ikpw")
     return _solve("itoSRI2", f, G, y0, tspan, generator, eps, Imethod=method, dW=dW, I=I)
 
@@ -136,7 +156,12 @@ def stratSRS2(
     *,
     eps: float | Function | None = None,
 ) -> Floats:
-    """As `stratint`: a Runge-Kutta scheme of strong order 1 for commutative noise."""
+    """As `stratint`: a Runge-Kutta scheme of strong order 1 for commutative noise.
+
+    Examples
+    --------
+    >>> y = ri.sdeint.stratSRS2(lambda y, t: -y, lambda y, t: 0.2, 1.0, np.linspace(0, 1, 11))
+    """
     method = _unless_default(Jmethod, "Jkpw")
     return _solve("stratSRS2", f, G, y0, tspan, generator, eps, Jmethod=method, dW=dW, J=J)
 
