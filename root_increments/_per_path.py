@@ -16,6 +16,7 @@ from ._types import Bools, Floats, Function, Ints
 Who: TypeAlias = Ints | None
 # For finding a problem's scales and shapes.
 FIRST_PATH = np.zeros(1, np.int64)
+BY_PATH = "for one on each path, give PerPath(lambda t, value: value, array)"
 HINT = "if it uses arrays with a value for each path, pass them by PerPath(function, *arrays)"
 
 
@@ -91,7 +92,7 @@ def agreed_count(lengths: dict[str, int], n_paths: int | None = None) -> int | N
 def _own(name: str, value: object) -> Floats:
     array = np.array(_checks.plain(value), order="C")
     if array.dtype.kind not in "biufc":
-        raise TypeError(f"{name} of PerPath must be an array of numbers, got {value!r:.60}")
+        raise TypeError(f"{name} of PerPath must hold numbers, so give labels as integer codes")
     if not array.size:
         raise ValueError(f"{name} of PerPath must not be empty")
     return array.astype(np.float64, copy=False) if array.dtype.kind == "f" else array

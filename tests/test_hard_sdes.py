@@ -102,3 +102,16 @@ def test_a_squared_bessel_process_hits_zero_as_often_as_it_should(dimension):
 def test_reflection_with_a_pole_in_the_drift():
     y = solve(lambda y, t: 0.25 / y, one, 0.1, 1, 500, domain=HALF_LINE, on_boundary="reflect").y
     assert_mean(y[:, -1] ** 2, 1.51)
+
+
+@pytest.mark.parametrize(
+    "pulse",
+    [
+        lambda y, t: 100.0 * ((t > 1) & (t < 1.01)),
+        lambda y, t: 50 * np.pi * np.sin(np.pi * np.clip((t - 1) / 0.01, 0, 1)),
+    ],
+)
+def test_a_pulse_whose_ends_are_in_tspan_is_followed(pulse):
+    options = {"n_paths": 100, "vectorized": True, "rng": 1}
+    y = ri.solve_sde(pulse, lambda y, t: 0.01, 0, [0, 1, 1.01, 3], **options).y
+    assert y[:, -1].mean() == pytest.approx(1, abs=0.03)

@@ -220,3 +220,8 @@ def test_a_closure_over_arrays_is_pointed_to_per_path(call):
 def test_bad_input_is_named(call, words):
     with pytest.raises(ValueError, match=words):
         call()
+
+
+def test_a_ladder_of_walls_is_not_quietly_averaged():
+    with pytest.warns(UserWarning, match="one mean over 3 paths"):
+        ri.solve_parabolic(ri.Interval([-3, -2, -1]), 1, 0, 0, t_max=1)

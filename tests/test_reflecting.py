@@ -194,3 +194,25 @@ def test_solve_sde_reflects_at_some_faces_and_stops_at_others():
 def test_bad_input_is_named(call, words):
     with pytest.raises(ValueError, match=words):
         call()
+
+
+@pytest.mark.parametrize(
+    "shape", [ri.Box(0, [1, 1]), ri.Polygon([[0, 0], [1, 0], [1, 1], [0, 1]])], ids=repr
+)
+@pytest.mark.parametrize("side", [0, 1])
+def test_a_flux_can_pick_its_face_by_a_coordinate(shape, side):
+    options = {"flux": lambda t, x: x[0] == side, "n_paths": 4000, "rng": 17}
+    assert_estimate(ri.solve_heat(ri.Reflecting(shape), 0, 0, 1, [0.5, 0.5], **options), 23 / 24)
+
+
+@pytest.mark.parametrize("far_end", [[1, 5], [1]])
+def test_reflecting_parts_that_only_touch_are_refused(far_end):
+    rooms = ri.Box([0, 0], [1, 1]) | ri.Box([1, 0.4], [2, 0.6])
+    walls = ri.Reflecting(rooms, faces=[*far_end, 2, 3, 4, 6, 7])
+    with pytest.raises(ValueError, match="only touch"):
+        ri.first_exit(walls, [0.5, 0.5], n_paths=200, rng=18)
+
+
+def test_a_mask_of_zeros_and_ones_is_not_read_as_face_numbers():
+    with pytest.raises(ValueError, match="bools"):
+        ri.Reflecting(ri.Box(0, [1, 1]), faces=[1, 0, 1, 1]).contains([0, 0])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from typing import Protocol, cast
 
 import numpy as np
@@ -82,6 +83,8 @@ class Mesh(Domain):
 
 
 def _arrays(vertices: object, triangles: object) -> tuple[Floats, Ints]:
+    if isinstance(vertices, str | os.PathLike):
+        raise TypeError("vertices cannot be a file's name; give trimesh.load(name)")
     if hasattr(vertices, "to_mesh"):  # a trimesh scene, as a file of several parts gives
         vertices = vertices.to_mesh()
     if triangles is None and hasattr(vertices, "vertices") and hasattr(vertices, "faces"):

@@ -102,6 +102,8 @@ class Reflecting(Domain):
                     f"faces must hold numbers from 0 to {count - 1}, or {count} bools, since the "
                     f"domain has {count} faces"
                 )
+            if faces.dtype != bool and len(faces) == count > 2 and faces.max() <= 1:
+                raise ValueError("faces looks like a mask of 0 and 1; give it as bools")
             mask[faces] = True
         return mask
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
+from .._per_path import BY_PATH
 from .._types import Floats, Function
 
 
@@ -98,4 +99,6 @@ def reflects(level: object) -> bool:
 
 def fixed_level(name: str, level: object, if_moving: float) -> float:
     level = level.level if isinstance(level, Wall) else level
+    if isinstance(level, np.ndarray) and level.size > 1:
+        raise TypeError(f"{name} must be a single number here; {BY_PATH}")
     return if_moving if callable(level) else _checks.real(name, level, finite=False)

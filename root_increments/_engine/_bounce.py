@@ -15,7 +15,7 @@ from .._per_path import Who
 from .._process._reach import FACE, GAP
 from .._types import Floats, Ints
 from .._vectorise import each, where
-from ._contact import LANE, MET, OVERSHOOT, POINT, TIME, TURN, paths_at
+from ._contact import LANE, MET, OVERSHOOT, POINT, SHORT, TIME, TURN, paths_at
 
 _MOST_TURNS = 1000
 
@@ -154,7 +154,7 @@ def _bounce(
                 if on_contact.size:
                     own, touching = contacts[:, touching], touching + 1
                     own[TIME], own[LANE], own[MET] = times[j], k, face[FACE, j]
-                    own[OVERSHOOT], own[TURN] = fold / 2, turn
+                    own[OVERSHOOT], own[TURN], own[SHORT] = fold / 2, turn, to_wall
                     for i in range(dim):
                         own[POINT + i], own[POINT + dim + i] = here[i, j], face[NORMAL + i, j]
             else:

@@ -18,8 +18,8 @@ from .._lanes._program import Program, lane_pass
 from .._per_path import Who, among
 from .._types import Floats, Ints, Words
 
-# The rows of a contact: after these come its point, and then its normal.
-TIME, LANE, MET, OVERSHOOT, TURN, POINT = range(6)
+# The rows of a contact: after these come its point, which is SHORT of the face, and its normal.
+TIME, LANE, MET, OVERSHOOT, TURN, SHORT, POINT = range(7)
 # The rows of a path's score: its amount, which is discounted at a rate from a time on.
 AMOUNT, RATE, SINCE = range(3)
 # Adds the passes that fill a row with the variance across the wall, from the rows of contacts.
@@ -61,12 +61,13 @@ def contact_passes(
 
     def evaluate(n: int) -> None:
         t, codes = contacts[TIME, :n], by_face[contacts[MET, :n].astype(np.int64)]
+        on_face = points[:, :n] + contacts[SHORT, :n] * contacts[POINT + len(points) :, :n]
         if callable(flux):
-            fluxes[:n] = flux(t, state_argument(points[:, :n]), who=among(who, slice(n)))
+            fluxes[:n] = flux(t, state_argument(on_face), who=among(who, slice(n)))
         for function, code in functions.items():
             if (own := np.flatnonzero(codes == code)).size:
                 speeds[own] = k = function(
-                    t[own], state_argument(points[:, own]), finite=False, who=among(who, own)
+                    t[own], state_argument(on_face[:, own]), finite=False, who=among(who, own)
                 )
                 if k.min() < 0:
                     raise ValueError(f"reactivity returned {k.min():g}; it must not be negative")

@@ -3,7 +3,6 @@
 import numpy as np
 
 from .._geometry._regions import Group
-from .._geometry._surface import absorbs
 from .._jit import kernel
 from .._lanes._paths import Paths
 from .._per_path import among
@@ -22,18 +21,6 @@ def project_exits(walls: Group, paths: Paths, delta: float, relative: bool) -> N
             face.check_overrun(t[own[:n_overtaken]], among(paths.who, own[:n_overtaken]))
     if len(x) > 1:
         _leave_corners(walls, paths, np.flatnonzero((paths.face >= 0) & np.isnan(paths.gap)))
-    if walls.has_union:
-        absorbed = [
-            0 * paths.face,
-            *(face.owns(paths.face) for face in walls.part(absorbs).faces()),
-        ]
-        _check_seams(
-            walls,
-            paths,
-            np.flatnonzero(np.any(absorbed, axis=0) & ~(paths.gap < 0)),
-            delta,
-            relative,
-        )
 
 
 @kernel
@@ -70,25 +57,3 @@ def _leave_corners(walls: Group, paths: Paths, exits: Ints) -> None:
         )
         paths.x[:, exits[gap < 0]] += (gap * normal)[:, gap < 0]
         exits = exits[gap < 0]
-
-
-def _check_seams(walls: Group, paths: Paths, exits: Ints, delta: float, relative: bool) -> None:
-    """Refuse exits on a wall that two parts of a union share: the user sees no wall there."""
-    exits = exits[:: len(exits) // 2048 + 1]
-    if not exits.size:
-        return
-    t, x, who = paths.t[exits], paths.x[:, exits], among(paths.who, exits)
-    size = np.abs(x).max(axis=0)
-    reach: Floats = 8 * delta * (size if relative else 1.0) + 2.0**-45 * size
-    normal = walls.nearest(t, x, True, True, who).normal
-    first, second = (walls.nearest(t, x + s * reach * normal, True, True, who) for s in (-1, 1))
-    seam = (
-        (first.gap > 0)
-        & (second.gap > 0)
-        & ((first.normal * second.normal).sum(axis=0) < -1 + 1e-9)
-    )
-    if seam.any():
-        raise ValueError(
-            f"two parts of the domain only touch, near {x[:, seam.argmax()]}, which "
-            "leaves a wall between them; make the parts joined by | overlap"
-        )

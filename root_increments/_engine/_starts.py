@@ -34,9 +34,10 @@ def checked_starts(
     if (refused := -gap > allowed + 4 * (moved + ROUNDING * np.abs(x).max()) + 1e-100).any():
         domain._check_at(build, times, who)
         when = times[refused.argmax()] * (-1 if build.backwards else 1) + 0
+        whose = "" if who is None else f" on path {who[refused.argmax()]}"
         raise ValueError(
             f"{name} = {np.squeeze(points[:, refused.argmax()])} lies outside the domain at "
-            f"t = {when:g}; give only points inside it or on its boundary"
+            f"t = {when:g}{whose}; give only points inside it or on its boundary"
         )
     for attempt in range(8):  # at a corner there is more than one face to get behind
         gap, _, normal = region.nearest(times, points, normals=True, who=who)

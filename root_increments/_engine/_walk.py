@@ -1,9 +1,12 @@
 """Running the wave of a walk on a block of paths."""
 
+from functools import partial
+
 import numpy as np
 
 from .._curve._frame import Frame
 from .._geometry._regions import Group
+from .._geometry._surface import reflects
 from .._lanes._paths import INSIDE, Lanes, Paths
 from .._lanes._program import Program
 from .._types import Floats, Ints, Values
@@ -13,6 +16,7 @@ from ._exact import ExactSteps
 from ._exits import project_exits
 from ._extras import Extras
 from ._sde import SchemeSteps
+from ._seams import check_seams
 from ._sorting import Sorting
 from ._watch import Watch, never_ending
 
@@ -48,7 +52,10 @@ class Walker:
         values = len(paths.x) * (steps.noise_dim if isinstance(steps, SchemeSteps) else 1)
         width = min(_LANES_FOR_PYTHON if steps.calls_python else _LANES, _MOST_VALUES // values + 1)
         self.lanes, self._wave = Lanes(paths, width), Program()
-        self._watch = Watch(self.lanes, walk.frame, steps.calls_python, steps.duration)
+        seams = None
+        if walk.region.has_union and walk.region.part(reflects).members:  # no exit would show them
+            seams = partial(check_seams, walk.region, walk.frame.delta, walk.in_logs, self.lanes)
+        self._watch = Watch(self.lanes, walk.frame, steps.calls_python, steps.duration, seams)
         self._sorting = (
             None if groups is None else Sorting(self.lanes, groups, walk.frame, steps.is_timed)
         )
@@ -102,3 +109,5 @@ class Walker:
 
     def finish(self) -> None:
         project_exits(self._walk.region, self.paths, self._walk.frame.delta, self._walk.in_logs)
+        if (walk := self._walk).region.has_union:
+            check_seams(walk.region, walk.frame.delta, walk.in_logs, self.paths, len(self.paths))

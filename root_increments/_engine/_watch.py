@@ -1,6 +1,7 @@
 """Looking in on a running block: for progress, for cancelling, and for walks that will not end."""
 
 import time
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from .._curve._frame import Frame
 from .._lanes._abi import call_python
 from .._lanes._paths import Lanes
 from .._lanes._program import Program, lane_pass
+from .._mixing import check_is_due
 from .._run._monitor import pulse
 from .._types import Ints, Values
 
@@ -25,13 +27,23 @@ def never_ending(reason: str) -> ValueError:
 
 
 class Watch:
-    """With a `duration`, steps that would take too long to cover it are refused."""
+    """With a `duration`, steps that would take too long to cover it are refused.
+
+    `inspect` gets the number of live lanes, early on and then ever more rarely.
+    """
 
     def __init__(
-        self, lanes: Lanes, frame: Frame, calls_python: bool, duration: float | None
+        self,
+        lanes: Lanes,
+        frame: Frame,
+        calls_python: bool,
+        duration: float | None,
+        inspect: Callable[[int], None] | None,
     ) -> None:
         self._lanes, self._frame, self._duration = lanes, frame, duration
         self._wave_cost, self._interval = (1000, 1) if calls_python else (30, 256)
+        self._inspect, self._looks = inspect, 0
+        self._interval = 1 if inspect else self._interval
         self._meter = np.array([self._interval, 0, 0])
         self._looked, self._exits, self._cost_by_last_exit = time.monotonic(), 0, 0
         self.queued = self._live = 0
@@ -48,6 +60,9 @@ class Watch:
     def _look(self, n: int) -> None:
         self._live, now = n, time.monotonic()
         pulse(self.fraction_done)
+        self._looks += 1
+        if self._inspect and check_is_due(self._looks):
+            self._inspect(n)
         factor = min(_SECONDS_BETWEEN_LOOKS / max(now - self._looked, 1e-9), 4)
         self._interval = int(min(max(self._interval * factor, 1), _MOST_WAVES_BETWEEN_LOOKS))
         self._meter[_COUNTDOWN], self._looked = self._interval, now

@@ -1,6 +1,5 @@
 """A block of paths, and the lanes in which they take turns."""
 
-from functools import cached_property
 from math import prod
 from typing import Protocol, TypeAlias
 
@@ -70,11 +69,9 @@ class Lanes(_State):
         self._exchanges = Program()
         self._exchange(self.state, paths.state, len(self.state) - 2, 2)
         self.tables: dict[object, Covering] = {}
-
-    @cached_property
-    def who(self) -> Ints | None:
-        who = self.paths.who
-        return None if who is None else self.per_path(who.view(np.float64)).view(np.int64)
+        self.who: Ints | None = None
+        if paths.who is not None:
+            self.who = self.per_path(paths.who.view(np.float64)).view(np.int64)
 
     def rows(self, *shape: int) -> Floats:
         return np.zeros((*shape, self.stride))

@@ -28,7 +28,7 @@ _NOISE_FLOOR, _DRIFT_FLOOR, _GROUND_SHARE = 0.6, 0.01, 0.05
 
 
 _TRIAL, _WIDEST = range(2)
-_REACH, _DT, _LATER, _EXCESS = range(4)
+_REACH, _DT, _MIDWAY, _LATER, _EXCESS = range(5)
 _MOVE, _SIZE, _GROUND = range(3)
 
 
@@ -38,7 +38,7 @@ def add_control(
     """Return the row of eps. A path remembers its next trial, its widest step and its range."""
     program, dim, paths = step.program, len(step.y), lanes.paths
     history, start = lanes.carry(np.zeros((2, len(paths)))), lanes.per_path(paths.x)
-    ground, times, ends = lanes.carry(np.zeros(paths.x.shape)), lanes.rows(4), lanes.rows(2, dim)
+    ground, times, ends = lanes.carry(np.zeros(paths.x.shape)), lanes.rows(5), lanes.rows(2, dim)
     sizes, errors, eps = lanes.rows(3, dim), lanes.rows(2, dim), lanes.rows()
     known = step.y, step.drift, step.noise
     program.add(_first_trial, *known, largest, max_time, history[_TRIAL])
@@ -48,11 +48,12 @@ def add_control(
     if step.system.form.is_complex:
         program.add(_join_parts, step.y, ground, sizes)
     found = []
-    for end in ends:
+    # One look is taken midway in time, or a pulse that fills the step would be missed.
+    for end, time in zip(ends, (times[_MIDWAY], times[_LATER]), strict=True):
         for add_change in step.before_trial:
             add_change(program, end)
-        step.inside(end, times[_LATER])
-        found += [step.drift_at(end, times[_LATER], True), step.noise_at(end, times[_LATER], True)]
+        step.inside(end, time)
+        found += [step.drift_at(end, time, True), step.noise_at(end, time, True)]
     program.add(_judge, step.drift, step.noise, *found, times, sizes, history, largest, eps)
     return eps
 
@@ -114,7 +115,7 @@ def _reach(
         eps = min(trial[k], room[k])
         dt = min(max_time * eps * eps, limit[k] - t[k])
         times[_REACH, k], times[_DT, k] = min(eps, 6 * sqrt(dt)), dt
-        times[_LATER, k] = min(t[k] + dt, limit[k])
+        times[_MIDWAY, k], times[_LATER, k] = t[k] + dt / 2, min(t[k] + dt, limit[k])
     for i in range(len(y)):
         for k in each(n):
             shift, aside = drift[i, k] * times[_DT, k], spread[0, i, k] * times[_REACH, k]

@@ -112,7 +112,10 @@ class System:
 def _noise_dim(shape: tuple[int, ...], dim: int) -> int:
     if dim > 1 and (len(shape) != 2 or shape[0] != dim):
         raise wrong_shape(
-            "G", shape, f"a ({dim}, m) matrix for each path, diagonal for independent noises"
+            "G",
+            shape,
+            f"a ({dim}, m) matrix for each path, diagonal for independent noises (for many starts "
+            "of a scalar equation, give y0[:, None])",
         )
     if dim == 1 and len(shape) > 1 and shape[0] != 1:
         raise wrong_shape("G", shape, "a number or a (1, m) matrix")

@@ -67,7 +67,9 @@ def solve_heat(
     >>> print(round(u.value, 2))
     0.37
     """
-    times = _checks.real_array("t", t)
+    times = _checks.real_array("t", t, finite=False)
+    if np.isinf(times).any():
+        raise ValueError("t must be finite; for a steady state use solve_parabolic with t_max=inf")
     if not times.size or times.min() < 0:
         raise ValueError("t must hold times of at least 0")
     sigma = (2 * _checks.positive("diffusivity", diffusivity)) ** 0.5

@@ -24,7 +24,7 @@ from ._feynman_kac import FeynmanKac, SwingTooSmallError, Task, Terms
 from ._sums import Round, Rounds
 
 _DEFAULT_CAP = 10**8
-_PILOT_PATHS = 512
+_PILOT_PATHS, _FEW_PATHS = 512, 100
 # Discounting at rate c leaves less than 1e-19 after this many times 1 / c.
 _DISCOUNT_HORIZON = 45.0
 # By dimension, the fewest paths for a point with which sorting pays.
@@ -81,7 +81,15 @@ def estimate(
     cap = min(cap, MOST_PATHS) if tolerance else cap
     if tolerance and setting.path_count():
         raise ValueError(
-            "atol and rtol would use only some of the per-path parameters; leave them out"
+            "atol and rtol would use only some of the per-path parameters; leave them out, or to "
+            "compare several problems, make a call for each"
+        )
+
+    if given is None and not tolerance and cap < _FEW_PATHS:
+        warnings.warn(
+            f"an array gives one value for each path, so this is one mean over {cap} paths; to "
+            "compare several problems, make a call for each",
+            stacklevel=4,
         )
 
     sampler = _Sampler(setting, terms, t, places, t_max, options, cap, tolerance)
