@@ -1,6 +1,7 @@
 """`numba.njit` functions of one path give what the same plain functions give, without Python."""
 
 import sys
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -55,6 +56,17 @@ def test_they_match_plain_functions_and_stay_out_of_python(f, G, y0, options):
     plain, fast = solve(lambda thing: thing), solve(compiled)
     assert fast(1).y == pytest.approx(plain(1).y, rel=1e-9)
     assert python_calls(fast, 1) == 0 < python_calls(plain, 1)
+
+
+def test_returned_arrays_are_freed():
+    f = njit(lambda y, t: -y * np.ones(10_000)[:2])
+    tracemalloc.start()
+    ri.solve_sde(f, njit(lambda y, t: np.eye(2)), [1, 1], [0, 1], n_paths=2, rng=1)
+    before = tracemalloc.get_traced_memory()[0]
+    ri.solve_sde(f, lambda y, t: np.eye(2), [1, 1], [0, 1], n_paths=2, rng=1)
+    kept = tracemalloc.get_traced_memory()[0] - before
+    tracemalloc.stop()
+    assert kept < 8 * 10_000 * 20
 
 
 def test_s5_and_no_pass_of_ours_is_compiled_again():

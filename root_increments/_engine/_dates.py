@@ -17,7 +17,10 @@ _DATE, _DUE = range(2)
 class Dates:
     """The record of one block, as (times, d, paths). A `log` keeps the steps in between too."""
 
-    def __init__(self, times: Floats, paths: Paths, log: StepLog | None = None) -> None:
+    def __init__(
+        self, times: Floats, paths: Paths, log: StepLog | None = None, end_the_walk: bool = False
+    ) -> None:
+        self.end_the_walk = end_the_walk
         self._times, self._paths, self.log = times, paths, log
         self._values = np.empty((len(times), *paths.x.shape))
         self._next = np.zeros((2, len(paths)))

@@ -77,7 +77,8 @@ class SchemeSteps:
                 self._region, self._frame, lanes, step, max_time, checked, self._flux
             )
             room = walls.room
-        limits = [lanes.goal] * (dates is not None) + ([walls.stop] if walls else [])
+        limits = [walls.stop] if walls else []
+        limits += [lanes.goal] if dates and (walls or not dates.end_the_walk) else []
         limits += [step.breaks.window[NEXT]] if step.breaks else []
         if limits:
             program.add(copy_rows, limit[None], (limit := lanes.rows())[None])

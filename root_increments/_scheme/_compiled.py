@@ -5,7 +5,7 @@ Only that loop is compiled for it, once for each function and types of arguments
 
 from functools import lru_cache
 from math import prod
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numba import njit, types
@@ -20,8 +20,6 @@ from ._coefficient import Form, PathByPath
 
 # The first row, the rows between entries, the entries, and the rows to their imaginary parts.
 _Layout = tuple[int, int, int, int]
-# A user's function may return a list, though the passes round it do without the runtime.
-_MAY_ALLOCATE: dict[str, Any] = {"forceinline": True, "_nrt": True}
 
 
 class Compiled(PathByPath):
@@ -61,7 +59,8 @@ class Compiled(PathByPath):
         self, program: Program, y: Floats, t: Floats, rows: Floats, who: Ints, layout: _Layout
     ) -> None:
         form = self._form
-        loop = _loop(self._function, form.scalar, form.is_complex)
+        results = [s.return_type for s in cast(Any, self._function).nopython_signatures]
+        loop = _loop(self._function, form.scalar, form.is_complex, any(map(_is_allocated, results)))
         values = tuple(np.atleast_1d(v) for v in self.own.values) if self.own else ()
         rest = np.empty_like(form.y0), form.args, values, who
         program.add(loop, y, t, self._earliest, rows, layout, *rest)
@@ -91,13 +90,20 @@ def _complex_vector(y: Floats, k: int, state: Floats) -> Floats:
     return state
 
 
+def _is_allocated(kind: Any) -> bool:
+    if isinstance(kind, types.BaseTuple):
+        return any(map(_is_allocated, kind))
+    return not isinstance(kind, types.Number | types.Boolean)
+
+
 @lru_cache(maxsize=64)
-def _loop(function: Any, scalar: bool, is_complex: bool) -> Pass:
+def _loop(function: Any, scalar: bool, is_complex: bool, allocates: bool) -> Pass:
+    """Only a result that `allocates` needs numba's runtime, whose counting slows each call."""
     argument = ((_real_vector, _complex_vector), (_real_number, _complex_number))[scalar][
         is_complex
     ]
 
-    @njit(error_model="numpy", **_MAY_ALLOCATE)
+    @njit(error_model="numpy", forceinline=True, _nrt=allocates)
     def loop(
         n: int,
         y: Floats,
@@ -127,7 +133,7 @@ def _own(values: object, who: Ints, k: int) -> Any:
     """Return the entries of a tuple of arrays for the path in lane k."""
 
 
-@overload(_own, jit_options=_MAY_ALLOCATE)
+@overload(_own, jit_options={"forceinline": True})
 def _compiled_own(values: Any, who: Any, k: Any) -> Any:
     def entries(values: Any, who: Any, k: Any) -> Any:
         return (values[0][min(who[k], len(values[0]) - 1)],) + _own(values[1:], who, k)  # noqa: RUF005
@@ -142,7 +148,7 @@ def _put(result: object, out: Floats, k: int, row: int, step: int, imaginary: in
     """Write a number, an array or a nested sequence to lane k, and return the next row."""
 
 
-@overload(_put, jit_options=_MAY_ALLOCATE)
+@overload(_put, jit_options={"forceinline": True})
 def _compiled_put(result: Any, out: Any, k: Any, row: Any, step: Any, imaginary: Any) -> Any:
     def number(result: Any, out: Any, k: Any, row: Any, step: Any, imaginary: Any) -> Any:
         if row + imaginary < len(out):

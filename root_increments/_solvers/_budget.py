@@ -12,7 +12,7 @@ FIRST_ROUND = 2048
 # With sorted draws the variance of a mean falls about as this power of the count.
 SORTED_POWER = 1.6
 # More groups give a surer error, and fewer a smaller one.
-_FEWEST_GROUPS, _GROUPS = 16, 32
+_FEWEST_GROUPS, _GROUPS, _FEWEST_FROM = 16, 32, 1 << 16
 
 
 def group_sizes(count: int, largest: int) -> Ints:
@@ -20,7 +20,7 @@ def group_sizes(count: int, largest: int) -> Ints:
 
     Sizes differ, so that the groups' errors differ even where samples take only two values.
     """
-    groups = _GROUPS if count < 1 << 16 else _FEWEST_GROUPS
+    groups = _GROUPS if count < _FEWEST_FROM else _FEWEST_GROUPS
     groups = min(max(groups, -(-count // largest)), count)
     shares = np.linspace(0, 1, groups + 1)
     uneven = 0.15 * shares * (shares - 1) if count >= 2 * groups else 0.0
@@ -61,6 +61,9 @@ class Tolerance:
             # Aim well below the tolerance. Stopping just as a noisy error dips under it would
             # favour errors that are too small.
             needed, least, most = (1.5 * self._shortfall(sums)) ** (1 / SORTED_POWER), 1.5, 16.0
+            in_fewer = needed * (_FEWEST_GROUPS / _GROUPS) ** (1 - 1 / SORTED_POWER)
+            regroups = (sums.count < _FEWEST_FROM) & (sums.count * in_fewer >= _FEWEST_FROM)
+            needed = np.where(regroups, in_fewer, needed)
         else:
             needed, least, most = 1.05 * self._shortfall(sums) - 1, 0.125, 4.0
         growth = np.where(sums.standard_error > 0, needed, 4.0)
