@@ -91,15 +91,17 @@ def main(folder):
     }
     panels["Down-and-out call with rebate"] = option_curves
     figure, axes = plt.subplots(1, 3, figsize=(13, 4.5), layout="constrained")
-    colours = {}
+    colours, lines = {}, {}
     for ax, (title, measure) in zip(axes.flat, panels.items(), strict=True):
         for name, (seconds, errors) in measure().items():
             colour = colours.setdefault(name, f"C{len(colours)}")
-            ax.loglog(
-                seconds, errors, ".-", color=colour, label=name, lw=2.5 if colour == "C0" else 1.3
-            )
+            style = {
+                "lw": 2.5 if colour == "C0" else 1.3,
+                "ls": "--" if "QuantLib" in name else "-",
+            }
+            (lines[name],) = ax.loglog(seconds, errors, marker=".", color=colour, **style)
             detail = f"in {seconds[-1]:.1f} s"
             report(f"{title}: {name}, error in 1e-4", errors[-1] * 1e4, detail)
         ax.set(title=title, xlabel="seconds", ylabel="relative error")
-        ax.legend(fontsize=8)
+    figure.legend(lines.values(), lines, loc="outside lower center", ncols=6)
     figure.savefig(folder / "comparison.png", dpi=100)

@@ -58,7 +58,7 @@ def paths():
         ("square less 100 discs", perforated(100, 0.02), 5e4),
         ("double well, njit", double_well(njit, lambda y, t: y - y**3), 1e5),
         ("double well, NumPy", double_well(plain, lambda y, t: y - y * y * y), 1e5),
-        ("double well, NumPy with y**3", double_well(plain, lambda y, t: y - y**3), 2e4),
+        ("double well, NumPy with y**3", double_well(plain, lambda y, t: y - y**3), 5e3),
     ]:
         n = scaled(int(n))
         cost = in_normals(partial(walk, problem, n)) / n
