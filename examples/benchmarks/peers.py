@@ -95,6 +95,19 @@ def bridge(problem):
     return run
 
 
+def bridge_bias(problem, dt):
+    """Return the exact bias of `bridge`, from its law carried along on Gauss-Legendre nodes."""
+    nodes, weights = np.polynomial.legendre.leggauss(400)
+    x, mass, level, t, mean = np.zeros(1), np.ones(1), problem.wall(0.0), 0.0, dt / 2
+    while (next_level := problem.wall(t := t + dt)) > 0:
+        moved = next_level * nodes[:, None]
+        density = np.exp(-((moved - x - problem.drift * dt) ** 2) / (2 * dt)) / sqrt(2 * pi * dt)
+        crosses = sum(np.exp(-2 * (level - s * x) * (next_level - s * moved) / dt) for s in (1, -1))
+        mass = next_level * weights * ((density * (1 - crosses).clip(0)) @ mass)
+        x, level, mean = moved[:, 0], next_level, mean + dt * mass.sum()
+    return mean - problem.mean_time
+
+
 def sobol_bridge(problem):
     """The bridge test on scrambled Sobol points. It weights a path by its chance of no crossing."""
     wall, drift = njit(inline="always")(problem.wall), problem.drift

@@ -4,8 +4,8 @@ from functools import partial
 
 import numpy as np
 import peers
-from libraries import SEEDS, mean_and_error
-from timing import QUICK, median_times, report, scaled, timed
+from libraries import SEEDS
+from timing import QUICK, median_times, report, scaled
 
 import root_increments as ri
 
@@ -69,32 +69,20 @@ def gain(solve, n, qmc, rounds):
 
 
 def time_to_accuracy(rtol):
-    """The bridge test's bias is measured at each dt, and counts towards its error."""
-    truth, bridge, rng = (
-        peers.STRAIGHT.mean_time,
-        peers.bridge(peers.STRAIGHT),
-        np.random.default_rng(1),
+    """The bridge test's bias counts towards its error, and it runs no more paths than it needs."""
+    w2, rng, n = peers.STRAIGHT, np.random.default_rng(1), scaled(10**6)
+    bridge, allowed = peers.bridge(w2), (rtol * w2.mean_time) ** 2
+    spare = {dt: allowed - peers.bridge_bias(w2, dt) ** 2 for dt in (0.5, 0.4, 0.3, 0.25, 0.2, 0.1)}
+    steps = [dt for dt in spare if spare[dt] > 0]
+    ours, *theirs = median_times(
+        partial(MAIN["W2"], rtol=rtol), *(partial(bridge, rng, n, dt) for dt in steps)
     )
-    bridge(rng, 9, 0.1)
-    needed = {}
-    for dt in (0.4, 0.3, 0.2, 0.1):
-        runs = [
-            timed(lambda dt=dt: mean_and_error(bridge(rng, scaled(10**7), dt)))
-            for _ in range(1 if QUICK else 10)
-        ]
-        seconds, (value, error) = (
-            np.median([s for s, _ in runs]),
-            np.mean([r for _, r in runs], axis=0),
-        )
-        bias_squared = max((value - truth) ** 2 - 4 * error**2 / len(runs), 0)
-        if (spare := (rtol * truth) ** 2 - bias_squared) > 0:
-            needed[dt] = seconds * error**2 / spare
-    (ours,) = median_times(partial(MAIN["W2"], rtol=rtol))
-    dt = min(needed, key=needed.get, default=np.nan)
-    detail = f"{ours:.2f} s, and {needed.get(dt, np.nan):.1f} s at dt {dt}"
-    report(
-        f"W2 to {rtol:g}, times sooner than the bridge test", needed.get(dt, np.nan) / ours, detail
+    needed, dt = min(
+        (seconds / n * bridge(rng, n, dt).var() / spare[dt], dt)
+        for seconds, dt in zip(theirs, steps, strict=True)
     )
+    detail = f"{ours:.2f} s, and {needed:.1f} s at dt {dt}"
+    report(f"W2 to {rtol:g}, times sooner than the bridge test", needed / ours, detail)
 
 
 def main():
