@@ -13,13 +13,13 @@ from libraries import installed, pyddm_mean_time, quantlib_price, ssm_angle
 from sorted_draws import KNOCK_OUT, mean_time
 from timing import QUICK, report, timed
 
-BUDGETS, REPEATS = ([0.001], 2) if QUICK else ([0.003, 0.03, 0.3], 20)
+BUDGETS, REPEATS = ([0.001], 2) if QUICK else ([0.007, 0.04, 0.25], 20)
 OPTION_PRICE = 6.7924366  # the closed form of Reiner and Rubinstein
 
 
 def repeated(run, budget, repeats):
     """Return the median time and the estimates, with the power of two of paths that fits best."""
-    run(n := 16)
+    run(n := 16 if QUICK else 256)
     while (seconds := timed(partial(run, n))[0]) < budget / 1.5:
         n *= 4 if seconds < budget / 8 else 2
     seconds, values = zip(*(timed(partial(run, n)) for _ in range(repeats)), strict=True)
