@@ -59,7 +59,7 @@ class Mesh(Domain):
         real = solid.sizes[largest] > 0
         inwards[real] = solid.faces_inwards(largest[real])
         solid.flip(inwards[bodies])
-        tried = solid.numbers[:: len(solid.numbers) // 4096 + 1]
+        tried = solid.sample
         wrong = tried[solid.faces_inwards(tried)]
         if solid.sizes[wrong].sum() > 1e-3 * solid.sizes[tried].sum():
             raise ValueError(

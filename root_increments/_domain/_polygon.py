@@ -57,7 +57,7 @@ class Polygon(Domain):
             )
         turned = (areas < 0) != [is_hole for _, is_hole in rings]
         solid.flip(turned[bodies])
-        tried = solid.numbers[:: len(solid.numbers) // 4096 + 1]
+        tried = solid.sample
         if (wrong := tried[solid.faces_inwards(tried)]).size:
             raise ValueError(
                 f"the polygon has no clear inside at edge {wrong[0]}, near "

@@ -78,8 +78,7 @@ class Walker:
     def _advance(self, until: Values) -> None:
         paths, frame = self.paths, self._walk.frame
         goal, tables = np.minimum(until, frame.longest), self.lanes.tables.values()
-        queue = ((paths.face == INSIDE) & (paths.t < goal)).nonzero()[0]
-        if not queue.size:
+        if not (queue := self._short_of(goal)).size:
             return
         if self._walk.in_logs:
             prices, before = paths.x.copy(), paths.t.copy()
@@ -89,9 +88,9 @@ class Walker:
             for table in tables:
                 queue = table.cover(queue)
             self._run(queue)
-            queue = (
-                ((paths.face == INSIDE) & (paths.t < goal)).nonzero()[0] if tables else queue[:0]
-            )
+            if not tables:
+                break
+            queue = self._short_of(goal)
         if self._walk.in_logs:
             paths.x[:] = np.where(paths.t == before, prices, np.exp(paths.x))
         if frame.t_max == np.inf:
@@ -101,11 +100,15 @@ class Walker:
                 raise never_ending("some paths run off to infinity")
             raise ValueError(f"the process overflows by t = {frame.t_max:.6g}; lower t_max")
 
+    def _short_of(self, goal: Values) -> Ints:
+        return ((self.paths.face == INSIDE) & (self.paths.t < goal)).nonzero()[0]
+
     def _run(self, queue: Ints) -> None:
         while (queue := self._sorting.next_round(queue) if self._sorting else queue).size:
             self._watch.queued = len(queue)
             self.lanes.walk(queue, self._wave, self._walk.steps.calls_python)
-            queue = queue if self._sorting else queue[:0]
+            if not self._sorting:
+                break
 
     def finish(self) -> None:
         project_exits(self._walk.region, self.paths, self._walk.frame.delta, self._walk.in_logs)

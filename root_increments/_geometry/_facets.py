@@ -34,6 +34,11 @@ class Solid:
         self.creases, self.crease_signs = np.zeros((0, 2, self.dim)), np.zeros(0)
         self.length = np.inf
 
+    @property
+    def sample(self) -> Ints:
+        """A few thousand facets, spread over the surface, for spot checks."""
+        return self.numbers[:: len(self.numbers) // 4096 + 1]
+
     def flip(self, facets: Bools) -> None:
         """Turn these facets' normals round."""
         fields, dim = np.moveaxis(self.tree.leaves, 1, 2), self.dim

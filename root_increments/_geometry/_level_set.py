@@ -55,10 +55,8 @@ class LevelSet(Face):
             probe.ray is not None,
         )
 
-        everyone = probe.who()
-
         def evaluate(n: int) -> None:
-            who = among(everyone, slice(n))
+            who = among(probe.who, slice(n))
             located[GAP, :n] = gap = self._distance(t[:n], x[:, :n], lenient, who)
             located[FACE, :n], located[APPROACH, :n], located[BEND, :n] = (
                 self.index,

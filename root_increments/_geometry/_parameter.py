@@ -46,7 +46,7 @@ class Constant:
         rows = probe.rows(3, len(self.value))
 
         def gather(n: int) -> None:
-            rows[0, :, :n] = self.peek(probe.t, among(probe.who(), slice(n)))
+            rows[0, :, :n] = self.peek(probe.t, among(probe.who, slice(n)))
 
         if self.value.shape[1] == 1:
             rows[0] = self.value
@@ -108,7 +108,7 @@ class Moving:
             table.add(probe.program, read, t, False, rows, stop)
             if not own:
                 return rows
-        everyone, read_at = probe.who() if own else None, self.peek if probe.lenient else self.exact
+        everyone, read_at = probe.who if own else None, self.peek if probe.lenient else self.exact
 
         def evaluate(n: int) -> None:
             who = among(everyone, slice(n))

@@ -61,7 +61,7 @@ class Probe:
         doubts: bool = False,
         who: Who = None,
     ) -> None:
-        self.doubts, self._who = doubts, who
+        self.doubts, self.who = doubts, lanes.who if lanes else who
         self.program, self.t, self.x, self.ray = program, t, x, ray
         self.stop = self.rows() if stop is None else stop
         self.motion = motion or Motion(len(x), len(t))
@@ -73,9 +73,6 @@ class Probe:
         self._picks = Program()
         self.is_alone = False  # whether there is only one face to measure
         self._spares: dict[int, Floats] = {}
-
-    def who(self) -> Who:
-        return self.lanes.who if self.lanes else self._who
 
     def rows(self, *shape: int) -> Floats:
         return np.zeros((*shape, len(self.t)))
