@@ -184,6 +184,8 @@ def run():
     ri.first_exit(ri.Ball([0, 0], lambda t: 1 + t * t), [0, 0], t_max=0.1, n_paths=2)
     ri.solve_sde(lambda y, t: -y, lambda y, t: 1.0, 0.0, [0, 1], eps=0.5)
 run()
+# Two paths seldom exit, so load the code for exits too: numba's loading cannot be interrupted.
+ri.first_exit(ri.Ball([0, 0], lambda t: 1 + t * t), [0, 0], t_max=1, n_paths=999, rng=1)
 signal.signal(signal.SIGALRM, signal.default_int_handler)
 for i in range(400):
     try:
