@@ -60,4 +60,5 @@ def device(function: Callable[..., Any]) -> Any:
     """Compile a small function that only kernels call. It cannot allocate."""
     # Without the runtime, passing arrays costs no atomic reference counts.
     options: dict[str, Any] = {"_nrt": False, "fastmath": {"contract"}, "pipeline_class": Pipeline}
+    options |= {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return numba.njit(error_model="numpy", forceinline=True, **options)(function)

@@ -10,6 +10,7 @@ from llvmlite import ir
 from numba import prange, types
 from numba.core import compiler, compiler_machinery, lowering, typed_passes
 from numba.core.analysis import compute_cfg_from_blocks
+from numba.core.ir import SetItem
 from numba.extending import intrinsic
 
 # `for k in each(n)`: no turn touches memory that another turn writes. It starts no threads.
@@ -66,14 +67,21 @@ class _Distinct(ir.MDValue):
         super().descr(buffer)
 
 
+def _keep(code: Any) -> None:
+    """LLVM drops a block that ends up empty, and the hints on it. This call emits no code."""
+    builder, kind = ir.IRBuilder(), ir.FunctionType(ir.VoidType(), [])
+    builder.position_before(code.terminator)
+    builder.call(code.module.declare_intrinsic("llvm.sideeffect", (), kind), [])
+
+
 class _Lower(lowering.Lower):
     def lower_function_body(self) -> Any:
         self._code: dict[int, list[Any]] = {}
         last = super().lower_function_body()
         for loop in compute_cfg_from_blocks(self.blocks).loops().values():
             calls = (c for entry in loop.entries for c in self.blocks[entry].find_exprs("call"))
-            if any(getattr(self.typeof(c.func.name), "typing_key", None) is prange for c in calls):
-                self._mark(loop)
+            kinds = (getattr(self.typeof(call.func.name), "typing_key", None) for call in calls)
+            self._mark(loop, is_each=any(kind is prange for kind in kinds))
         return last
 
     def lower_block(self, block: Any) -> None:
@@ -81,18 +89,28 @@ class _Lower(lowering.Lower):
         super().lower_block(block)
         self._code[id(block)] = [first, *self.function.blocks[known:]]
 
-    def _mark(self, loop: Any) -> None:
+    def _mark(self, loop: Any, is_each: bool) -> None:
+        """Other loops are short, and unrolling or vectorising them only adds code."""
         accesses, identity = _Distinct(self.module), _Distinct(self.module)
-        parallel = self.module.add_metadata(["llvm.loop.parallel_accesses", accesses])
-        once = self.module.add_metadata(["llvm.loop.interleave.count", ir.IntType(32)(1)])
-        identity.operands = identity, parallel, once
+        one = ir.IntType(32)(1)
+        hints = [
+            ["llvm.loop.parallel_accesses", accesses]
+            if is_each
+            else ["llvm.loop.vectorize.width", one],
+            ["llvm.loop.interleave.count", one],
+            ["llvm.loop.unroll.runtime.disable"],
+        ]
+        identity.operands = identity, *map(self.module.add_metadata, hints)
         for label in loop.body:
+            stores = any(self.blocks[label].find_insts(SetItem))
             for code in self._code[id(self.blocks[label])]:
-                for instruction in code.instructions:
-                    if instruction.opname in ("load", "store", "call"):
-                        instruction.set_metadata("llvm.access.group", accesses)
                 if self.blkmap[loop.header] in code.terminator.operands:
                     code.terminator.set_metadata("llvm.loop", identity)
+                    if not stores:
+                        _keep(code)
+                for instruction in code.instructions if is_each else ():
+                    if instruction.opname in ("load", "store", "call"):
+                        instruction.set_metadata("llvm.access.group", accesses)
 
 
 @compiler_machinery.register_pass(mutates_CFG=True, analysis_only=False)

@@ -38,9 +38,15 @@ def bind_entry(typing_context: Any, function: Any, buffer: Any, arguments: Any) 
         own_buffer, n = convention.get_arguments(entry)
         place = _arguments_in(context, inner, own_buffer, arguments)
         loaded = cgutils.unpack_tuple(inner, context.unpack_value(inner, arguments, place))
-        result = context.call_internal(inner, compiled.fndesc, call, [n, *loaded])
-        convention.return_value(inner, n if call.return_type == types.none else result)
 
+        def finish(count: Any) -> None:
+            result = context.call_internal(inner, compiled.fndesc, call, [count, *loaded])
+            convention.return_value(inner, count if call.return_type == types.none else result)
+
+        # One long path gets a copy without the loops over lanes, whose set-up is half its cost.
+        with inner.if_then(inner.icmp_signed("==", n, _WORD(1))):
+            finish(_WORD(1))
+        finish(n)
         builder.store(
             builder.ptrtoint(entry, _WORD), builder.inttoptr(values[1], _WORD.as_pointer())
         )
