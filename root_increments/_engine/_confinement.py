@@ -223,13 +223,13 @@ def _at_wall(
     """
     close = 0
     for k in each(n):
-        eps[k], setback[k] = min(wanted[k], room[k]), 0.0
-        close += (reach[GAP, k] <= delta) & (room[k] < 0.01 * wanted[k])
+        at_wall = (reach[GAP, k] <= delta) & (room[k] < 0.01 * wanted[k])
+        eps[k], setback[k], close = min(wanted[k], room[k]), where(at_wall, -1, 0), close + at_wall
     if close:
         run_passes(find_normals, n)
-    for k in each(n if close else 0):
-        gap = reach[GAP, k]
-        if gap <= delta and room[k] < 0.01 * wanted[k]:
+    for k in range(n if close else 0):
+        if setback[k]:
+            gap, setback[k] = reach[GAP, k], 0.0
             power = 1 - 2 * across[INWARD, k] * gap / max(across[VARIANCE, k], 1e-300)
             power = 0.0 if abs(power) < _NEGLIGIBLE else power
             repels = power < 1 - _NEGLIGIBLE and eps[k] > 0
@@ -258,11 +258,10 @@ def _hasten(
         gap, noise = reach[GAP, k], reach[TIGHT, k] * reach[GAP, k]
         steady = abs(noise - before[0, k]) * gap < 0.02 * noise * abs(gap - before[1, k])
         before[0, k], before[1, k] = noise, gap
-        time = rim_time / reach[TIGHT, k] ** 2
-        fits = time <= min(uniform_time * wanted[k] ** 2, limit[k] - t[k])
-        shape[k] = (
-            RIM if steady & fits & (time * reach[URGENT, k] < 0.025) & (eps[k] > 0) else UNIFORM
-        )
+        time = min(uniform_time * wanted[k] ** 2, limit[k] - t[k])
+        rate = reach[TIGHT, k] ** 2 * (1 / rim_time)
+        fits = (rate * time >= 1) & (reach[URGENT, k] < 0.025 * rate)
+        shape[k] = RIM if steady & fits & (eps[k] > 0) else UNIFORM
     for i in range(len(drift)):
         for k in each(n):
             slight = rim_time * abs(drift[i, k]) < 0.025 * reach[GAP, k] * reach[TIGHT, k] ** 2

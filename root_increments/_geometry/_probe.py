@@ -110,16 +110,15 @@ class Probe:
         self, face: int, axis: int, sign: int, level: Floats, margin: float, reach: Floats, how: int
     ) -> None:
         """A face across one axis costs the same in any dimension."""
-        axes, approach = self.motion.axes[:, axis], level[1 if sign > 0 else 2, 0]
-        bounds = (
-            axes[AXIS_NOISE],
-            axes[UP if sign > 0 else DOWN],
-            axes[AXIS_SLACK],
-            self.motion.restoring,
+        motion, approach = self.motion, level[1 if sign > 0 else 2, 0]
+        axes, side = motion.axes[:, axis], (float(sign), self.x[axis], level[0, 0], margin)
+        bounds = axes[AXIS_NOISE], axes[UP if sign > 0 else DOWN]
+        if motion.spread > 1 or motion.restoring.size:
+            curved = *bounds, axes[AXIS_SLACK], motion.restoring
+            self.program.add(_straighten, *side, *curved, *(bounds := tuple(self.rows(2))))
+        self.program.add(
+            _offer_side, float(face), *side, *bounds, approach, motion.pace, reach, how
         )
-        side = float(face), float(sign), self.x[axis], level[0, 0], approach
-        curved = self.motion.spread > 1
-        self.program.add(_offer_side, *side, *bounds, curved, self.motion.pace, margin, reach, how)
         if self.normals:
             self._picks.add(
                 _pick_side, self.reach, float(face), axis, float(sign), approach, self.nearest
@@ -158,29 +157,47 @@ def _offer_room(
 
 
 @lane_pass
+def _straighten(
+    n: int,
+    sign: float,
+    x: Floats,
+    level: Floats,
+    margin: float,
+    noise: Floats,
+    velocity: Floats,
+    slack: Floats,
+    restoring: Floats,
+    size: Floats,
+    speed: Floats,
+) -> None:
+    """Bound a curved move towards a side by a straight one."""
+    for k in each(n if restoring.size else 0):
+        speed[k] = max(velocity[k] - restoring[k] * sign * (level[k] - x[k]), 0.0)
+        size[k] = noise[k]
+    for k in each(0 if restoring.size else n):
+        speed[k] = velocity[k]
+        size[k] = _lifted(noise[k], slack[k], sign * (level[k] - x[k]) - margin)
+
+
+@lane_pass
 def _offer_side(
     n: int,
     face: float,
     sign: float,
     x: Floats,
     level: Floats,
-    approach: Floats,
+    margin: float,
     noise: Floats,
     velocity: Floats,
-    slack: Floats,
-    restoring: Floats,
-    curved: bool,
+    approach: Floats,
     pace: tuple[float, float],
-    margin: float,
     reach: Floats,
     how: int,
 ) -> None:
     for k in each(n):
         gap = sign * (level[k] - x[k])
-        size = _lifted(noise[k], slack[k], gap - margin) if curved else noise[k]
-        speed = max(velocity[k] - restoring[k] * gap, 0.0) if restoring.size else velocity[k]
-        speed += max(pace[0] * approach[k], pace[1] * approach[k])
-        _offer_room(reach, k, how, gap, face, gap - margin, size, speed)
+        speed = velocity[k] + max(pace[0] * approach[k], pace[1] * approach[k])
+        _offer_room(reach, k, how, gap, face, gap - margin, noise[k], speed)
 
 
 @lane_pass

@@ -10,10 +10,11 @@ from math import copysign, inf, sqrt
 import numpy as np
 
 from .._draw._keyed import PROBING, uniform
+from .._jit import device
 from .._lanes._paths import Lanes
 from .._lanes._program import lane_pass
 from .._types import Floats, Ints, Words
-from .._vectorise import each
+from .._vectorise import each, where
 from ._stages import Stages
 
 _NOISE_SHARE, _DRIFT_SHARE = 0.1, 0.04
@@ -29,7 +30,7 @@ _NOISE_FLOOR, _DRIFT_FLOOR, _GROUND_SHARE = 0.6, 0.01, 0.05
 
 _TRIAL, _WIDEST = range(2)
 _REACH, _DT, _MIDWAY, _LATER, _EXCESS = range(5)
-_MOVE, _SIZE, _GROUND = range(3)
+_MOVE, _SIZE, _GROUND, _BY_DRIFT, _BY_NOISE = range(5)
 
 
 def add_control(
@@ -39,12 +40,15 @@ def add_control(
     program, dim, paths = step.program, len(step.y), lanes.paths
     history, start = lanes.carry(np.zeros((2, len(paths)))), lanes.per_path(paths.x)
     ground, times, ends = lanes.carry(np.zeros(paths.x.shape)), lanes.rows(5), lanes.rows(2, dim)
-    sizes, errors, eps = lanes.rows(3, dim), lanes.rows(2, dim), lanes.rows()
+    sizes, eps = lanes.rows(5, dim), lanes.rows()
     known = step.y, step.drift, step.noise
     program.add(_first_trial, *known, largest, max_time, history[_TRIAL])
-    program.add(_spread, lanes.seed, lanes.steps, step.noise, errors)
+    spread = step.noise[:, 0]
+    if step.system.noise_dim > 1:
+        spread = lanes.rows(dim)
+        program.add(_spread, lanes.seed, lanes.steps, step.noise, lanes.rows(), spread)
     trial = history[_TRIAL], step.t, limit, room, max_time, times
-    program.add(_reach, step.y, step.drift, errors, *trial, start, ground, ends, sizes)
+    program.add(_reach, step.y, step.drift, spread, *trial, start, ground, ends, sizes)
     if step.system.form.is_complex:
         program.add(_join_parts, step.y, ground, sizes)
     found = []
@@ -79,18 +83,17 @@ def _first_trial(
 
 
 @lane_pass
-def _spread(n: int, seed: Words, steps: Ints, noise: Floats, out: Floats) -> None:
+def _spread(n: int, seed: Words, steps: Ints, noise: Floats, square: Floats, out: Floats) -> None:
     """Give each component its whole noise, signed by a direction that changes with each step."""
     for i in range(len(noise)):
-        signed, square = out[0, i], out[1, i]
         for k in each(n):
-            signed[k], square[k] = noise[i, 0, k], noise[i, 0, k] ** 2
+            out[i, k], square[k] = noise[i, 0, k], noise[i, 0, k] ** 2
         for j in range(1, noise.shape[1]):
             for k in each(n):
-                signed[k] += noise[i, j, k] * (4 * uniform(seed[k], steps[k], PROBING + j) - 2)
+                out[i, k] += noise[i, j, k] * (4 * uniform(seed[k], steps[k], PROBING + j) - 2)
                 square[k] += noise[i, j, k] ** 2
-        for k in each(n if noise.shape[1] > 1 else 0):
-            signed[k] = copysign(sqrt(square[k]), signed[k])
+        for k in each(n):
+            out[i, k] = copysign(sqrt(square[k]), out[i, k])
 
 
 @lane_pass
@@ -118,7 +121,7 @@ def _reach(
         times[_MIDWAY, k], times[_LATER, k] = t[k] + dt / 2, min(t[k] + dt, limit[k])
     for i in range(len(y)):
         for k in each(n):
-            shift, aside = drift[i, k] * times[_DT, k], spread[0, i, k] * times[_REACH, k]
+            shift, aside = drift[i, k] * times[_DT, k], spread[i, k] * times[_REACH, k]
             ends[0, i, k], ends[1, i, k] = y[i, k] + shift + aside, y[i, k] + shift - aside
             sizes[_MOVE, i, k] = abs(shift) + abs(aside) + 1e-300
         for k in each(n):
@@ -141,6 +144,19 @@ def _join_parts(n: int, y: Floats, ground: Floats, sizes: Floats) -> None:
             sizes[_GROUND, j, k] = sizes[_GROUND, i, k]
 
 
+@device
+def _further(first: float, second: float, start: float) -> float:
+    """Return the larger change, or NaN if either is not finite."""
+    return max(abs(first - start), abs(second - start)) + 0 * (first + second)
+
+
+@device
+def _allowed(sizes: Floats, i: int, k: int) -> tuple[float, float]:
+    """Return how much the change of f, and that of G, may add to a component's step."""
+    move, size = sizes[_MOVE, i, k], sizes[_SIZE, i, k]
+    return _DRIFT_SHARE * (move + _DRIFT_SHARE * size), _NOISE_SHARE * (move + _NOISE_SHARE * size)
+
+
 @lane_pass
 def _judge(
     n: int,
@@ -157,51 +173,48 @@ def _judge(
     eps: Floats,
 ) -> None:
     """Find by what factor, squared, each trial is too long; settle eps, and set the next trial."""
-    trial, widest, excess, change = history[_TRIAL], history[_WIDEST], times[_EXCESS], eps
-    least = _DRIFT_FLOOR * largest
-    for k in each(n):
-        excess[k] = 0.0
+    trial, widest, excess = history[_TRIAL], history[_WIDEST], times[_EXCESS]
+    least, by_drift, by_noise, rough = _DRIFT_FLOOR * largest, sizes[_BY_DRIFT], sizes[_BY_NOISE], 0
     for i in range(len(drift)):
-        for k in each(n):
-            change[k] = 0.0
         for j in range(noise.shape[1]):
             for k in each(n):
-                first, second = (
-                    first_noise[i, j, k] - noise[i, j, k],
-                    second_noise[i, j, k] - noise[i, j, k],
+                change = _further(first_noise[i, j, k], second_noise[i, j, k], noise[i, j, k])
+                by_noise[i, k] = (
+                    where(j > 0, by_noise[i, k], 0.0) + (change * times[_REACH, k]) ** 2
                 )
-                change[k] += max(first * first, second * second) + 0 * (first + second)
         for k in each(n):
-            first, second = (
-                abs(first_drift[i, k] - drift[i, k]),
-                abs(second_drift[i, k] - drift[i, k]),
-            )
-            defined, move, size = (
-                first + second + change[k] < inf,
-                sizes[_MOVE, i, k],
-                sizes[_SIZE, i, k],
-            )
+            change = _further(first_drift[i, k], second_drift[i, k], drift[i, k])
+            by_drift[i, k], (for_drift, for_noise) = change * times[_DT, k], _allowed(sizes, i, k)
+            calm = _GROWTH**2 * by_drift[i, k] < 0.99 * for_drift
+            rough += not (calm & (_GROWTH**2 * by_noise[i, k] <= 0.99 * for_noise**2))
+    if not rough:  # as below, but one path need not wait for the roots and quotients
+        for k in each(n):
+            eps[k], trial[k] = trial[k], min(trial[k] * _GROWTH, largest)
+            widest[k] = max(widest[k], where(times[_REACH, k] == eps[k], eps[k], 0.0))
+        return
+    for i in range(len(drift)):
+        for k in each(n):
+            (for_drift, for_noise), ground = _allowed(sizes, i, k), sizes[_GROUND, i, k]
             # A component that has not yet left 0 has no ground to go by.
-            past_floor = (trial[k] if sizes[_GROUND, i, k] < inf else 100 * trial[k]) ** 2
-            per_ground = 1 / (_GROUND_SHARE * sizes[_GROUND, i, k] + 1e-300)
-            by_drift = max(first, second) * times[_DT, k] if defined else inf
-            by_noise = sqrt(change[k]) * times[_REACH, k] if defined else 0.0
+            past_floor = where(ground < inf, trial[k], 100 * trial[k]) ** 2
+            per_ground, per_noise = 1 / (_GROUND_SHARE * ground + 1e-300), 1 / for_noise
             floor = max(min(_NOISE_FLOOR * largest, widest[k]), least)
-            for_drift = min(
-                by_drift / (_DRIFT_SHARE * (move + _DRIFT_SHARE * size)),
-                max(past_floor * (1 / least**2), min(by_drift, 1e300) * per_ground),
+            drifting = min(
+                by_drift[i, k] / for_drift,
+                max(past_floor * (1 / least**2), by_drift[i, k] * per_ground),
             )
-            for_noise = min(
-                (by_noise / (_NOISE_SHARE * (move + _NOISE_SHARE * size))) ** 2,
-                max(past_floor / floor**2, (by_noise * per_ground) ** 2),
+            noisy = min(
+                by_noise[i, k] * per_noise * per_noise,
+                max(past_floor / floor**2, by_noise[i, k] * per_ground * per_ground),
             )
-            excess[k] = max(excess[k], max(for_drift, for_noise))
+            own = where(by_drift[i, k] + by_noise[i, k] < inf, max(drifting, noisy), inf)
+            excess[k] = max(where(i > 0, excess[k], 0.0), own)
     for k in each(n):
         tried, factor = trial[k], sqrt(excess[k])
         # Where f or G is undefined however short the step, the step itself will say so.
         undefined = (factor > 1e100) & (times[_DT, k] < 1e-12 * abs(times[_LATER, k]))
         factor = min(factor, 1.0) if undefined | (tried < 1e-12 * largest) else factor
-        fitting = tried / min(max(factor, 1 / _GROWTH), 4.0)
+        fitting = min(tried / min(factor, 4.0), tried * _GROWTH)
         trial[k], eps[k] = (
             min(fitting, largest),
             min(tried, fitting) if factor <= _RETRY_ABOVE else 0.0,

@@ -23,9 +23,8 @@ def heun(step: Stages) -> None:
     step.program.add(_euler, step.y, step.drift, step.noise, step.dt, step.dw, predicted)
     step.inside(predicted, step.later)
     new = step.drift_at(predicted, step.later), step.noise_at(predicted, step.later)
-    step.program.add(
-        _corrected, step.y, step.drift, step.noise, *new, 1.0, nothing, step.dt, step.dw, step.moved
-    )
+    known, drawn = (step.y, step.drift, step.noise), (step.dt, step.dw, step.dw)
+    step.program.add(_corrected, *known, *new, 1.0, nothing, *drawn, step.moved)
 
 
 def srk_ito(step: Stages) -> None:
@@ -43,20 +42,14 @@ def _srk(step: Stages, n_columns: int) -> None:
     stopping time. One difference of G along (dt, G dW) gives the first term and G's change in time.
     One along each column of G gives the second, which only Ito equations have.
     """
-    points, time, columns = (
-        step.rows(2 + n_columns, len(step.y)),
-        step.rows(),
-        step.rows(len(step.y), n_columns),
-    )
-    known = step.y, step.drift, step.noise
-    step.program.add(_supports, step.t, *known, step.dt, step.dw, time, points)
+    points, columns = step.rows(2 + n_columns, len(step.y)), step.rows(len(step.y), n_columns)
+    known, drawn = (step.y, step.drift, step.noise), (step.dt, step.dw, step.rows(n_columns))
+    step.program.add(_supports, step.t, *known, *drawn, time := step.rows(), points)
     drift = step.drift_at(step.inside(points[0], step.later), step.later)
     noise = step.noise_at(step.inside(points[1], time), time)
     for j in range(n_columns):
         step.column_at(j, step.inside(points[2 + j], step.t), columns)
-    step.program.add(
-        _corrected, *known, drift, noise, _SUPPORT, columns, step.dt, step.dw, step.moved
-    )
+    step.program.add(_corrected, *known, drift, noise, _SUPPORT, columns, *drawn, step.moved)
 
 
 @device
@@ -87,6 +80,7 @@ def _supports(
     noise: Floats,
     dt: Floats,
     dw: Floats,
+    roots: Floats,
     time: Floats,
     points: Floats,
 ) -> None:
@@ -99,10 +93,12 @@ def _supports(
         for k in each(n):
             time[k] = t[k] + _SUPPORT * dt[k]
             points[1, i, k] = y[i, k] + _SUPPORT * (points[0, i, k] - y[i, k] - drift[i, k] * dt[k])
-        for j in range(len(points) - 2):
+    for j in range(len(roots)):
+        for k in each(n):
+            roots[j, k] = copysign(sqrt(dt[k]), dw[j, k])
+        for i in range(len(y)):
             for k in each(n):
-                length = copysign(_SUPPORT * sqrt(dt[k]), dw[j, k])
-                points[2 + j, i, k] = y[i, k] + length * noise[i, j, k]
+                points[2 + j, i, k] = y[i, k] + _SUPPORT * roots[j, k] * noise[i, j, k]
 
 
 @lane_pass
@@ -117,6 +113,7 @@ def _corrected(
     columns: Floats,
     dt: Floats,
     dw: Floats,
+    roots: Floats,
     moved: Floats,
 ) -> None:
     """Take the mean of both ends. `new_noise` comes from the share `support` of the way."""
@@ -131,5 +128,4 @@ def _corrected(
                 ) * dw[j, k]
         for j in range(columns.shape[1]):
             for k in each(n):
-                root = copysign(sqrt(dt[k]), dw[j, k])
-                moved[i, k] -= weight * root * (columns[i, j, k] - noise[i, j, k])
+                moved[i, k] -= weight * roots[j, k] * (columns[i, j, k] - noise[i, j, k])
