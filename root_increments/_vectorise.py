@@ -6,6 +6,7 @@ would leave most such loops scalar and several times as slow. Results do not dep
 
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import prange, types
 from numba.core import compiler, compiler_machinery, lowering, typed_passes
@@ -13,8 +14,18 @@ from numba.core.analysis import compute_cfg_from_blocks
 from numba.core.ir import SetItem
 from numba.extending import intrinsic
 
+from ._types import Floats
+
 # `for k in each(n)`: no turn touches memory that another turn writes. It starts no threads.
 each: Any = prange
+
+
+def aligned(values: Floats) -> Floats:
+    """Return a copy that starts on a cache line."""
+    space = np.empty(values.size + 8)
+    copy = space[-space.ctypes.data % 64 // 8 :][: values.size].reshape(values.shape)
+    copy[...] = values
+    return copy
 
 
 @intrinsic
@@ -80,8 +91,12 @@ class _Lower(lowering.Lower):
         last = super().lower_function_body()
         for loop in compute_cfg_from_blocks(self.blocks).loops().values():
             calls = (c for entry in loop.entries for c in self.blocks[entry].find_exprs("call"))
-            kinds = (getattr(self.typeof(call.func.name), "typing_key", None) for call in calls)
-            self._mark(loop, is_each=any(kind is prange for kind in kinds))
+            lengths = [
+                getattr(self.typeof(call.args[-1].name), "literal_value", 0)
+                for call in calls
+                if getattr(self.typeof(call.func.name), "typing_key", None) is prange
+            ]
+            self._mark(loop, *lengths)
         return last
 
     def lower_block(self, block: Any) -> None:
@@ -89,16 +104,17 @@ class _Lower(lowering.Lower):
         super().lower_block(block)
         self._code[id(block)] = [first, *self.function.blocks[known:]]
 
-    def _mark(self, loop: Any, is_each: bool) -> None:
-        """Other loops are short, and unrolling or vectorising them only adds code."""
-        accesses, identity = _Distinct(self.module), _Distinct(self.module)
-        one = ir.IntType(32)(1)
+    def _mark(self, loop: Any, width: int = 1) -> None:
+        """A loop of `each` is one vector if its length is a constant, and else LLVM's choice: 0.
+
+        Other loops are short, and unrolling or vectorising them only adds code.
+        """
+        accesses, identity, number = _Distinct(self.module), _Distinct(self.module), ir.IntType(32)
         hints = [
-            ["llvm.loop.parallel_accesses", accesses]
-            if is_each
-            else ["llvm.loop.vectorize.width", one],
-            ["llvm.loop.interleave.count", one],
-            ["llvm.loop.unroll.runtime.disable"],
+            ["llvm.loop.parallel_accesses", accesses],
+            ["llvm.loop.vectorize.width", number(width)],
+            ["llvm.loop.interleave.count", number(1)],
+            ["llvm.loop.unroll.runtime.disable" if width == 1 else "llvm.loop.unroll.disable"],
         ]
         identity.operands = identity, *map(self.module.add_metadata, hints)
         for label in loop.body:
@@ -108,7 +124,7 @@ class _Lower(lowering.Lower):
                     code.terminator.set_metadata("llvm.loop", identity)
                     if not stores:
                         _keep(code)
-                for instruction in code.instructions if is_each else ():
+                for instruction in code.instructions if width != 1 else ():
                     if instruction.opname in ("load", "store", "call"):
                         instruction.set_metadata("llvm.access.group", accesses)
 

@@ -16,6 +16,7 @@ from .._barrier._radial import radial_barrier
 from .._barrier._table import evaluate, tabulate
 from .._jit import device
 from .._types import Floats
+from .._vectorise import aligned
 
 GAUSSIAN, UNIFORM, RIM = 0, 1, 3
 # Each power, over the dimension, with the largest crowding at which it is the best; from timing.
@@ -49,20 +50,12 @@ def shapes(dim: int) -> Shapes:
     crowding = (np.minimum(levels, 2046 << 4) << np.uint64(_LEVEL_SHIFT)).view(np.float64)
     barriers = [radial_barrier(power * dim, dim) for power, _ in ladder]
     ratios = [_ratios(barrier._table, barrier.max_time, crowding) for barrier in barriers]
+    tables = [_gaussian_tables(dim), *(_root_tables(b._alpha, b._table) for b in barriers)]
     return Shapes(
-        _aligned([_gaussian_tables(dim), *(_root_tables(b._alpha, b._table) for b in barriers)]),
+        aligned(np.ravel(tables)),  # which gives each cell a cache line
         np.array([1.0, *(barrier.max_time * (1 + 1e-8) for barrier in barriers)]),
         np.stack([0 * crowding, *ratios], axis=1) ** 2,
     )
-
-
-def _aligned(tables: list[list[Floats]]) -> Floats:
-    """Give each cell's eight numbers a cache line of their own."""
-    values = np.ravel(tables)
-    space = np.empty(values.size + 8)
-    aligned = space[-space.ctypes.data % 64 // 8 :][: values.size]
-    aligned[:] = values
-    return aligned
 
 
 def _half(radius: Callable[[Floats], Floats], time: Callable[[Floats], Floats]) -> Floats:

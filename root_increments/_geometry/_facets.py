@@ -132,7 +132,7 @@ def _cast(
             for i in range(starts.shape[1]):
                 given[0, i], given[1, i] = starts[k, i] + passed * rays[k, i], rays[k, i]
                 size, length = size + abs(given[0, i]), length + abs(rays[k, i])
-            slot, share, _ = search(kind, FIRST_CROSSED, 1.0, 0.0, 1.0, tree, given, work)
+            slot, share, _ = search(kind, FIRST_CROSSED, 1.0, 0.0, 0.0, tree, given, work)
             if slot < 0:
                 break
             if found[2, k] == 0:

@@ -30,7 +30,7 @@ from ._tree import BALL, TRIANGLE, WIDTH, Tree, pruned
 # What a path remembers of its last search: the nearest piece, a bound on the others, its signed
 # distance from the boundary, and where it stood. It searches again after a share of that bound.
 _NEAREST, _OTHERS, _FREE, _ANCHOR = range(4)
-_STALE, _LAX = 0.3, 0.75
+_STALE, _LAX = 0.45, 0.75
 # Rows of a cell: each axis's period or 0, the pieces' extent, and how far copies of them reach.
 _PERIOD, _LOW, _HIGH, _COPIED = range(4)
 # No edge of a real shape lies along this direction.
@@ -206,7 +206,7 @@ def _side(face: _Face, whole: Tree, given: Floats, work: Floats) -> float:
     dim, outward = whole[0].shape[2], 0.0
     for i in range(3):
         given[1, i] = _ASKEW[i]
-    slot = search(face[0], FIRST_CROSSED, 1.0, 0.0, 1.0, whole, given, work)[0]
+    slot = search(face[0], FIRST_CROSSED, 1.0, 0.0, 0.0, whole, given, work)[0]
     for i in range(dim if slot >= 0 else 0):
         outward += _ASKEW[i] * whole[2][slot // WIDTH, dim * dim + i, slot % WIDTH]
     return face[1] if outward > 0 else -face[1]
@@ -237,7 +237,7 @@ def _locate(
 ) -> None:
     (kind, sign, _, slack), (doubts, remembers, is_whole), point = face, how, given[0]
     inside_balls = kind == BALL and sign > 0
-    lax = _LAX if remembers and kind != BALL else 1.0
+    lax = 1.0 if inside_balls else _LAX if remembers else 0.0
     for k in range(n):
         furthest, moved = _wrap(x, k, cell, point), 0.0
         for i in range(len(x)):
@@ -297,7 +297,7 @@ def _meet(
             given[1, i], square = ray[i, k], square + ray[i, k] ** 2
         goal = NEAREST if outside else first_goal
         while True:
-            slot, share, _ = search(kind, goal, sign, slack, 1.0, tree, given, work)
+            slot, share, _ = search(kind, goal, sign, slack, 0.0, tree, given, work)
             if slot >= 0 or goal != HOLDS_MOST:
                 break
             goal = NEAREST

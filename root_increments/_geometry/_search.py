@@ -6,7 +6,7 @@ import numpy as np
 
 from .._jit import device
 from .._types import Floats
-from .._vectorise import each, where
+from .._vectorise import aligned, each, where
 from ._probe import free_share
 from ._tree import BALL, TRIANGLE, WIDTH, Tree
 
@@ -14,14 +14,14 @@ from ._tree import BALL, TRIANGLE, WIDTH, Tree
 # either; or the ball that holds the longest part of it.
 NEAREST, FIRST_MET, FIRST_CROSSED, HOLDS_MOST = range(4)
 _SLOT = WIDTH - 1
-_NOTHING = 2046 << 52
+_NOTHING, _FIRST = 2046 << 52, -(2**63)
 # Facets count as this much larger, so that no segment slips through between two of them.
 _OVERLAP = 1e-9
 
 
 def scratch_for(dim: int) -> tuple[Floats, Floats]:
     """Return rows for the point and the segment, and for the measures of each level."""
-    return np.zeros((2, max(dim, 3))), np.empty((16, WIDTH))
+    return np.zeros((2, max(dim, 3))), aligned(np.zeros((16, WIDTH)))
 
 
 @device
@@ -74,19 +74,19 @@ def _measure_balls(
     goal: int, leaf: Floats, point: Floats, ray: Floats, out: Floats, aside: Floats
 ) -> None:
     dim, length = len(leaf) - 2, 0.0
-    for j in each(out.size):
+    for j in each(WIDTH):
         out[j] = aside[j] = 0.0
     for i in range(dim):
         length += ray[i] * ray[i]
-        for j in each(out.size):
+        for j in each(WIDTH):
             offset = point[i] - leaf[i, j]
             out[j], aside[j] = out[j] + offset * offset, aside[j] + offset * ray[i]
     if goal == NEAREST:
-        for j in each(out.size):
+        for j in each(WIDTH):
             out[j] = sqrt(out[j]) - leaf[dim, j]
         return
     sign = 1.0 if goal == HOLDS_MOST else -1.0
-    for j in each(out.size):
+    for j in each(WIDTH):
         radial = sqrt(out[j]) + 1e-100
         gap, bend = sign * (leaf[dim, j] - radial), sign / radial
         out[j] = -sign * free_share(gap, bend, aside[j] * bend, length)
@@ -112,13 +112,13 @@ def _measure_facets(
     out: Floats,
 ) -> None:
     if goal == NEAREST and kind == TRIANGLE:
-        for j in each(out.size):
+        for j in each(WIDTH):
             out[j] = sqrt(to_triangle(leaf, j, point)[0])
     elif goal == NEAREST:
-        for j in each(out.size):
+        for j in each(WIDTH):
             out[j] = sqrt(to_segment(leaf, j, point)[0])
     elif kind == TRIANGLE:
-        for j in each(out.size):
+        for j in each(WIDTH):
             x, y, z = point[0] - leaf[0, j], point[1] - leaf[1, j], point[2] - leaf[2, j]
             nx, ny, nz = leaf[9, j], leaf[10, j], leaf[11, j]
             closing = nx * ray[0] + ny * ray[1] + nz * ray[2]
@@ -127,7 +127,7 @@ def _measure_facets(
             least = -_OVERLAP * whole - slack * sqrt(whole)
             out[j] = where(min(first, second, whole - first - second) >= least, s, inf)
     else:
-        for j in each(out.size):
+        for j in each(WIDTH):
             x, y, ex, ey = point[0] - leaf[0, j], point[1] - leaf[1, j], leaf[2, j], leaf[3, j]
             nx, ny, whole = leaf[4, j], leaf[5, j], ex * ex + ey * ey
             s = _met_at(goal, side, -(nx * x + ny * y), nx * ray[0] + ny * ray[1], slack)
@@ -148,14 +148,14 @@ def _measure_boxes(
     out: Floats,
     leaving: Floats,
 ) -> None:
-    """Find the distance to each box, or when the segment enters it."""
-    for j in each(out.size):
+    """Find the squared distance to each box, or when the segment enters it."""
+    for j in each(WIDTH):
         out[j], leaving[j] = 0.0, inf
     for i in range(node.shape[1]):
         here = point[i]
         if by_ray:
             per_length = 1 / ray[i] if abs(ray[i]) > 1e-150 else 1e150
-            for j in each(out.size):
+            for j in each(WIDTH):
                 low, high = (
                     (node[0, i, j] - slack - here) * per_length,
                     (node[1, i, j] + slack - here) * per_length,
@@ -163,10 +163,11 @@ def _measure_boxes(
                 out[j] = max(out[j], where(node[0, i, j] <= node[1, i, j], min(low, high), inf))
                 leaving[j] = min(leaving[j], max(low, high))
         else:
-            for j in each(out.size):
+            for j in each(WIDTH):
                 out[j] += max(max(node[0, i, j] - here, here - node[1, i, j]), 0.0) ** 2
-    for j in each(out.size):
-        out[j] = where(out[j] <= leaving[j], out[j], inf) if by_ray else sqrt(out[j])
+    if by_ray:
+        for j in each(WIDTH):
+            out[j] = where(out[j] <= leaving[j], out[j], inf)
 
 
 @device
@@ -183,10 +184,12 @@ def _value(key: int) -> float:
 
 
 @device
-def _least(values: Floats) -> int:
+def _least(values: Floats, after: int) -> int:
+    """Return the next key. Striking out the last in memory would stall the vector loads."""
     least = _NOTHING
-    for j in each(values.size):
-        least = min(least, _key(values[j], j))
+    for j in each(WIDTH):
+        key = _key(values[j], j)
+        least = min(least, key if key > after else _NOTHING)
     return least
 
 
@@ -204,10 +207,16 @@ def search(
     """Return the best piece's slot or -1, its measure, and a lower bound on that of any other.
 
     Far from the boundary many pieces are about as near. Boxes that are further than `lax` times
-    the runner-up are left shut, and only lower the bound.
+    the runner-up are left shut, and only lower the bound. A `lax` of 0 seeks just the best.
     """
     boxes, levels, leaves = tree
-    point, ray, found, aside = given[0], given[1], work[-1], work[-2]
+    point, ray, found, aside, tried = (
+        given[0],
+        given[1],
+        work[-1],
+        work[-2],
+        work[-3].view(np.int64),
+    )
     by_ray = goal in (FIRST_MET, FIRST_CROSSED)
     best = second = shut = 1.0 if goal == FIRST_MET else inf
     slot, level, node, arriving = -1, 0, 0, True
@@ -216,14 +225,14 @@ def search(
             _measure_boxes(
                 by_ray, slack, boxes[levels[level] + node], point, ray, work[level], aside
             )
-        key = _least(work[level])
+        key = tried[level] = _least(work[level], _FIRST if arriving else tried[level])
         bound, child, arriving = _value(key), node * WIDTH + (key & _SLOT), False
-        cutoff = best if by_ray else lax * second if goal == NEAREST else 0.0
+        bound = bound if by_ray else sqrt(bound)
+        cutoff = 0.0 if goal == HOLDS_MOST else lax * second if lax else best
         # A point inside a box may be inside its balls, to any depth.
         if (bound >= cutoff and bound > slack) or bound > 1e149:
             shut, level, node = min(shut, bound), level - 1, node // WIDTH
             continue
-        work[level, key & _SLOT] = inf
         if level + 1 < len(levels):
             level, node, arriving = level + 1, child, True
             continue
@@ -232,12 +241,12 @@ def search(
         else:
             _measure_facets(kind, goal, side, slack, leaves[child], point, ray, found)
         numbers = leaves[child, -1]
-        for j in each(found.size):
+        for j in each(WIDTH):
             found[j] = where(numbers[j] >= 0, found[j], inf)
-        key = _least(found)
+        key = _least(found, _FIRST)
         value = found[key & _SLOT] if key < _NOTHING else inf
         second = min(second, max(value, best))
         if value < best:
-            best, slot, found[key & _SLOT] = value, child * WIDTH + (key & _SLOT), inf
-            second = min(second, _value(_least(found)))
+            best, slot = value, child * WIDTH + (key & _SLOT)
+            second = min(second, _value(_least(found, key))) if lax else best
     return slot, best, min(second, shut) if shut > 0 else second
