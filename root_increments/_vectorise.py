@@ -6,7 +6,6 @@ would leave most such loops scalar and several times as slow. Results do not dep
 
 from typing import Any
 
-import numpy as np
 from llvmlite import ir
 from numba import prange, types
 from numba.core import compiler, compiler_machinery, lowering, typed_passes
@@ -14,18 +13,8 @@ from numba.core.analysis import compute_cfg_from_blocks
 from numba.core.ir import SetItem
 from numba.extending import intrinsic
 
-from ._types import Floats
-
 # `for k in each(n)`: no turn touches memory that another turn writes. It starts no threads.
 each: Any = prange
-
-
-def aligned(values: Floats) -> Floats:
-    """Return a copy that starts on a cache line."""
-    space = np.empty(values.size + 8)
-    copy = space[-space.ctypes.data % 64 // 8 :][: values.size].reshape(values.shape)
-    copy[...] = values
-    return copy
 
 
 @intrinsic

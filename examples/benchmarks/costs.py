@@ -25,8 +25,8 @@ def perforated(count, radius):
     return reduce(and_, [~ri.Ball(center, radius) for center in centers], SQUARE), [0, 0], None
 
 
-def double_well(make, f):
-    return ri.Interval(-2, 1), -1, ri.Diffusion(make(f), make(lambda y, t: 0.9))
+def double_well(make):
+    return ri.Interval(-2, 1), -1, ri.Diffusion(make(lambda y, t: y - y**3), make(lambda y, t: 0.9))
 
 
 def plain(function):
@@ -56,9 +56,8 @@ def paths():
         ("unit ball, dim 50", ball(50), 1e4),
         ("race of three", race, 1e5),
         ("square less 100 discs", perforated(100, 0.02), 5e4),
-        ("double well, njit", double_well(njit, lambda y, t: y - y**3), 1e5),
-        ("double well, NumPy", double_well(plain, lambda y, t: y - y * y * y), 1e5),
-        ("double well, NumPy with y**3", double_well(plain, lambda y, t: y - y**3), 5e3),
+        ("double well, njit", double_well(njit), 1e5),
+        ("double well, NumPy", double_well(plain), 1e5),
     ]:
         n = scaled(int(n))
         cost = in_normals(partial(walk, problem, n)) / n

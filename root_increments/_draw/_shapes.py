@@ -15,8 +15,8 @@ import numpy as np
 from .._barrier._radial import radial_barrier
 from .._barrier._table import evaluate, tabulate
 from .._jit import device
+from .._lanes._rows import Rows
 from .._types import Floats
-from .._vectorise import aligned
 
 GAUSSIAN, UNIFORM, RIM = 0, 1, 3
 # Each power, over the dimension, with the largest crowding at which it is the best; from timing.
@@ -51,8 +51,10 @@ def shapes(dim: int) -> Shapes:
     barriers = [radial_barrier(power * dim, dim) for power, _ in ladder]
     ratios = [_ratios(barrier._table, barrier.max_time, crowding) for barrier in barriers]
     tables = [_gaussian_tables(dim), *(_root_tables(b._alpha, b._table) for b in barriers)]
+    steps = Rows(8)(len(tables), 2, CELLS)  # a cache line for each cell
+    steps[:] = np.reshape(tables, steps.shape)
     return Shapes(
-        aligned(np.ravel(tables)),  # which gives each cell a cache line
+        steps.ravel(),
         np.array([1.0, *(barrier.max_time * (1 + 1e-8) for barrier in barriers)]),
         np.stack([0 * crowding, *ratios], axis=1) ** 2,
     )

@@ -16,7 +16,7 @@ from .._geometry._probe import NORMAL, Probe
 from .._geometry._regions import Group
 from .._geometry._surface import absorbs, reflects
 from .._lanes._paths import GOING, Lanes
-from .._lanes._program import Program, copy_rows, lane_pass, lower, run_passes
+from .._lanes._program import Program, lane_pass, least_of, run_passes
 from .._process._motion import AXIS_NOISE, DOWN, SCALE, UP, Motion
 from .._process._reach import FACE, GAP, TIGHT, URGENT, largest_eps
 from .._scheme._stages import Stages
@@ -51,7 +51,7 @@ class Confinement:
         self._region, self._walls, self._flux = region, region.part(absorbs), flux
         coats = coats_of(region, frame, bool(flux))
         self._scores = bool(flux) or any(coat.surface.reactivity for coat in coats)
-        motion = Motion(len(lanes.x), lanes.stride, step.noise)
+        motion = Motion(len(lanes.x), lanes.rows, step.noise)
         # A stage may take any share of the step's time, so nothing that recedes counts as such.
         motion.axes[SCALE], motion.pace = 1.0, (0.0, 1.0)
         self.stop, self.room, self._gap = lanes.rows(3)
@@ -59,6 +59,7 @@ class Confinement:
         sides_only = all(type(face) is Side for face in region.faces())
         plain = sides_only and not coats
         if not plain:
+            motion.largest = lanes.rows()
             program.add(_largest_gain, step.noise, lanes.rows(3), motion.largest)
             motion.add_summary(program, bounces=False)
         probe = partial(
@@ -88,11 +89,9 @@ class Confinement:
 
     def add_plans(self, ito: bool, largest: Floats) -> None:
         """Decide how each mirror treats a step of up to this eps."""
-        self._cap, self._ito = np.full_like(largest, inf), ito
-        if self._beside:
-            self._step.program.add(copy_rows, self._cap[None].copy(), self._cap[None])
+        self._ito = ito
+        self._caps = [mirror.add_plan(self._step, ito, largest) for mirror in self._beside]
         for mirror in self._beside:
-            mirror.add_plan(self._step, ito, largest, self._cap)
             self._step.before_trial.append(mirror.add_freezing)
 
     def add_eps(self, wanted: Floats, limit: Floats, times: Floats) -> Floats:
@@ -109,11 +108,9 @@ class Confinement:
             before = lanes.carry(np.zeros((2, len(lanes.paths))))
             sizes = times[UNIFORM], times[RIM], limit, lanes.t
             step.program.add(
-                _hasten, self._reach, step.drift, wanted, before, *sizes, self.shape, eps
+                _hasten, self._reach, step.drift, wanted, self.room, before, *sizes, self.shape, eps
             )
-        if self._beside:
-            step.program.add(lower, self._cap, eps)
-        return eps
+        return least_of(step.program, eps, *self._caps)
 
     def add_enforcement(self, eps: Floats, scores: Floats | None) -> None:
         """Make `moved` the step's true end, and mark the lanes that it has carried out."""
@@ -245,6 +242,7 @@ def _hasten(
     reach: Floats,
     drift: Floats,
     wanted: Floats,
+    room: Floats,
     before: Floats,
     uniform_time: float,
     rim_time: float,
@@ -267,7 +265,7 @@ def _hasten(
             slight = rim_time * abs(drift[i, k]) < 0.025 * reach[GAP, k] * reach[TIGHT, k] ** 2
             shape[k] = max(shape[k] * slight, UNIFORM)
     for k in each(n):
-        eps[k] = where(shape[k] == RIM, 0.97 / reach[TIGHT, k], eps[k])
+        eps[k] = where(shape[k] == RIM, 0.97 / SAFETY * room[k], eps[k])
 
 
 @lane_pass

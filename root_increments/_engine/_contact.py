@@ -55,7 +55,7 @@ def contact_passes(
         k = surface.reactivity if surface else 1e150
         # A negative entry stands for a function.
         by_face[faces] = functions.setdefault(k, -1.0 - len(functions)) if callable(k) else k
-    speeds, fluxes = lanes.rows(), np.full(lanes.stride, 0.0 if callable(flux) else flux)
+    speeds, fluxes = lanes.rows(), lanes.rows(fill=0.0 if callable(flux) else flux)
 
     who = paths_at(program, lanes, contacts[LANE])
 

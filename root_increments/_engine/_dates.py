@@ -17,10 +17,7 @@ _DATE, _DUE = range(2)
 class Dates:
     """The record of one block, as (times, d, paths). A `log` keeps the steps in between too."""
 
-    def __init__(
-        self, times: Floats, paths: Paths, log: StepLog | None = None, end_the_walk: bool = False
-    ) -> None:
-        self.end_the_walk = end_the_walk
+    def __init__(self, times: Floats, paths: Paths, log: StepLog | None = None) -> None:
         self._times, self._paths, self.log = times, paths, log
         self._values = np.empty((len(times), *paths.x.shape))
         self._next = np.zeros((2, len(paths)))
@@ -30,10 +27,11 @@ class Dates:
             self._next[_DATE] = np.append(times, inf)[due]
 
     def add_passes(self, program: Program, lanes: Lanes) -> Floats:
-        """Return the row of each lane's next date."""
-        own = lanes.carry(self._next)
-        program.add(_record, self._times, lanes.ids, lanes.t, lanes.x, own, self._values)
-        return own[_DATE]
+        """Return the row of each lane's next date, or of its goal if that comes first."""
+        own, limit = lanes.carry(self._next), lanes.rows()
+        state = lanes.ids, lanes.t, lanes.x, lanes.goal
+        program.add(_record, self._times, *state, own, self._values, limit)
+        return limit
 
     def values(self, in_logs: bool = False) -> Floats:
         """A path that has ended keeps its last state. Before its start, it has NaN."""
@@ -45,7 +43,15 @@ class Dates:
 
 @lane_pass
 def _record(
-    n: int, times: Floats, ids: Ints, t: Floats, x: Floats, own: Floats, values: Floats
+    n: int,
+    times: Floats,
+    ids: Ints,
+    t: Floats,
+    x: Floats,
+    goal: Floats,
+    own: Floats,
+    values: Floats,
+    limit: Floats,
 ) -> None:
     arrived = 0
     for k in each(n):
@@ -57,6 +63,8 @@ def _record(
                 values[due, i, np.uint64(ids[k])] = x[i, k]
             own[_DUE, k] += 1
             own[_DATE, k] = times[due + np.uint64(1)] if own[_DUE, k] < times.size else inf
+    for k in each(n):
+        limit[k] = min(own[_DATE, k], goal[k])
 
 
 @kernel

@@ -10,7 +10,7 @@ from .._geometry._probe import Probe
 from .._geometry._regions import Group
 from .._geometry._surface import absorbs, reflects
 from .._lanes._paths import Lanes
-from .._lanes._program import Program, lower
+from .._lanes._program import Program, copy_rows
 from .._process._dynamics import AVAILABLE, Arithmetic, Geometric, Step
 from .._process._model import Model
 from ._extras import Extras
@@ -51,9 +51,9 @@ class ExactSteps:
 
     def wave(self, lanes: Lanes, extras: Extras) -> Program:
         sorting = extras.sorting
-        frame, program, stop = self._frame, Program(), np.full(lanes.stride, np.inf)
+        frame, program, stop = self._frame, Program(), lanes.rows(fill=np.inf)
         if extras.dates:
-            program.add(lower, extras.dates.add_passes(program, lanes), stop)
+            program.add(copy_rows, extras.dates.add_passes(program, lanes)[None], stop[None])
         dynamics = self._dynamics(program, lanes, stop)
         motion, bounces = dynamics.motion, self._reflection is not None
         motion.is_round = self._is_round
@@ -80,7 +80,7 @@ class ExactSteps:
             program.add(release, reach, lanes.goal, frame.longest, self._away, lanes.t, lanes.x[0])
 
         increment = Increment(lanes, self.noise_dim, CROSSING_WORDS * planes)
-        gain = np.ones(lanes.stride)
+        gain = lanes.rows(fill=1)
         step = Step(lanes.t, lanes.x, lanes.rows(2), increment.clock, increment.dw, gain)
         near = frame.delta - self._margin, self._least_tight, frame.t_max
         state = lanes.t, lanes.x, lanes.goal, stop, lanes.face, lanes.gap, lanes.steps

@@ -49,7 +49,7 @@ class Coat:
             return length
         program.add(copy_rows, distance[None].copy(), distance[None])
         program.extend(creases)
-        speeds, t, x = np.full(lanes.stride, 0.0 if callable(k) else k), lanes.t, lanes.x
+        speeds, t, x = lanes.rows(fill=0.0 if callable(k) else k), lanes.t, lanes.x
 
         who = lanes.who
 

@@ -6,7 +6,7 @@ Gaussian and is pushed back by as much as its bridge went through, which is Skor
 
 from dataclasses import dataclass, replace
 from functools import partial
-from math import exp, inf, sqrt
+from math import exp, sqrt
 
 import numpy as np
 
@@ -22,7 +22,7 @@ from .._geometry._surface import INERT, reflects
 from .._jit import device
 from .._lanes._arithmetic import log
 from .._lanes._paths import Lanes
-from .._lanes._program import Program, copy_rows, lane_pass, lower, run_passes
+from .._lanes._program import Program, copy_rows, lane_pass, least_of, run_passes
 from .._process._dynamics import AVAILABLE, LIMIT, Arithmetic, Geometric, Step
 from .._process._model import Model
 from .._process._motion import NOISE, SCALE, SPEED
@@ -119,7 +119,7 @@ class Mirrors:
         lanes, trials = self._lanes, Program()
         seen = lanes.rows(len(_CHORD_SHARES))
         for share, row in zip(_CHORD_SHARES, seen, strict=True):
-            t, clock, gain = lanes.rows(), lanes.rows(), np.ones(lanes.stride)
+            t, clock, gain = lanes.rows(), lanes.rows(), lanes.rows(fill=1)
             trial = Step(t, lanes.rows(len(step.x)), step.window, clock, 0 * step.dw, gain)
             trials.add(_start_trial, step.t, step.x, self._time, share, t, trial.x, clock)
             self._dynamics.add_move(trials, trial)
@@ -149,11 +149,7 @@ class Mirrors:
         reflection = self._reflection
         if not reflection.coats[0].layer:
             return
-        if len(self._measured) > 1:
-            gap = lanes.rows()
-            program.add(copy_rows, np.full((1, lanes.stride), inf), gap[None])
-            for probe, _, _ in self._measured:
-                program.add(lower, probe.reach[GAP], gap)
+        gap = least_of(program, *(probe.reach[GAP] for probe, _, _ in self._measured))
         bounce, on_contact = Bounce(lanes, reflection.region.part(reflects), self._frame), None
         if reflection.scores:
             touch = bounce.contacts, self._add_variance, reflection.flux, scores

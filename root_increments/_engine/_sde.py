@@ -13,7 +13,7 @@ from .._draw._tube import add_bounded_draw
 from .._geometry._regions import Group
 from .._lanes._abi import call_python
 from .._lanes._paths import GOING, INSIDE, Lanes
-from .._lanes._program import Program, copy_rows, lane_pass, lower
+from .._lanes._program import Program, lane_pass, least_of
 from .._process._motion import HUGE
 from .._scheme._breaks import NEXT
 from .._scheme._coefficient import Coefficient
@@ -48,7 +48,9 @@ class SchemeSteps:
         self._system, self._scheme, self._region, self._frame = system, scheme, region, frame
         self.duration, self.noise_dim, self._ito = duration, system.noise_dim, ito
         self._rule = system.rule(eps) if callable(eps) else None
-        self._eps = None if eps is None or callable(eps) else checked_eps(_checks.real("eps", eps))
+        self._eps = 0.0
+        if not (eps is None or callable(eps)):
+            self._eps = float(checked_eps(_checks.real("eps", eps)))
         horizon = frame.t_max - frame.t0
         if (
             self._eps
@@ -70,25 +72,18 @@ class SchemeSteps:
         max_time, walls = increment.shapes.max_time[UNIFORM], None
         limit = dates.add_passes(program, lanes) if dates else lanes.goal
         step = Stages(program, lanes, self._system, increment)
-        room = np.full(lanes.stride, inf)
+        room = lanes.rows(fill=inf)
         if self._region.members:
             checked = isinstance(self._scheme, UserScheme)
             walls = Confinement(
                 self._region, self._frame, lanes, step, max_time, checked, self._flux
             )
             room = walls.room
-        limits = [walls.stop] if walls else []
-        limits += [lanes.goal] if dates and (walls or not dates.end_the_walk) else []
-        limits += [step.breaks.window[NEXT]] if step.breaks else []
-        if limits:
-            program.add(copy_rows, limit[None], (limit := lanes.rows())[None])
-        for bound in limits:
-            program.add(lower, bound, limit)
+        limit = least_of(program, limit, walls.stop) if walls else limit
+        limit = least_of(program, limit, step.breaks.window[NEXT]) if step.breaks else limit
         largest = (self.duration / STEPS_PER_DURATION * (self.noise_dim + 2)) ** 0.5
         eps = (
-            self._by_rule(step, self._rule)
-            if self._rule
-            else np.full(lanes.stride, self._eps or largest)
+            self._by_rule(step, self._rule) if self._rule else lanes.rows(fill=self._eps or largest)
         )
         if walls:
             walls.add_plans(self._ito, eps)

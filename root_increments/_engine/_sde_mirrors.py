@@ -48,8 +48,8 @@ class SdeMirror:
         near = self._normal, max_time, 1e-3 * frame.delta
         probe.program.add(_aim, probe.reach, *near, lanes.x, self._law, self._point, gap)
 
-    def add_plan(self, step: Stages, ito: bool, largest: Floats, cap: Floats) -> None:
-        """Lower the `cap` on eps. Where a lane is near, look at f and G at a second depth."""
+    def add_plan(self, step: Stages, ito: bool, largest: Floats) -> Floats:
+        """Return a cap on eps. Where a lane is near, look at f and G at a second depth."""
         probe, main, step.program = self._probe, step.program, Program()
         point = step.inside(self._point, step.t)
         there = step.drift_at(point, step.t, True), step.noise_at(point, step.t, True)
@@ -57,7 +57,9 @@ class SdeMirror:
         for values, out in zip(((step.drift, step.noise), there), self._across, strict=True):
             looks.add(across_wall, self._normal, *values, out)
         mirror = probe.reach[GAP], probe.nearest, probe.motion.overall[NOISE], self._length
+        cap = self._lanes.rows()
         main.add(_plan, largest, looks, *mirror, self._scales, ito, self._across, self._law, cap)
+        return cap
 
     def add_freezing(self, program: Program, y: Floats) -> None:
         """Where the wall's law holds, a move across the wall is no reason to shorten the step."""
@@ -157,7 +159,7 @@ def _plan(
 ) -> None:
     near, here, there, (breadth, thickness, max_time) = 0, across[0], across[1], scales
     for k in each(n):
-        law[_TAKEN, k] = 0.0
+        law[_TAKEN, k], cap[k] = 0.0, inf
         near += law[_ROOM, k] < _ZONE * largest[k]
     if not near:
         return
@@ -182,9 +184,7 @@ def _plan(
         speed = abs(inward) + abs(nearest[APPROACH, k])
         tight, urgent = layer_bounds(layer[k], breadth, any_noise[k], sqrt(variance), speed)
         bouncing = max(law[_ROOM, k], largest_eps(tight, urgent, max_time))
-        cap[k] = min(
-            cap[k], where(dies, sqrt(0.05 * thickness / slope), where(is_near, bouncing, inf))
-        )
+        cap[k] = where(dies, sqrt(0.05 * thickness / slope), where(is_near, bouncing, inf))
     for i in range(len(here) - _SHARED):
         for k in each(n):
             normal, high = nearest[NORMAL + i, k], here[_COLUMN, k]

@@ -6,11 +6,10 @@ those into room for a step, or into how far a straight segment gets, and keeps t
 
 from math import inf, sqrt
 
-import numpy as np
-
 from .._jit import device
 from .._lanes._paths import Lanes
 from .._lanes._program import Program, lane_pass
+from .._lanes._rows import Rows
 from .._per_path import Who
 from .._process._motion import AXIS_NOISE, AXIS_SLACK, DOWN, NOISE, SLACK, SPEED, UP, Motion
 from .._process._reach import FACE, GAP, OTHER_TIGHT, OTHER_URGENT, TIGHT, URGENT, offer
@@ -63,8 +62,9 @@ class Probe:
     ) -> None:
         self.doubts, self.who = doubts, lanes.who if lanes else who
         self.program, self.t, self.x, self.ray = program, t, x, ray
+        self.rows = lanes.rows if lanes else Rows(len(t))
         self.stop = self.rows() if stop is None else stop
-        self.motion = motion or Motion(len(x), len(t))
+        self.motion = motion or Motion(len(x), self.rows)
         self.lenient, self.lanes, self.normals = lenient, lanes, normals or ray is not None
         self._isotropic = isotropic or motion is None or motion.is_round
         self._by_axis = not isotropic
@@ -74,17 +74,16 @@ class Probe:
         self.is_alone = False  # whether there is only one face to measure
         self._spares: dict[int, Floats] = {}
 
-    def rows(self, *shape: int) -> Floats:
-        return np.zeros((*shape, len(self.t)))
-
     def spare_reach(self, depth: int) -> Floats:
-        return self._spares.setdefault(depth, np.zeros_like(self.reach))
+        if depth not in self._spares:
+            self._spares[depth] = self.rows(len(self.reach))
+        return self._spares[depth]
 
     def located(self) -> Floats:
         """Return rows for a face to fill. They are its own if its normal is wanted later."""
         if not self.normals or self.is_alone:
             return self.nearest
-        located = np.zeros_like(self.nearest)
+        located = self.rows(len(self.nearest))
         self._picks.add(_pick, self.reach[FACE], located, self.nearest)
         return located
 

@@ -5,8 +5,9 @@ from math import inf, sqrt
 import numpy as np
 
 from .._jit import device
+from .._lanes._rows import Rows
 from .._types import Floats
-from .._vectorise import aligned, each, where
+from .._vectorise import each, where
 from ._probe import free_share
 from ._tree import BALL, TRIANGLE, WIDTH, Tree
 
@@ -21,7 +22,7 @@ _OVERLAP = 1e-9
 
 def scratch_for(dim: int) -> tuple[Floats, Floats]:
     """Return rows for the point and the segment, and for the measures of each level."""
-    return np.zeros((2, max(dim, 3))), aligned(np.zeros((16, WIDTH)))
+    return np.zeros((2, max(dim, 3))), Rows(WIDTH)(16)
 
 
 @device

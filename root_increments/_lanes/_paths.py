@@ -9,6 +9,7 @@ from .._jit import device
 from .._types import Floats, Ints, Words
 from .._vectorise import each
 from ._program import Program, lane_pass, run_passes
+from ._rows import Rows
 
 Parameters: TypeAlias = dict[str, Floats]
 # Besides the number of a face: a path that has not exited, and a lane that is not done.
@@ -61,7 +62,8 @@ class Lanes(_State):
 
     def __init__(self, paths: Paths, width: int) -> None:
         self.paths, self.width = paths, min(width, len(paths))
-        self.stride = self.width + _PADDING * (self.width > 1)
+        self.stride = (self.width // _PADDING + 1) * _PADDING if self.width > 1 else 1
+        self.rows = Rows(self.stride)
         super().__init__(self.rows(len(paths.state)))
         self.ids: Ints = self.rows().view(np.int64)
         self.counts = np.zeros(3, np.int64)
@@ -73,12 +75,9 @@ class Lanes(_State):
         if paths.who is not None:
             self.who = self.per_path(paths.who.view(np.float64)).view(np.int64)
 
-    def rows(self, *shape: int) -> Floats:
-        return np.zeros((*shape, self.stride))
-
     def per_path(self, values: Floats) -> Floats:
         """Return rows that hold each lane's own values."""
-        rows = np.empty((*values.shape[:-1], self.stride))
+        rows = self.rows(*values.shape[:-1])
         if values.shape[-1] == 1:
             rows[...] = values
         else:

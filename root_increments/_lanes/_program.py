@@ -116,10 +116,17 @@ def _python(n: int, function: int) -> None:
     call_python(function, n)  # type: ignore[call-arg]
 
 
+def least_of(program: Program, first: Floats, *others: Floats) -> Floats:
+    """Return a row that holds each lane's least value."""
+    for other in others:
+        program.add(minimum, first, other, first := np.empty_like(first))
+    return first
+
+
 @lane_pass
-def lower(n: int, bound: Floats, values: Floats) -> None:
+def minimum(n: int, first: Floats, second: Floats, out: Floats) -> None:
     for k in each(n):
-        values[k] = min(values[k], bound[k])
+        out[k] = min(first[k], second[k])
 
 
 @lane_pass

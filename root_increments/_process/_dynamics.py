@@ -54,7 +54,7 @@ class Arithmetic:
         self._lanes, p = lanes, lanes.paths.parameters
         matrix = p.get("matrix", DIAGONAL)
         matrix = lanes.per_path(matrix) if matrix.shape[-1] > 1 else matrix
-        self.motion = motion = Motion(len(lanes.x), lanes.stride, matrix)
+        self.motion = motion = Motion(len(lanes.x), lanes.rows, matrix)
         self._drift, self._scale = lanes.per_path(p["drift"]), lanes.per_path(p["scale"])
         self._volatility = lanes.per_path(p["volatility"]) if matrix.size else self._scale
         if matrix.size:
@@ -173,7 +173,7 @@ class TimeDependent(Arithmetic):
             after, drift, elapsed = (
                 lanes.rows(3, len(step.x)),
                 lanes.rows(len(step.x)),
-                np.ones(lanes.stride),
+                lanes.rows(fill=1),
             )
             self._drifts.add(program, read, step.t, True, after, lanes.rows())
             program.add(_subtract, after[0], self.motion.axes[0], drift)

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._jit import device
 from .._lanes._program import Program, lane_pass
+from .._lanes._rows import Rows
 from .._types import Floats
 from .._vectorise import each
 
@@ -38,10 +39,10 @@ class Motion:
         If not empty, the rate at which the whole move is shrunk towards the start.
     """
 
-    def __init__(self, dim: int, stride: int, matrix: Floats = DIAGONAL) -> None:
-        self.axes, self.overall = np.zeros((6, dim, stride)), np.ones((3, stride))
-        self.matrix, self.largest = matrix, np.ones(stride)
-        self.restoring, self.rate = np.zeros(0), np.ones(stride)
+    def __init__(self, dim: int, rows: Rows, matrix: Floats = DIAGONAL) -> None:
+        self._rows, self.matrix, self.restoring = rows, matrix, np.zeros(0)
+        self.axes, self.overall = rows(6, dim), rows(3, fill=1)
+        self.largest = self.rate = self._ones = rows(fill=1)
         self.noise_dim = matrix.shape[1] or dim
         self.is_round, self.spread, self.pace = False, 1.0, (1.0, 1.0)
 
@@ -52,10 +53,9 @@ class Motion:
 
     def add_along(self, program: Program, normal: Floats) -> tuple[Floats, Floats, Floats]:
         """Return rows for the bounds along a normal, and for its noise's direction and length."""
-        stride = normal.shape[-1]
         if self.is_round and not self.matrix.size:
-            return self.overall, normal, np.ones(stride)
-        along, direction = np.zeros((3, stride)), np.zeros((self.noise_dim, stride))
+            return self.overall, normal, self._ones
+        along, direction = self._rows(3), self._rows(self.noise_dim)
         program.add(_along, normal, self.axes, self.matrix, along, direction)
         return along, direction, along[NOISE]
 

@@ -124,7 +124,7 @@ class Diffusion:
 
     Examples
     --------
-    >>> double_well = ri.Diffusion(lambda y, t: y - y * y * y, lambda y, t: 0.9)
+    >>> double_well = ri.Diffusion(lambda y, t: y - y**3, lambda y, t: 0.9)
     """
 
     f: Function

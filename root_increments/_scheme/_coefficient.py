@@ -5,6 +5,7 @@ It gets copies, and its results are copied at once, so it may write to either.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from copy import copy
 from functools import partial
 from math import prod
 from typing import NamedTuple, TypeAlias
@@ -18,6 +19,7 @@ from .._mixing import check_is_due, mixes_paths, mixing_error
 from .._per_path import FIRST_PATH, HINT, PerPath, Who, among
 from .._singular import first_usable_time
 from .._types import Floats, Function, Ints
+from ._powers import Multiplying, takes_powers
 
 _Pass: TypeAlias = Callable[[int], None]
 _FLOAT = np.dtype(np.float64)
@@ -99,11 +101,11 @@ class Coefficient(ABC):
 
     def values(self, y: Floats, t: Floats, who: Who) -> Floats:
         """Return a new array of shape (*shape, k), or (*shape, 1) if all paths agree."""
-        return self._values(y.copy(), np.maximum(t, self._earliest), who).copy()
+        return self._values(y.copy(), np.maximum(t, self._earliest), who)
 
     @abstractmethod
     def _values(self, y: Floats, t: Floats, who: Who) -> Floats:
-        """As `values`, but the arguments may be spoilt and the result is only lent."""
+        """As `values`, but the arguments may be spoilt."""
 
     def add(
         self,
@@ -115,20 +117,18 @@ class Coefficient(ABC):
         column: int | None = None,
     ) -> None:
         """Add a pass that fills `out`, or one column of it."""
-        target, state, earliest = (
-            out if column is None else out[:, column],
-            self._form.state,
-            self._earliest,
-        )
+        target, form = out if column is None else out[:, column], self._form
 
         def evaluate(n: int) -> None:
-            times = t[:n].copy() if earliest == -np.inf else np.maximum(t[:n], earliest)
-            target[..., :n] = as_rows(self._values(state(y[:, :n]), times, among(who, slice(n))))
+            times, own = np.maximum(t[:n], self._earliest), among(who, slice(n))
+            target[..., :n] = as_rows(self._values(form.state(y[:, :n]), times, own))
 
-        program.call(self._for_one_lane(y, t, target, evaluate) if len(t) == 1 else evaluate)
+        is_plain = not (form.is_complex or self.own or self._earliest > -np.inf)
+        program.call(self._stripped(y, t, target, evaluate) if is_plain else evaluate)
 
-    def _for_one_lane(self, y: Floats, t: Floats, out: Floats, general: _Pass) -> _Pass:
-        return general
+    @abstractmethod
+    def _stripped(self, y: Floats, t: Floats, out: Floats, general: _Pass) -> _Pass:
+        """Return a pass that does little more than the user's own loop would."""
 
 
 class PathByPath(Coefficient):
@@ -165,9 +165,8 @@ class PathByPath(Coefficient):
             raise wrong_shape(self.name, values.shape, f"shape {self.shape}")
         return values.reshape(self.shape)
 
-    def _for_one_lane(self, y: Floats, t: Floats, out: Floats, general: _Pass) -> _Pass:
-        """One long path is all calls, so they are stripped to what sdeint's own loop would do."""
-        if self._form.is_complex or self.own or self._earliest > -np.inf:
+    def _stripped(self, y: Floats, t: Floats, out: Floats, general: _Pass) -> _Pass:
+        if len(t) > 1:
             return general
         user, args, shape, conformed = self._function, self._form.args, self.shape, self._conformed
         function = (lambda y, t: user(y, t, *args)) if args else user
@@ -191,6 +190,7 @@ class OnBlocks(Coefficient):
 
     def __init__(self, name: str, function: Function, form: Form) -> None:
         self._lengths = [k for k in (7, 11, 13) if k != len(form.y0)][:2]
+        self._arrays: type[Floats] = np.ndarray
         try:
             super().__init__(name, function, form)
             few, many = (self._trial(max(form.t0, self._earliest), k) for k in (0, 1))
@@ -208,12 +208,17 @@ class OnBlocks(Coefficient):
         same = np.allclose(one, other, 1e-6, 1e-12 * np.abs(form.y0).max(), equal_nan=True)
         if not (same or form.is_rule):
             raise mixing_error(name)
+        if takes_powers(partial(self._trial_on, max(form.t0, self._earliest)), few):
+            self._arrays = Multiplying
+
+    def _trial_on(self, t: float, arrays: type[Floats]) -> Floats:
+        trying = copy(self)
+        trying._arrays = arrays
+        return trying._trial(t)
 
     def _trial(self, t: float, which: int = 0) -> Floats:
         k = self._lengths[which]
-        return self._raw(
-            np.tile(self._form.y0[:, None], k), np.full(k, t), FIRST_PATH.repeat(k)
-        ).copy()
+        return self._raw(np.tile(self._form.y0[:, None], k), np.full(k, t), FIRST_PATH.repeat(k))
 
     def require(self, shape: tuple[int, ...]) -> None:
         """A number stands for a constant vector."""
@@ -222,14 +227,17 @@ class OnBlocks(Coefficient):
         self.shape = shape
 
     def _raw(self, y: Floats, t: Floats, who: Who) -> Floats:
+        y = y.view(self._arrays)
         result = self._function(y[0] if self._form.scalar else y, t, *self._args(who))
-        values = result if type(result) is np.ndarray else stack(result, len(t))
-        return values if values.dtype is self._dtype else self._numbers(values)
+        return self._numbers(stack(result, len(t)))
 
     def _on_copies(self, y: Floats, t: Floats, who: Who = None) -> Floats:
-        return self._shaped(self._raw(y.copy(), t.copy(), who)).copy()
+        return self._shaped(self._raw(y.copy(), t.copy(), who), len(t))
 
-    def _shaped(self, values: Floats) -> Floats:
+    def _shaped(self, values: Floats, k: int) -> Floats:
+        wanted = (*self.found, k) if self._per_path else self.found
+        if values.shape != wanted and not (self._form.is_rule and values.size in (1, k)):
+            raise wrong_shape(self.name, values.shape, f"shape {wanted}")
         if values.ndim or prod(self.shape) == 1:
             return values.reshape(*self.shape, -1)
         return np.full((*self.shape, 1), values)
@@ -237,12 +245,31 @@ class OnBlocks(Coefficient):
     def _values(self, y: Floats, t: Floats, who: Who) -> Floats:
         self._calls += 1
         # At the start all paths may stand where mixing cannot show, such as the origin.
-        due = check_is_due(self._calls) and not self._form.is_rule
-        values = self._raw(y.copy(), t.copy(), who).copy() if due else self._raw(y, t, who)
-        wanted = (*self.found, len(t)) if self._per_path else self.found
-        if values.shape != wanted and not (self._form.is_rule and values.size in (1, len(t))):
-            raise wrong_shape(self.name, values.shape, f"shape {wanted}")
-        values = self._shaped(values)
-        if due and mixes_paths(self._on_copies, (y, t) if who is None else (y, t, who), values):  # type: ignore[arg-type]
+        if self._form.is_rule or not check_is_due(self._calls):
+            return self._shaped(self._raw(y, t, who), len(t))
+        values = self._on_copies(y, t, who)
+        if mixes_paths(self._on_copies, (y, t) if who is None else (y, t, who), values):  # type: ignore[arg-type]
             raise mixing_error(self.name)
         return values
+
+    def _stripped(self, y: Floats, t: Floats, out: Floats, general: _Pass) -> _Pass:
+        function, args, arrays = self._function, self._form.args, self._arrays
+        source = (y[0] if self._form.scalar else y).view(arrays)
+        target = out.reshape(*self.found, -1) if self._per_path else out
+        is_number = not (self._per_path or self.found)
+
+        def evaluate(n: int) -> None:
+            if check_is_due(self._calls + 1):
+                return general(n)
+            self._calls += 1
+            result, part = function(source[..., :n].copy(), t[:n].copy(), *args), target[..., :n]
+            if type(result) is arrays and self._per_path:
+                fits = result.shape == part.shape and result.dtype is _FLOAT
+            else:
+                fits = is_number and isinstance(result, float)
+            if fits:
+                part[...] = result
+            else:
+                out[..., :n] = self._shaped(self._numbers(stack(result, n)), n)
+
+        return evaluate

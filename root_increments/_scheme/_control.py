@@ -114,11 +114,15 @@ def _reach(
     sizes: Floats,
 ) -> None:
     """Fill in each trial's times, the two ends of its reach, and each component's sizes."""
+    cut_short = 0
     for k in each(n):
         eps = min(trial[k], room[k])
         dt = min(max_time * eps * eps, limit[k] - t[k])
-        times[_REACH, k], times[_DT, k] = min(eps, 6 * sqrt(dt)), dt
+        times[_REACH, k], times[_DT, k], cut_short = eps, dt, cut_short + (36 * dt < eps * eps)
         times[_MIDWAY, k], times[_LATER, k] = t[k] + dt / 2, min(t[k] + dt, limit[k])
+    for k in each(n if cut_short else 0):
+        eps, dt = times[_REACH, k], times[_DT, k]
+        times[_REACH, k] = where(36 * dt < eps * eps, 6 * sqrt(dt), eps)
     for i in range(len(y)):
         for k in each(n):
             shift, aside = drift[i, k] * times[_DT, k], spread[i, k] * times[_REACH, k]

@@ -193,7 +193,7 @@ class _Ensemble:
         who = {"who": np.arange(float(own.start), own.stop)} if self.has_own_values else {}
         paths = Paths(seeds, self.tspan[:1], y0, who)
         log = StepLog(paths, self.walk.steps.noise_dim) if self.keep_steps else None
-        walker = Walker(self.walk, paths, dates := Dates(self.tspan, paths, log, end_the_walk=True))
+        walker = Walker(self.walk, paths, dates := Dates(self.tspan, paths, log))
         walker.advance(self.tspan[-1])
         walker.finish()
         kept = np.empty((3 if log else 0, len(paths)), object)
