@@ -33,7 +33,7 @@ class Callback:
     """A function of arrays with the path axis last, returning `shape` for each path.
 
     It gets copies and its results are copied, so it may write to either. A `PerPath` also needs to
-    know `who` each point belongs to, which travels as a last argument.
+    know `who` the points belong to; each path there may stand for several points in a row.
     """
 
     name: str
@@ -50,7 +50,8 @@ class Callback:
 
     def __post_init__(self) -> None:
         self.own = self.function if isinstance(self.function, PerPath) else None
-        self.function = self.own._for_paths if self.own else self.function
+        self.function = self.own._with_arrays if self.own else self.function
+        self._n_arrays = sum(v.ndim > 0 for v in self.own.values) if self.own else 0
 
     def breaks_of(self, who: Ints) -> Floats:
         """Return a row of times in order for each path."""
@@ -90,8 +91,8 @@ class Callback:
         if self.own:
             if who is None:
                 raise TypeError(f"{self.name} is a PerPath, and there are no paths here")
-            k = args[0].shape[-1]
-            args = (*args, who if len(who) == k else who.repeat(k))  # type: ignore[arg-type]
+            each, own = args[0].shape[-1] // max(len(who), 1), self.own._values_of(who)
+            args += tuple(v.repeat(each, -1) if each > 1 else v for v in own if v.ndim)
         args = (0.0 - args[0], *args[1:]) if self.backwards else args
         if self._earliest > -np.inf:
             args = (np.maximum(args[0], self._earliest), *args[1:])
@@ -124,9 +125,7 @@ class Callback:
         """Return the values, and whether the function took the block at once."""
         k = padded = args[0].shape[-1]
         # With as many paths as some axis is long, a wrong broadcast would pass unseen.
-        while (
-            padded == 1 or padded in self.shape or padded in args[-2 if self.own else -1].shape[:-1]
-        ):
+        while padded == 1 or padded in self.shape or padded in args[-1 - self._n_arrays].shape[:-1]:
             padded += 1
         block = map(np.ndarray.copy, args) if padded == k else (_padded(a, padded) for a in args)
         try:
@@ -176,7 +175,7 @@ class Callback:
 
     def _one_by_one(self, args: tuple[Floats, ...], lenient: bool) -> Floats:
         results = []
-        for point in zip(*(a.T.copy() for a in args), strict=True):
+        for point in zip(*(np.moveaxis(a, -1, 0).copy() for a in args), strict=True):
             try:
                 result = self.function(*point)
             except (ValueError, IndexError, ArithmeticError):

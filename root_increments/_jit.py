@@ -41,24 +41,28 @@ def _fingerprint(name: str) -> str:
     return digest.hexdigest()
 
 
-def kernel(function: Callable[..., Any], brief: bool = False) -> Any:
-    """Compile a function that Python calls. A `brief` one keeps the GIL and cannot allocate.
+def kernel(function: Callable[..., Any], brief: bool = False, allocates: bool = False) -> Any:
+    """Compile a function that Python calls. A `brief` one keeps the GIL.
 
     Our calls must not pass it a Generator or get an array back: numba converts those by running
     Python code, and does not survive a Ctrl-C that arrives meanwhile.
     """
     # numba's cache only watches the function's own file, not its callees' or constants'.
     function.__qualname__ += "_" + _fingerprint(function.__module__)[:8]
-    options: dict[str, Any] = {"nogil": not brief, "_nrt": not brief, "error_model": "numpy"}
+    options: dict[str, Any] = {"nogil": not brief, "_nrt": allocates, "error_model": "numpy"}
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # no cache folder is writable
         return numba.njit(**options)(function)
 
 
+def allocating_kernel(function: Callable[..., Any]) -> Any:
+    """This needs numba's runtime, which makes every slice of an array cost an atomic count."""
+    return kernel(function, allocates=True)
+
+
 def device(function: Callable[..., Any]) -> Any:
     """Compile a small function that only kernels call. It cannot allocate."""
-    # Without the runtime, passing arrays costs no atomic reference counts.
     options: dict[str, Any] = {"_nrt": False, "fastmath": {"contract"}, "pipeline_class": Pipeline}
     options |= {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return numba.njit(error_model="numpy", forceinline=True, **options)(function)

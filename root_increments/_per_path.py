@@ -54,11 +54,13 @@ class PerPath:
 
     def __call__(self, *args: Any) -> Any:
         """Call the function for all paths at once."""
-        return self._for_paths(*args, np.arange(self.n_paths))
+        return self.function(*args, *self._values_of(np.arange(self.n_paths)))
 
-    def _for_paths(self, *args: Any) -> Any:
-        """The last argument is `who`."""
-        return self.function(*args[:-1], *self._values_of(args[-1]))
+    def _with_arrays(self, *args: Any) -> Any:
+        """The last arguments stand for those values that are arrays."""
+        given = list(args)
+        values = [given.pop() if v.ndim else v[()] for v in reversed(self.values)]
+        return self.function(*given, *reversed(values))
 
     def _values_of(self, who: Ints | int) -> list[Any]:
         own = [v.take(who, axis=0, mode="clip") if v.ndim else v[()] for v in self.values]
@@ -104,4 +106,5 @@ def _sorted_breaks(breaks: ArrayLike | None) -> Floats:
     if times.dtype.kind not in "iuf" or times.ndim > 2 or times.shape[:1] == (0,):
         raise ValueError("breaks must be times of shape (n_paths,) or (n_paths, m), NaN for none")
     times = times if times.ndim == 2 else times.reshape(-1, 1)
-    return np.sort(np.where(np.isnan(times), np.inf, times.astype(np.float64)), axis=1)
+    times = np.fmin(times, np.inf, dtype=np.float64, order="C")
+    return np.sort(times, axis=1) if times.shape[1] > 1 else times

@@ -12,12 +12,14 @@ from hypothesis import strategies as st
 import root_increments as ri
 from root_increments._barrier._radial import radial_barrier
 from root_increments._checks import quietly
-from root_increments._curve._cells import FIRST, LEFT, RIGHT, read
+from root_increments._curve._cells import FIRST, LEFT, RIGHT
+from root_increments._curve._readers import Readers
 from root_increments._draw._shapes import LADDER, LEAST_CROWDING, level_of, shapes
 from root_increments._engine._setting import Setting, bound
 from root_increments._geometry._probe import Probe
 from root_increments._lanes._paths import INSIDE, Lanes, Paths
 from root_increments._lanes._program import Program
+from root_increments._lanes._rows import Rows
 from root_increments._process._dynamics import Step
 from root_increments._process._reach import TIGHT, URGENT
 
@@ -247,7 +249,7 @@ def test_a_tabulated_wall_is_within_its_margin_and_its_speed_bounds(wall):
     rng = np.random.default_rng(1)
     t = 1 - rng.random(100_000) ** 3 * (1 - 1e-9) - 1e-9
     out, stop = np.empty((3, 1, t.size)), np.ones(t.size)
-    program.add(read, *table, t, False, out, stop)
+    Readers(table, Rows(t.size)).add_reading(program, t, False, out, stop)
     program.run(t.size)
     value, fall, rise = out
     later = t + (stop - t) * rng.random(t.size) ** 4

@@ -57,6 +57,35 @@ def test_p2_a_drift_that_jumps_at_each_paths_own_time(kind):
         assert_mean(exits.time[half], time)
 
 
+@pytest.mark.parametrize("size", [1.5, 300])
+def test_a_drift_that_flips_at_many_times_of_each_paths_own(size):
+    """Steps run through mild jumps and stop at strong ones. Less its drift, x is a martingale."""
+    flips = uniform(0.05, 0.3, 30, (N, 9)).cumsum(axis=1)
+    signs = (-1.0) ** np.arange(9)
+    drift = ri.PerPath(
+        lambda t, s: size * (t > s[0]) * (-1.0) ** (t > s).sum(0), flips, breaks=flips
+    )
+    exits = ri.first_exit(UNIT, 0, process=ri.Brownian(drift), rng=31)
+    lasted = np.diff(np.minimum(np.c_[flips, np.full(N, np.inf)], exits.time[:, None]))
+    w = exits.position + size * lasted @ signs
+    assert_mean(w, 0)
+    assert_mean(w**2 - exits.time, 0)
+    assert abs(z_score(w**2 - 1.05 * exits.time, 0)) > LIMIT
+
+
+def test_a_wall_by_path_takes_shared_breaks_and_its_own():
+    s, dates = uniform(0.3, 0.7, 32, 5000), np.linspace(0.01, 0.2, 20)
+    gate = ri.PerPath(
+        lambda t, s: np.where(
+            (s < t) & (t < s + 1e-6) | (t > 0.1) & (t < 0.11) & (s < 0.4), -9, 99
+        ),
+        s,
+        breaks=np.c_[s, s + 1e-6],
+    )
+    exits = ri.first_exit(ri.Interval(upper=ri.Wall(gate, breaks=dates)), 0, t_max=1, rng=33)
+    assert np.allclose(exits.time, np.where(s < 0.4, 0.1, s), rtol=0, atol=1e-9)
+
+
 def weibull(t, a, b, c):
     return a * np.exp(-((t / b) ** c))
 

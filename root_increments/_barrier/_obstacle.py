@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._jit import device, kernel
+from .._jit import allocating_kernel, device
 from .._types import Floats, Ints
 from ._law import Law
 
@@ -104,7 +104,7 @@ def _march(width: Floats, weight: Floats, v: Floats, growth: float, joined: Floa
         live = live[:left]
 
 
-@kernel
+@allocating_kernel
 def _march_a_while(
     width: Floats,
     cell: Floats,

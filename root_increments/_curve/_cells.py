@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from .._jit import device, kernel
 from .._lanes._program import lane_pass
-from .._types import Floats, Ints
-from .._vectorise import each
+from .._types import Floats, Ints, Words
+from .._vectorise import each, where
 
 LEFT, RIGHT, PER_WIDTH, STOP, FIRST = 0, 1, 2, 3, 4
 FALL, RISE, INTEGRAL, STRIDE = 4, 5, 6, 7
@@ -92,17 +92,39 @@ def value_at(rows: Floats, i: int, at: int, t: float) -> float:
 
 
 @device
-def _integral_at(rows: Floats, i: int, at: int, t: float) -> float:
-    s, c = (t - rows[i, LEFT]) * rows[i, PER_WIDTH], rows[i, at:]
-    mean = c[0] + s * (c[1] * 0.5 + s * (c[2] * (1 / 3) + s * c[3] * 0.25))
-    return c[INTEGRAL] + (t - rows[i, LEFT]) * mean
-
-
-@device
 def _area(rows: Floats, i: int, at: int, start: float, end: float) -> float:
     """Integrate within one row by Simpson's rule, which is exact and never cancels."""
     ends = value_at(rows, i, at, start) + value_at(rows, i, at, end)
     return (end - start) * (ends + 4 * value_at(rows, i, at, (start + end) / 2)) / 6
+
+
+@device
+def _hold(
+    n: int,
+    rows: Floats,
+    guide: Guide,
+    origin: float,
+    per_span: float,
+    ids: Ints,
+    t: Floats,
+    missed: Words,
+    held: Floats,
+) -> None:
+    """Keep each lane's row in a column of `held`. Most steps stay within a row."""
+    since, owner, misses, count = held[-2], held[-1].view(np.int64), 0, np.uint64(0)
+    for k in each(n):
+        is_another = ids.size > 0 and owner[k] != ids[k]
+        missed[k] = miss = (t[k] < since[k]) | (t[k] >= held[RIGHT, k]) | is_another
+        misses += miss
+    for k in range(n if misses else 0):
+        missed[count], count = k, count + missed[k]
+    for k in missed[:misses]:
+        i = find_row(rows, guide, origin, per_span, ids, k, t[k])
+        for column in range(rows.shape[1]):
+            held[column, k] = rows[i, column]
+        # The row of an instant overlaps the next.
+        since[k] = rows[i - np.uint64(1), RIGHT] if i and not ids.size else rows[i, LEFT]
+        owner[k] = ids[k] if ids.size else 0
 
 
 @lane_pass
@@ -113,28 +135,29 @@ def read(
     origin: float,
     per_span: float,
     ids: Ints,
+    missed: Words,
+    held: Floats,
     t: Floats,
     integrated: bool,
     out: Floats,
     stop: Floats,
 ) -> None:
     """Fill `out` (3, m, k) with the values or their integrals, and the two bounds; lower `stop`."""
+    if len(rows) == out.shape[1] == 1 and not integrated:  # the one row stays in registers
+        for k in each(n):
+            out[0, 0, k], stop[k] = value_at(rows, 0, FIRST, t[k]), min(stop[k], rows[0, STOP])
+            out[1, 0, k], out[2, 0, k] = rows[0, FIRST + FALL], rows[0, FIRST + RISE]
+        return
+    _hold(n, rows, guide, origin, per_span, ids, t, missed, held)
     for j in range(out.shape[1]):
-        at, values, fall, rise = FIRST + STRIDE * j, out[0, j], out[1, j], out[2, j]
-        if len(rows) == 1 and not integrated:  # with the one row in registers the loop vectorises
-            for k in each(n):
-                values[k], stop[k] = value_at(rows, 0, at, t[k]), min(stop[k], rows[0, STOP])
-                fall[k], rise[k] = rows[0, at + FALL], rows[0, at + RISE]
-            continue
-        for k in range(n):
-            i, column = find_row(rows, guide, origin, per_span, ids, k, t[k]), np.uint64(at)
-            values[k] = (
-                _integral_at(rows, i, column, t[k])
-                if integrated
-                else value_at(rows, i, column, t[k])
-            )
-            fall[k], rise[k] = rows[i, column + np.uint64(FALL)], rows[i, column + np.uint64(RISE)]
-            stop[k] = min(stop[k], rows[i, STOP])
+        c = held[FIRST + STRIDE * j :]
+        for k in each(n):
+            elapsed = t[k] - held[LEFT, k]
+            s, c0, c1, c2, c3 = elapsed * held[PER_WIDTH, k], c[0, k], c[1, k], c[2, k], c[3, k]
+            area = c[INTEGRAL, k] + elapsed * (c0 + s * (c1 / 2 + s * (c2 * (1 / 3) + s * c3 / 4)))
+            out[0, j, k] = where(integrated, area, c0 + s * (c1 + s * (c2 + s * c3)))
+            out[1, j, k], out[2, j, k] = c[FALL, k], c[RISE, k]
+            stop[k] = min(stop[k], held[STOP, k])
 
 
 @lane_pass

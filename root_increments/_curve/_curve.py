@@ -8,9 +8,9 @@ import numpy as np
 from .._types import Floats
 from . import _cells
 from ._cells import FIRST, INTEGRAL, LEFT, RIGHT, STOP, STRIDE, Table
-from ._fit import all_fit, bound_slopes, bound_values
+from ._fit import all_fit, bound_rows
 from ._frame import ROUNDING, just_after
-from ._spans import MOST_CELLS, Recipe, times_to_sample
+from ._spans import MOST_CELLS, Recipe, shared_out, times_to_sample
 
 FEWEST_SAMPLES = 3 << 9
 _DENSE_CHUNKS = 2.0**10
@@ -48,7 +48,7 @@ class Curve:
         frame, start = self._frame, self._end
         end = frame.chunk_end(start)
         rows = self._with_instants(self._fit(start, end), start, end)
-        defined = (bound_values if self.recipe.is_rate else bound_slopes)(rows, *self._tolerance)
+        defined = self._bound(rows)
         undefined_at = None
         if 0 < defined < len(rows) and self._close_off(rows, defined):
             defined += 1
@@ -60,6 +60,9 @@ class Curve:
         if defined:
             self._table = _cells.build_table(self._joined(rows[:defined]), frame.t0, 1 / frame.span)
         self._end, self._undefined_at = end, undefined_at
+
+    def _bound(self, rows: Floats) -> int:
+        return bound_rows(rows, self.recipe.bounding, np.empty((2, 3 * len(rows))))
 
     def _close_off(self, rows: Floats, i: int) -> bool:
         """Give row i, the first without a value, the last value there is, for an instant.
@@ -77,14 +80,13 @@ class Curve:
             rows[i, [LEFT, RIGHT, STOP]] = left, right, right
             rows[i, FIRST::STRIDE] = values[:, defined[-1]]
             if self.recipe.is_rate:
-                bound_values(rows[: i + 1], *self._tolerance)
+                self._bound(rows[: i + 1])
         return bool(defined.size)
 
     def _joined(self, rows: Floats) -> Floats:
-        if self.recipe.is_rate:
-            self.recipe.check_finite(rows)
+        self.recipe.check_finite(rows)
         if self._table is None:
-            return rows
+            return rows.copy()
         if self.recipe.is_rate:
             last = self._table.rows[-1]
             parts = last[FIRST:].reshape(-1, STRIDE)
@@ -123,15 +125,14 @@ class Curve:
         if self._knots.size:
             cuts = np.r_[start, self._knots[(self._knots > start) & (self._knots < end)], end]
             spans = np.c_[cuts[:-1], cuts[1:]]
-        shared = max(len(spans).bit_length() - 4, 0)
-        few, many = (max(samples >> shared, 6) for samples in (FEWEST_SAMPLES, frame.samples))
+        few, many = (shared_out(n, len(spans)) for n in (FEWEST_SAMPLES, frame.samples))
         rows = self._fit_spans(spans, few)
         if many > few and start - frame.t0 < _DENSE_CHUNKS * frame.span:
-            inside = times_to_sample(spans, many)[1].ravel()
+            inside = times_to_sample(spans, many).ravel()
             if not all_fit(rows, inside, self._values(inside), *self._tolerance):
                 return self._fit_spans(spans, many)
         return rows
 
     def _fit_spans(self, spans: Floats, samples: int) -> Floats:
         room = MOST_CELLS + 3 * len(self._knots) - (len(self._table.rows) if self._table else 0)
-        return self.recipe.fit(spans, samples, room, np.zeros(len(spans), np.int64))[0]
+        return self.recipe.fit(spans, samples, room, np.zeros(len(spans), np.int64))

@@ -7,6 +7,7 @@ import numpy as np
 from .._lanes._abi import call_python
 from .._lanes._paths import Lanes
 from .._lanes._program import Program, lane_pass
+from .._lanes._rows import Rows
 from .._types import Floats
 from .._vectorise import each
 from ._curve import Curve
@@ -17,7 +18,7 @@ from ._readers import Readers
 def feed(program: Program, curve: Curve, t: Floats, lanes: Lanes | None) -> Readers:
     """The times `t` decide how far the table must reach."""
     if not curve.recipe.callback.own:
-        return _Shared(program, curve, t)
+        return _Shared(program, curve, t, lanes.rows if lanes else Rows(len(t)))
     assert lanes is not None
     if curve not in lanes.tables:
         lanes.tables[curve] = OwnTables(curve.recipe, lanes)
@@ -25,8 +26,8 @@ def feed(program: Program, curve: Curve, t: Floats, lanes: Lanes | None) -> Read
 
 
 class _Shared(Readers):
-    def __init__(self, program: Program, curve: Curve, t: Floats) -> None:
-        super().__init__(curve.cover(-np.inf))
+    def __init__(self, program: Program, curve: Curve, t: Floats, rows: Rows) -> None:
+        super().__init__(curve.cover(-np.inf), rows)
         self._curve, self._t, self._end = curve, t, np.array([curve.covered(self.table)])
         if self._end[0] < np.inf:
             program.add(_guard, t, self._end, self._extend)

@@ -1,27 +1,27 @@
 """Cut samples of a function into cubic cells, and bound the slopes between them."""
 
+from typing import TypeAlias
+
 import numpy as np
 
 from .._jit import device, kernel
 from .._types import Floats, Ints
-from .._vectorise import each
 from ._cells import FALL, FIRST, INTEGRAL, LEFT, PER_WIDTH, RIGHT, RISE, STOP, STRIDE, value_at
-from ._frame import INSTANT, ROUNDING
+from ._frame import ROUNDING, just_after_one
+
+_THIRD = 1 / 3
+# A recipe's tolerance, `is_rate` and `gentle`.
+Bounding: TypeAlias = tuple[float, float, float, bool, float]
 
 
 @kernel
-def sample_times(spans: Floats, fractions: Floats, times: Floats, inside: Floats) -> None:
-    """Fill in the times of each span's samples, and the times at which to read the function.
-
-    Ends are read from just inside, which gives one-sided limits at jumps and poles.
-    """
+def sample_times(spans: Floats, fractions: Floats, times: Floats) -> None:
+    """Ends are read from just inside, which gives one-sided limits at jumps and poles."""
     for i in range(len(spans)):
         left, right = spans[i, 0], spans[i, 1]
         for k in range(fractions.size):
-            times[i, k] = inside[i, k] = left + (right - left) * fractions[k]
-        times[i, -1] = right
-        inside[i, 0] = max(np.nextafter(left, right), left + INSTANT)
-        inside[i, -1] = min(np.nextafter(right, left), right - INSTANT)
+            times[i, k] = left + (right - left) * fractions[k]
+        times[i, 0], times[i, -1] = just_after_one(left), -just_after_one(-right)
 
 
 @kernel
@@ -44,15 +44,20 @@ def all_fit(
 
 
 @device
+def _is_constant(v: Floats, a: int, b: int) -> bool:
+    for k in range(b, a, -1):
+        if v[np.uint64(k)] != v[a] and not (np.isnan(v[k]) and np.isnan(v[a])):
+            return False
+    return True
+
+
+@device
 def _fit_cubic(
     t: Floats, v: Floats, a: int, b: int, atol: float, rtol: float, centre: float, cubic: Floats
 ) -> bool:
     """Pass a cubic through four of the samples a to b, and say if it matches all the rest."""
     cubic[0], cubic[1], cubic[2], cubic[3] = v[a], 0.0, 0.0, 0.0
-    if not np.isfinite(v[a]):
-        for k in each(a, b + 1):
-            if v[k] != v[a] and not (np.isnan(v[k]) and np.isnan(v[a])):
-                return False
+    if _is_constant(v, a, b):
         return True
     third, per_width = (b - a) // 3, 1 / (t[b] - t[a])
     p, q = (t[a + third] - t[a]) * per_width, (t[b - third] - t[a]) * per_width
@@ -64,7 +69,7 @@ def _fit_cubic(
     noise = ROUNDING * (max(abs(v[a]), abs(v[b])) + steepest * max(abs(t[a]), abs(t[b])))
     if not np.isfinite(noise):
         return False
-    for k in each(a + 1, b):
+    for k in range(a + 1, b):
         s = (t[k] - t[a]) * per_width
         error = abs(v[a] + s * (c1 + s * (c2 + s * c3)) - v[k])
         if not error < atol + noise + rtol * abs(v[k] - centre):
@@ -75,48 +80,45 @@ def _fit_cubic(
 
 @kernel
 def fit_cells(
+    spans: Floats,
+    owners: Ints,
     times: Floats,
     values: Floats,
-    atol: float,
-    rtol: float,
-    centre: float,
+    tolerance: tuple[float, float, float],
     shortest: float,
     rows: Floats,
     unresolved: Floats,
-    origins: Ints,
 ) -> tuple[int, int]:
-    """Halve each row of `times` until cubics fit. Count the rows, and the spans left to sample.
+    """Halve each span until cubics fit. Count the rows, and the spans left to sample.
 
-    A row of `times` has 3 * 2**k + 1 samples. A span too short to split becomes a constant.
-    `origins` gets the row of `times` that each of the two came from.
+    A span has 3 * 2**k + 1 samples. One too short to split becomes a constant. Its owner goes into
+    its rows' STOP, and after the two ends of what is unresolved.
     """
-    m, n = len(values), times.shape[1] - 1
+    (atol, rtol, centre), m, n = tolerance, len(values), times.shape[1] - 1
     n_rows = n_unresolved = 0
     for piece in range(len(times)):
         t, a, length = times[piece], 0, n
+        t[0], t[n] = spans[piece, 0], spans[piece, 1]
         while a < n:
-            b, row = a + length, rows[n_rows]
-            fits = True
+            b, row, fits = a + length, rows[n_rows], True
             for j in range(m):
                 at = FIRST + STRIDE * j
                 fits &= _fit_cubic(t, values[j, piece], a, b, atol, rtol, centre, row[at : at + 4])
             if t[b] - t[a] < max(shortest, 512 * ROUNDING * max(abs(t[a]), abs(t[b]))):
                 fits = True
-                for j in range(m):
-                    row[FIRST + STRIDE * j + 1 : FIRST + STRIDE * j + 4] = 0.0
+                for at in range(FIRST, row.size, STRIDE):
+                    row[at + 1] = row[at + 2] = row[at + 3] = 0.0
             if not fits and length > 6:
                 length //= 2
                 continue
             if not fits:
-                unresolved[n_unresolved, 0], unresolved[n_unresolved, 1] = t[a], t[b]
-                origins[1, n_unresolved] = piece
-                n_unresolved += 1
+                rest, n_unresolved = unresolved[n_unresolved], n_unresolved + 1
+                rest[0], rest[1], rest[2] = t[a], t[b], owners[piece]
             elif t[b] > t[a]:
                 row[LEFT], row[RIGHT], row[PER_WIDTH] = t[a], t[b], 1 / (t[b] - t[a])
-                origins[0, n_rows] = piece
-                n_rows += 1
+                row[STOP], n_rows = owners[piece], n_rows + 1
             a = b
-            while a % (2 * length) == 0 and length < n:
+            while a < n and a % (2 * length) == 0:
                 length *= 2
     return n_rows, n_unresolved
 
@@ -135,48 +137,42 @@ def _joins(rows: Floats, i: int, atol: float, rtol: float, centre: float) -> boo
 
 
 @device
-def _mark_stops(rows: Floats, atol: float, rtol: float, centre: float) -> int:
+def _mark_stops(rows: Floats, atol: float, rtol: float, centre: float, gentle: float) -> int:
     """Fill in STOP, and return the number of rows before the first NaN."""
-    n = len(rows)
+    n, largest = len(rows), 0.0
     for i in range(n - 1, -1, -1):
-        joined = i + 1 < len(rows) and _joins(rows, i, atol, rtol, centre)
+        joined = i + 1 < len(rows) and (largest < gentle or _joins(rows, i, atol, rtol, centre))
         rows[i, STOP] = rows[i + 1, STOP] if joined else rows[i, RIGHT]
+        largest = largest if joined else 0.0
         for at in range(FIRST, rows.shape[1], STRIDE):
-            if np.isnan(rows[i, at]):
-                n = i
+            size = abs(rows[i, at]) + abs(rows[i, at + 1] + rows[i, at + 2] + rows[i, at + 3])
+            n, largest = (i, np.inf) if np.isnan(size) else (n, max(largest, size))
     return n
 
 
-@kernel
-def bound_values(rows: Floats, atol: float, rtol: float, centre: float) -> int:
-    """As `bound_slopes`, but FALL and RISE bound the values; and fill in INTEGRAL."""
-    n = _mark_stops(rows, atol, rtol, centre)
+@device
+def _bound_values(rows: Floats, n: int) -> None:
     for at in range(FIRST, rows.shape[1], STRIDE):
-        total = 0.0
+        total, fall, rise = 0.0, -np.inf, -np.inf
         for i in range(n):
             c0, c1, c2, c3 = rows[i, at], rows[i, at + 1], rows[i, at + 2], rows[i, at + 3]
-            hull = c0, c0 + c1 / 3, c0 + (2 * c1 + c2) / 3, c0 + c1 + c2 + c3
-            rows[i, at + FALL], rows[i, at + RISE] = -min(hull), max(hull)
             rows[i, at + INTEGRAL] = total
-            total += (rows[i, RIGHT] - rows[i, LEFT]) * (c0 + c1 / 2 + c2 / 3 + c3 / 4)
-        for i in range(n - 2, -1, -1):
-            if rows[i, STOP] > rows[i, RIGHT]:
-                for column in (at + FALL, at + RISE):
-                    rows[i, column] = max(rows[i, column], rows[i + 1, column])
-    return n
+            total += (rows[i, RIGHT] - rows[i, LEFT]) * (c0 + c1 / 2 + c2 * _THIRD + c3 / 4)
+        for i in range(n - 1, -1, -1):
+            c0, c1, c2, c3 = rows[i, at], rows[i, at + 1], rows[i, at + 2], rows[i, at + 3]
+            if rows[i, STOP] == rows[i, RIGHT]:
+                fall = rise = -np.inf
+            for point in (c0, c0 + c1 * _THIRD, c0 + (2 * c1 + c2) * _THIRD, c0 + c1 + c2 + c3):
+                fall, rise = max(fall, -point), max(rise, point)
+            rows[i, at + FALL], rows[i, at + RISE] = fall, rise
 
 
-@kernel
-def bound_slopes(rows: Floats, atol: float, rtol: float, centre: float) -> int:
-    """Fill in STOP, FALL and RISE, and return the number of rows before the first NaN.
-
-    FALL and RISE bound the chord from any time in the row to any later time before STOP. A cubic
-    lies in the hull of its Bezier points, so a convex hull swept backwards gives that bound.
-    """
-    n = _mark_stops(rows, atol, rtol, centre)
-    run, drop = np.empty(3 * n), np.empty(3 * n)
+@device
+def _bound_slopes(rows: Floats, n: int, hull: Floats) -> None:
+    """A cubic lies in the hull of its Bezier points, so a hull swept backwards bounds chords."""
+    run, drop = hull[0], hull[1]
     for at in range(FIRST, rows.shape[1], STRIDE):
-        for column, sign in ((at + FALL, -1.0), (at + RISE, 1.0)):
+        for column, sign in ((at + FALL, -_THIRD), (at + RISE, _THIRD)):
             edges = 0
             for i in range(n - 1, -1, -1):
                 if rows[i, STOP] == rows[i, RIGHT]:
@@ -184,7 +180,7 @@ def bound_slopes(rows: Floats, atol: float, rtol: float, centre: float) -> int:
                 c1, c2, c3 = rows[i, at + 1], rows[i, at + 2], rows[i, at + 3]
                 steepest = drop[edges - 1] / run[edges - 1] if edges else -np.inf
                 for change in (c1 + 2 * c2 + 3 * c3, c1 + c2, c1):
-                    time, gain = (rows[i, RIGHT] - rows[i, LEFT]) / 3, sign * change / 3
+                    time, gain = (rows[i, RIGHT] - rows[i, LEFT]) * _THIRD, sign * change
                     while edges and drop[edges - 1] / run[edges - 1] >= gain / time:
                         edges -= 1
                         time, gain = time + run[edges], gain + drop[edges]
@@ -192,4 +188,24 @@ def bound_slopes(rows: Floats, atol: float, rtol: float, centre: float) -> int:
                     edges += 1
                     steepest = max(steepest, gain / time)
                 rows[i, column] = steepest
+
+
+@device
+def bound_table(rows: Floats, bounding: Bounding, hull: Floats) -> int:
+    """Fill in STOP and the bounds, and return the number of rows before the first NaN.
+
+    FALL and RISE bound a rate's values until STOP, and else the chord from any time in the row to
+    any later time before STOP. There is no STOP at a jump to values under `gentle`.
+    """
+    atol, rtol, centre, is_rate, gentle = bounding
+    n = _mark_stops(rows, atol, rtol, centre, gentle)
+    if is_rate:
+        _bound_values(rows, n)
+    else:
+        _bound_slopes(rows, n, hull)
     return n
+
+
+@kernel
+def bound_rows(rows: Floats, bounding: Bounding, hull: Floats) -> int:
+    return bound_table(rows, bounding, hull)

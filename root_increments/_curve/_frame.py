@@ -5,7 +5,8 @@ from math import frexp, ldexp
 
 import numpy as np
 
-from .._types import Floats
+from .._jit import device, kernel
+from .._types import Floats, Values
 
 # A few spacings of doubles, relative to the value.
 ROUNDING = 2.0**-50
@@ -13,8 +14,21 @@ ROUNDING = 2.0**-50
 INSTANT = 1e-150
 
 
-def just_after(t: Floats) -> Floats:
-    return np.maximum(np.nextafter(t, np.inf), t + INSTANT)
+@device
+def just_after_one(t: float) -> float:
+    bits = np.float64(t).view(np.int64)
+    return max(t + INSTANT, np.int64(bits + (1 if t >= 0 else -1)).view(np.float64))
+
+
+@kernel
+def _move_on(t: Floats) -> None:
+    for k in range(t.size):
+        t[k] = just_after_one(t[k])
+
+
+def just_after(t: Values) -> Floats:
+    _move_on((later := np.array(t, np.float64, order="C")).reshape(-1))
+    return later[()]
 
 
 @dataclass

@@ -7,10 +7,10 @@ from functools import cache
 import numpy as np
 
 from .._callbacks import Callback
-from .._per_path import Who
+from .._per_path import Who, among
 from .._types import Floats, Ints
-from ._cells import FIRST, LEFT, STRIDE
-from ._fit import fit_cells, sample_times
+from ._cells import FIRST, LEFT, STOP, STRIDE
+from ._fit import Bounding, fit_cells, sample_times
 from ._frame import Frame
 
 MOST_CELLS = 1_500_000
@@ -22,7 +22,8 @@ _SAMPLES_AT_ONCE = 1 << 15
 class Recipe:
     """`tolerance` is (atol, rtol, centre); the function may jump or kink at `knots`.
 
-    A rate is integrated over time. FALL and RISE then bound its values, not its slopes.
+    A rate is integrated over time. FALL and RISE then bound its values, not its slopes. Steps
+    run on through its jumps to values under `gentle`.
     """
 
     callback: Callback
@@ -31,6 +32,15 @@ class Recipe:
     knots: Floats
     transform: Callable[[Floats], Floats] | None = None
     is_rate: bool = False
+    gentle: float = 0.0
+
+    @property
+    def width(self) -> int:
+        return FIRST + STRIDE * (self.callback.shape or (1,))[0]
+
+    @property
+    def bounding(self) -> Bounding:
+        return *self.tolerance, self.is_rate, self.gentle
 
     def values(self, t: Floats, who: Who = None) -> Floats:
         values = self.callback.lenient(t, who=who)
@@ -38,17 +48,15 @@ class Recipe:
             values = self.transform(values)
         return np.ascontiguousarray(values).reshape(-1, len(t))
 
-    def fit(
-        self, spans: Floats, samples: int, room: int, owners: Ints, who: Who = None
-    ) -> tuple[Floats, Ints]:
-        """Return at most `room` rows, in order of owner and time, and each row's owner.
+    def fit(self, spans: Floats, samples: int, room: int, owners: Ints, who: Who = None) -> Floats:
+        """Return at most `room` rows, in order of owner and time, with the owner as their STOP.
 
         `owners` holds each span's place in `who`.
         """
-        found: list[tuple[Floats, Ints]] = []
+        rows, filled = np.empty((0, self.width)), 0
         end, shortest, rounds = spans[-1, 1], self.frame.span * 2.0**-60, 0
         while len(spans):
-            if 2 * len(spans) > room:
+            if 2 * len(spans) + filled > room:
                 raise ValueError(
                     f"{self.callback.name} varies too fast or too roughly to follow up to "
                     f"t = {end:.6g}; lower t_max, raise delta, declare its jumps with breaks, or "
@@ -56,29 +64,27 @@ class Recipe:
                 )
             unresolved, batch = [], max(_SAMPLES_AT_ONCE // samples, 1)
             for first in range(0, len(spans), batch):
-                own = owners[first : first + batch]
-                times, inside = times_to_sample(spans[first : first + batch], samples)
-                values = self.values(
-                    inside.ravel(), None if who is None else who[own].repeat(samples + 1)
-                ).reshape(-1, *times.shape)
-                rows = np.empty((times.size // 6, FIRST + STRIDE * len(values)))
-                rest, origins = np.empty((len(rows), 2)), np.empty((2, len(rows)), np.int64)
+                part, own = spans[first : first + batch], owners[first : first + batch]
+                times = times_to_sample(part, samples)
+                values = self.values(times.ravel(), among(who, own)).reshape(-1, *times.shape)
+                rest = np.empty((times.size // 6, 3))
+                if filled + len(rest) > len(rows):  # guess at the whole from the rows so far
+                    ahead = (len(spans) - first) * (1 + filled // (first or np.inf))
+                    rows, old = np.empty((filled + len(rest) + int(ahead), self.width)), rows
+                    rows[:filled] = old[:filled]
                 n_rows, n_rest = fit_cells(
-                    times, values, *self.tolerance, shortest, rows, rest, origins
+                    part, own, times, values, self.tolerance, shortest, rows[filled:], rest
                 )
-                found.append((rows[:n_rows].copy(), own[origins[0, :n_rows]]))
-                unresolved.append((rest[:n_rest], own[origins[1, :n_rest]]))
-                room -= n_rows
-            spans, owners = _joined(unresolved)
+                filled += n_rows
+                unresolved += [rest[:n_rest].copy()] if n_rest else []
+            rest = np.concatenate(unresolved) if unresolved else rest[:0]
+            spans, owners = rest[:, :2].copy(), rest[:, 2].astype(np.int64)
             samples, rounds = 192 if len(spans) < 64 else 24, rounds + 1
-        rows, owners = _joined(found)
-        if rounds == 1:
-            return rows, owners
-        order = np.lexsort((rows[:, LEFT], owners))
-        return rows.take(order, axis=0), owners[order]
+        rows = rows[:filled]
+        return rows if rounds == 1 else rows.take(np.lexsort(rows.T[[LEFT, STOP]]), axis=0)
 
     def check_finite(self, rows: Floats) -> None:
-        if np.isinf(rows[:, FIRST::STRIDE]).any():
+        if self.is_rate and np.isinf(rows[:, FIRST::STRIDE]).any():
             time = rows[np.isinf(rows[:, FIRST::STRIDE]).any(axis=1).argmax(), LEFT]
             raise ValueError(f"{self.callback.name} is infinite at t = {time:.9g}")
 
@@ -90,16 +96,15 @@ class Recipe:
         )
 
 
-def _joined(parts: list[tuple[Floats, Ints]]) -> tuple[Floats, Ints]:
-    if len(parts) == 1:
-        return parts[0]
-    return np.concatenate([p[0] for p in parts]), np.concatenate([p[1] for p in parts])
+def shared_out(samples: int, n_spans: int) -> int:
+    """Return the samples for each span. Many knots share them out."""
+    return max(samples >> max(n_spans.bit_length() - 4, 0), 6)
 
 
-def times_to_sample(spans: Floats, samples: int) -> tuple[Floats, Floats]:
-    times, inside = np.empty((2, len(spans), samples + 1))
-    sample_times(spans, _fractions(samples), times, inside)
-    return times, inside
+def times_to_sample(spans: Floats, samples: int) -> Floats:
+    times = np.empty((len(spans), samples + 1))
+    sample_times(spans, _fractions(samples), times)
+    return times
 
 
 @cache

@@ -34,9 +34,9 @@ def _vector(name: str, value: ArrayLike | Function) -> Floats | Function:
 
 def length_of(vector: object, t0: float) -> int:
     if isinstance(vector, PerPath):
-        vector = vector._for_paths(just_after(np.float64(t0)), 0)  # type: ignore[arg-type]
+        vector = vector.function(just_after(t0), *vector._values_of(0))  # type: ignore[arg-type]
     elif callable(vector):
-        vector = vector(just_after(np.float64(t0)))  # type: ignore[arg-type]
+        vector = vector(just_after(t0))
     if isinstance(vector, list | tuple):
         return len(vector)
     return vector.size if type(vector) is np.ndarray else _checks.plain(vector).size

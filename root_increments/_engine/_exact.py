@@ -23,9 +23,10 @@ class ExactSteps:
     duration = None
 
     def __init__(self, model: Model, region: Group, frame: Frame, flux: float | Callback) -> None:
-        self._frame, self._dynamics, self.noise_dim = frame, model.dynamics(frame), model.noise_dim
+        self._frame, self.noise_dim = frame, model.noise_dim
         self._walls, everything = region.part(absorbs), list(region.faces())
         bounces, faces = any(region.part(reflects).faces()), list(self._walls.faces())
+        self._dynamics = model.dynamics(frame, bounces)
         self._reflection = Reflection.of(region, model, frame, flux) if bounces else None
         self._only_sides = all(type(face) is Side for face in everything)
         self._is_round = model.has_round_noise and not model.has_drift
@@ -48,6 +49,8 @@ class ExactSteps:
         self._away = -faces[0].sign * np.inf if escapes else 0.0
         self.is_timed = frame.t_max < np.inf or bool(model.drift or model.sigma) or moves
         self.calls_python = callable(flux) or any(face.calls_python for face in everything)
+        tabulates_each_path = any(rate and rate.own for rate in (model.drift, model.sigma))
+        self.is_slow_to_start = self.calls_python or tabulates_each_path
 
     def wave(self, lanes: Lanes, extras: Extras) -> Program:
         sorting = extras.sorting

@@ -58,7 +58,7 @@ class SchemeSteps:
             and horizon * (self.noise_dim + 2) > MOST_STEPS * self._eps**2
         ):
             raise ValueError(f"eps is too small: a path would take over {MOST_STEPS:.0e} steps")
-        self.calls_python = (
+        self.calls_python = self.is_slow_to_start = (
             system.calls_python
             or callable(flux)
             or isinstance(scheme, UserScheme)

@@ -22,6 +22,7 @@ from ._watch import Watch, never_ending
 
 # Lanes fit the first cache, unless Python's cost for each wave has to be spread over more.
 _LANES, _LANES_FOR_PYTHON, _MOST_VALUES = 256, 4096, 1 << 18
+_PATHS_WITH_TABLES = 4096
 
 
 class Walk:
@@ -34,7 +35,7 @@ class Walk:
 
     def block_size(self, dim: int) -> int:
         """Paths to a block. Sums depend on it in their last bits, so the machine has no say."""
-        return max(min(1 << (16 if self.steps.calls_python else 15), (1 << 19) // dim), 1)
+        return max(min(1 << (16 if self.steps.is_slow_to_start else 15), (1 << 19) // dim), 1)
 
 
 class Walker:
@@ -85,9 +86,10 @@ class Walker:
             np.log(prices, out=paths.x)
         while queue.size:
             paths.goal[:] = goal
-            for table in tables:
-                queue = table.cover(queue)
-            self._run(queue)
+            for batch in self._batches(queue):
+                for table in tables:
+                    table.cover(batch)
+                self._run(batch)
             if not tables:
                 break
             queue = self._short_of(goal)
@@ -99,6 +101,13 @@ class Walker:
             if frame.t_max == np.inf:
                 raise never_ending("some paths run off to infinity")
             raise ValueError(f"the process overflows by t = {frame.t_max:.6g}; lower t_max")
+
+    def _batches(self, queue: Ints) -> list[Ints]:
+        """Few paths' tables stay in the cache. But ranks, and waves that call Python, need many."""
+        sizes = [table.plan(queue) for table in self.lanes.tables.values()]
+        if sizes and not (self._sorting or self._walk.steps.calls_python):
+            sizes.append(_PATHS_WITH_TABLES)
+        return np.array_split(queue, -(-len(queue) // min(sizes))) if sizes else [queue]
 
     def _short_of(self, goal: Values) -> Ints:
         return ((self.paths.face == INSIDE) & (self.paths.t < goal)).nonzero()[0]

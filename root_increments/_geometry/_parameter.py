@@ -10,7 +10,6 @@ from typing import TypeAlias
 import numpy as np
 
 from .._callbacks import Callback
-from .._curve._cells import read
 from .._curve._curve import Curve
 from .._curve._feed import feed
 from .._curve._frame import INSTANT, ROUNDING, Frame, just_after
@@ -105,7 +104,7 @@ class Moving:
         rows[1:], own = self.max_speed or 0.0, self.callback.own
         if self.curve is not None and (probe.lanes or not own):
             table = feed(probe.program, self.curve, t, probe.lanes)
-            table.add(probe.program, read, t, False, rows, stop)
+            table.add_reading(probe.program, t, False, rows, stop)
             if not own:
                 return rows
         everyone, read_at = probe.who if own else None, self.peek if probe.lenient else self.exact
@@ -131,8 +130,7 @@ class Moving:
 
     def _when(self, t: Floats, who: Who, t_max: float) -> tuple[Floats, Floats]:
         """Return the times to read at, and until when the speed holds. A break is an instant."""
-        following, start = self._next_break(t, who), t.min()
-        after = t * (1 + 2.0**-52) + INSTANT if start >= 0 else just_after(t)
+        following, after = self._next_break(t, who), just_after(t)
         when = np.where(t < t_max, after, -just_after(-t)) if t.max() >= t_max else after
         return np.where(following == t, t, when), np.maximum(following, after)
 

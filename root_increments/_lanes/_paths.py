@@ -26,8 +26,11 @@ def select(parameters: Parameters, paths: slice | Ints) -> Parameters:
 
 
 class Covering(Protocol):
-    def cover(self, queue: Ints) -> Ints:
-        """Make ready for some of these paths, lower their goals to suit, and return them."""
+    def plan(self, queue: Ints) -> int:
+        """Return for how many of these paths there is room at a time."""
+
+    def cover(self, queue: Ints) -> None:
+        """Make ready for these paths, and lower their goals to suit."""
 
 
 class _State:

@@ -8,7 +8,7 @@ from math import sqrt
 
 import numpy as np
 
-from .._curve._cells import integrate, invert_integral, read
+from .._curve._cells import integrate, invert_integral
 from .._curve._curve import Curve
 from .._curve._feed import feed
 from .._lanes._arithmetic import expm1, log1p
@@ -145,11 +145,11 @@ class TimeDependent(Arithmetic):
         self._drifts = drift and feed(program, drift, lanes.t, lanes)
         self._variances = variance and feed(program, variance, lanes.t, lanes)
         if self._drifts:
-            self._drifts.add(program, read, lanes.t, True, self.motion.axes[:3], stop)
+            self._drifts.add_reading(program, lanes.t, True, self.motion.axes[:3], stop)
         if self._variances:
             reading = lanes.rows(3, 1)
             self.motion.rate = reading[0, 0]
-            self._variances.add(program, read, lanes.t, False, reading, stop)
+            self._variances.add_reading(program, lanes.t, False, reading, stop)
 
     def add_clock(self, program: Program, step: Step, reach: Floats) -> None:
         if self._variances:
@@ -175,7 +175,7 @@ class TimeDependent(Arithmetic):
                 lanes.rows(len(step.x)),
                 lanes.rows(fill=1),
             )
-            self._drifts.add(program, read, step.t, True, after, lanes.rows())
+            self._drifts.add_reading(program, step.t, True, after, lanes.rows())
             program.add(_subtract, after[0], self.motion.axes[0], drift)
         program.add(_shift, step.x, drift, elapsed, self._scale, kick)
 

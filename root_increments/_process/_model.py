@@ -19,6 +19,8 @@ from ._dynamics import Arithmetic, Geometric, MeanReverting, TimeDependent
 from ._motion import norm
 
 DynamicsFactory: TypeAlias = Callable[[Program, Lanes, Floats], Arithmetic]
+# In lengths over the span, which is four times as long as a path needs to cover one.
+_GENTLE = 16.0
 
 
 @dataclass
@@ -68,16 +70,18 @@ class Model:
             np.allclose((p["volatility"] ** 2).mean(axis=0), p["largest"] ** 2, 1e-12, 0)
         )
 
-    def dynamics(self, frame: Frame) -> DynamicsFactory:
+    def dynamics(self, frame: Frame, bounces: bool = False) -> DynamicsFactory:
         if not (self.drift or self.sigma):
             return self.kind
         drift = variance = None
         if self.drift:
-            tolerance = frame.margin / frame.span / 16, 1e-10
-            drift = _rate(self.drift, frame, *tolerance, None)
+            # Landing on a jump costs more steps than a loose bound does. Steps to a plane and to a
+            # mirror need a tight one.
+            gentle = 0.0 if bounces or self.dim > 1 else _GENTLE * frame.extent / frame.span
+            drift = _rate(self.drift, frame, frame.margin / frame.span / 16, 1e-10, None, gentle)
         if self.sigma:
             tolerance = frame.margin**2 / frame.span, min(1e-9, frame.margin / frame.extent)
-            variance = _rate(self.sigma, frame, *tolerance, np.square)
+            variance = _rate(self.sigma, frame, *tolerance, np.square, 0.0)
         return partial(TimeDependent, drift, variance)
 
     def typical(self, t0: float, x: Floats, length: float, horizon: float) -> tuple[float, float]:
@@ -123,9 +127,9 @@ def _rate(
     atol: float,
     rtol: float,
     transform: Callable[[Floats], Floats] | None,
+    gentle: float,
 ) -> Curve:
     """Tables for each path are only as close as delta needs, since each serves just once."""
     looser = 128 if function.own else 1
-    return Curve(
-        Recipe(function, frame, (looser * atol, looser * rtol, 0.0), NO_KNOTS, transform, True)
-    )
+    tolerance = looser * atol, looser * rtol, 0.0
+    return Curve(Recipe(function, frame, tolerance, NO_KNOTS, transform, True, gentle))

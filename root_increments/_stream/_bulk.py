@@ -12,7 +12,7 @@ from numpy.random import PCG64, BitGenerator
 
 from .._barrier._radial import ball_barrier
 from .._barrier._table import CELL_BITS, SMALLEST_GAP, cubic, locate
-from .._jit import OVERLOAD_OPTIONS, device, kernel, require_compiler
+from .._jit import OVERLOAD_OPTIONS, allocating_kernel, device, require_compiler
 from .._types import Floats, Ints
 from ._pcg64 import next_bits
 from ._source import source_of, to_signed, uniform
@@ -92,7 +92,7 @@ def _word(real: float) -> Any:
     return np.float64(real).view(np.uint64)
 
 
-@kernel
+@allocating_kernel
 def _fill_batches(
     source: Any, table: Floats, eps: Floats, shrink: float, dt: Floats, dw: Floats
 ) -> Any:
@@ -121,7 +121,7 @@ def _fill_batches(
     return source
 
 
-@kernel
+@allocating_kernel
 def _fill_inlined(
     words: Any, table: Floats, eps: Floats, shrink: float, dt: Floats, dw: Floats
 ) -> None:

@@ -10,7 +10,7 @@ from numpy.random import Generator
 
 from .._barrier._radial import ball_barrier
 from .._barrier._table import SMALLEST_GAP, look_up
-from .._jit import kernel
+from .._jit import allocating_kernel, kernel
 from .._types import Floats
 from ._source import Source, source_of, to_signed
 from ._steps import NORM_SHRINK, scalar_step, vector_step
@@ -57,7 +57,7 @@ def fill_ball_steps(rng: Generator, eps: Floats, max_dt: Floats, dt: Floats, dw:
             _fill_steps(source, ball._table, ball.max_time, sizes, limits, dt[part], dw[part])
 
 
-@kernel
+@allocating_kernel
 def _fill_steps(
     rng: Source,
     table: Floats,

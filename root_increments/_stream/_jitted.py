@@ -4,13 +4,13 @@ import numpy as np
 from numpy.random import Generator
 
 from .._barrier._radial import ball_barrier
-from .._jit import kernel
+from .._jit import allocating_kernel
 from ._steps import scalar_step
 
 _TABLE, _MAX_TIME = ball_barrier(1)._table, ball_barrier(1).max_time
 
 
-@kernel
+@allocating_kernel
 def jit_increment(rng: Generator, eps: float, max_dt: float = np.inf) -> tuple[float, float]:
     """Draw one step ``(dt, dw)`` inside a `numba.njit` function.
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from .._barrier._radial import ball_barrier
-from .._jit import kernel
+from .._jit import allocating_kernel
 from .._types import Floats
 from ._source import Source, source_of
 from ._steps import vector_step
@@ -42,7 +42,7 @@ def scheduled_steps(
         yield ends[:n], dt[:n], dw[:n]
 
 
-@kernel
+@allocating_kernel
 def _fill_schedule(
     rng: Source,
     table: Floats,
