@@ -5,6 +5,7 @@ Inside the package, `who` is the number of the path that each point belongs to.
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -75,6 +76,12 @@ class PerPath:
 
 def among(who: Who, part: Ints | Bools | slice) -> Who:
     return None if who is None else who[part]
+
+
+def own_lengths(functions: Mapping[str, object]) -> dict[str, int]:
+    """Return the number of paths of each function that is, or wraps, a `PerPath`."""
+    bare = {name: getattr(function, "own", function) for name, function in functions.items()}
+    return {name: own.n_paths for name, own in bare.items() if isinstance(own, PerPath)}
 
 
 def agreed_count(lengths: dict[str, int], n_paths: int | None = None) -> int | None:

@@ -27,10 +27,8 @@ def solve_by_obstacle(target: Law, initial: Law, allowed: float) -> TabulatedBar
     ratio, differences = 2.0, []
     while True:
         fineness /= ratio
-        coarse, solution = (
-            solution,
-            solve_on_mesh(target, initial, mesher.nodes(fineness), fineness),
-        )
+        coarse = solution
+        solution = solve_on_mesh(target, initial, mesher.nodes(fineness), fineness)
         differences.append((_difference(coarse, solution), ratio))
         error = _remaining_error(differences)
         if len(differences) > 2 and differences[-2][0] > differences[-3][0]:  # no steady progress

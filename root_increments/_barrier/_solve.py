@@ -52,10 +52,8 @@ def solve_barrier(
     require_compiler()
     tol = _checks.positive("tol", tol)
     with np.errstate(all="ignore"):
-        end, start = (
-            as_law("target", target),
-            as_law("initial", 0.0 if initial is None else initial),
-        )
+        end = as_law("target", target)
+        start = as_law("initial", 0.0 if initial is None else initial)
         _check_pair(end, start)
         variance = end.variance if np.isfinite(end.variance) else end.scale**2
         barrier = solve_by_integral_equation(end, start, tol * variance)

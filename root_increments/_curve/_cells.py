@@ -26,7 +26,8 @@ _NO_GUIDE = np.zeros(2, np.int32)
 class Table(NamedTuple):
     """Rows, and a guide to them by the leading bits of 1 + (t - origin) / span.
 
-    With the lanes' `ids`, the guide holds each path's first and last row instead.
+    With the lanes' `ids`, the guide holds each path's first and last row instead. Passes get it as
+    a plain tuple, which numba takes in far less time.
     """
 
     rows: Floats
@@ -63,10 +64,9 @@ def _fill_guide(rows: Floats, origin: float, per_span: float, guide: Guide) -> N
 
 
 @device
-def find_row(
-    rows: Floats, guide: Guide, origin: float, per_span: float, ids: Ints, k: int, t: float
-) -> int:
+def find_row(table: Table, k: int, t: float) -> int:
     """Return the row that holds t for lane k, or the last one."""
+    rows, guide, origin, per_span, ids = table
     if len(rows) == 1:
         return np.uint64(0)  # type: ignore[return-value]
     bucket = np.uint64(
@@ -99,18 +99,9 @@ def _area(rows: Floats, i: int, at: int, start: float, end: float) -> float:
 
 
 @device
-def _hold(
-    n: int,
-    rows: Floats,
-    guide: Guide,
-    origin: float,
-    per_span: float,
-    ids: Ints,
-    t: Floats,
-    missed: Words,
-    held: Floats,
-) -> None:
+def _hold(n: int, table: Table, t: Floats, missed: Words, held: Floats) -> None:
     """Keep each lane's row in a column of `held`. Most steps stay within a row."""
+    rows, _, _, _, ids = table
     since, owner, misses, count = held[-2], held[-1].view(np.int64), 0, np.uint64(0)
     for k in each(n):
         is_another = ids.size > 0 and owner[k] != ids[k]
@@ -119,7 +110,7 @@ def _hold(
     for k in range(n if misses else 0):
         missed[count], count = k, count + missed[k]
     for k in missed[:misses]:
-        i = find_row(rows, guide, origin, per_span, ids, k, t[k])
+        i = find_row(table, k, t[k])
         for column in range(rows.shape[1]):
             held[column, k] = rows[i, column]
         # The row of an instant overlaps the next.
@@ -130,11 +121,7 @@ def _hold(
 @lane_pass
 def read(
     n: int,
-    rows: Floats,
-    guide: Guide,
-    origin: float,
-    per_span: float,
-    ids: Ints,
+    table: Table,
     missed: Words,
     held: Floats,
     t: Floats,
@@ -143,12 +130,13 @@ def read(
     stop: Floats,
 ) -> None:
     """Fill `out` (3, m, k) with the values or their integrals, and the two bounds; lower `stop`."""
+    rows = table[0]
     if len(rows) == out.shape[1] == 1 and not integrated:  # the one row stays in registers
         for k in each(n):
             out[0, 0, k], stop[k] = value_at(rows, 0, FIRST, t[k]), min(stop[k], rows[0, STOP])
             out[1, 0, k], out[2, 0, k] = rows[0, FIRST + FALL], rows[0, FIRST + RISE]
         return
-    _hold(n, rows, guide, origin, per_span, ids, t, missed, held)
+    _hold(n, table, t, missed, held)
     for j in range(out.shape[1]):
         c = held[FIRST + STRIDE * j :]
         for k in each(n):
@@ -161,21 +149,12 @@ def read(
 
 
 @lane_pass
-def integrate(
-    n: int,
-    rows: Floats,
-    guide: Guide,
-    origin: float,
-    per_span: float,
-    ids: Ints,
-    t: Floats,
-    end: Floats,
-    out: Floats,
-) -> None:
+def integrate(n: int, table: Table, t: Floats, end: Floats, out: Floats) -> None:
     """Integrate the first component from t to `end`, with no cancellation in a short span."""
+    rows = table[0]
     for k in range(n):
-        first = np.int64(find_row(rows, guide, origin, per_span, ids, k, t[k]))
-        last = np.int64(find_row(rows, guide, origin, per_span, ids, k, end[k]))
+        first = np.int64(find_row(table, k, t[k]))
+        last = np.int64(find_row(table, k, end[k]))
         last -= last > first and rows[last, LEFT] == end[k]
         out[k] = _area(rows, first, FIRST, t[k], min(end[k], rows[first, RIGHT]))
         if last > first:
@@ -185,34 +164,19 @@ def integrate(
 
 @lane_pass
 def invert_integral(
-    n: int,
-    rows: Floats,
-    guide: Guide,
-    origin: float,
-    per_span: float,
-    ids: Ints,
-    t: Floats,
-    gain: Floats,
-    end: Floats,
-    out: Floats,
+    n: int, table: Table, t: Floats, gain: Floats, end: Floats, out: Floats
 ) -> None:
     """Find how long after t, by `end`, the first component's integral has grown by `gain`."""
+    rows = table[0]
     for k in range(n):
         if gain[k] == 0:  # the clock has stalled, and the step lasts until its limit
             out[k] = end[k] - t[k]
             continue
-        i, start, wanted = (
-            np.int64(find_row(rows, guide, origin, per_span, ids, k, t[k])),
-            t[k],
-            gain[k],
-        )
+        i, start, wanted = np.int64(find_row(table, k, t[k])), t[k], gain[k]
         beyond = wanted - _area(rows, i, FIRST, start, rows[i, RIGHT])
         if rows[i, RIGHT] < end[k] and beyond > 0:
             i += 1
-            base, last = (
-                rows[i, FIRST + INTEGRAL],
-                np.int64(find_row(rows, guide, origin, per_span, ids, k, end[k])),
-            )
+            base, last = rows[i, FIRST + INTEGRAL], np.int64(find_row(table, k, end[k]))
             while i < last:
                 middle = (i + last + 1) // 2
                 if rows[middle, LEFT] < end[k] and rows[middle, FIRST + INTEGRAL] - base < beyond:

@@ -15,7 +15,7 @@ class Readers:
         self._passes: list[tuple[Bound, tuple[object, ...]]] = []
 
     def add(self, program: Program, reader: Pass, *arguments: object) -> None:
-        self._passes.append((program.add(reader, *self.table, *arguments), arguments))
+        self._passes.append((program.add(reader, self.table[:], *arguments), arguments))
 
     def add_reading(
         self, program: Program, t: Floats, integrated: bool, out: Floats, stop: Floats
@@ -25,4 +25,4 @@ class Readers:
     def supply(self, table: Table) -> None:
         self.table, self._held[RIGHT] = table, -np.inf
         for reader, arguments in self._passes:
-            reader.rebind(*table, *arguments)
+            reader.rebind(table[:], *arguments)

@@ -49,11 +49,8 @@ class Balls(Domain):
                     f"{name} must be a number or have shape ({length},), got {array.shape}"
                 )
         _check_count(n)
-        balls, numbers, self._cell = (
-            np.c_[points, np.broadcast_to(sizes, n)],
-            np.arange(n),
-            np.zeros((4, 0)),
-        )
+        balls, numbers = np.c_[points, np.broadcast_to(sizes, n)], np.arange(n)
+        self._cell = np.zeros((4, 0))
         self._count, self._axes, self._least = n, dim, float(sizes.min())
         if np.isfinite(periods).any():
             balls, numbers, self._cell = _with_copies(balls, np.broadcast_to(periods, dim))

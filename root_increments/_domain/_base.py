@@ -13,6 +13,7 @@ from .. import _checks
 from .._barrier._radial import checked_dim
 from .._callbacks import Callback
 from .._curve._frame import ROUNDING
+from .._geometry._facets import Solid
 from .._geometry._parameter import Constant, Moving, Parameter
 from .._geometry._pieces import Pieces
 from .._geometry._regions import Group, Region, combined
@@ -154,6 +155,16 @@ class Domain(ABC):
         """Say what is wrong with the shape at t. Called when a start is not inside."""
 
 
+class Faceted(Domain):
+    _solid: Solid
+
+    def _dim(self, t0: float) -> int:
+        return self._solid.dim
+
+    def _region(self, build: Build, sign: int) -> Region:
+        return self._solid.face(build.number(self._solid.count), sign)
+
+
 def checked_domain(domain: object) -> Domain:
     if not isinstance(domain, Domain):
         raise TypeError(
@@ -218,10 +229,8 @@ class _Chain(Domain):
     def _region(self, build: Build, sign: int) -> Region:
         is_union = (self.symbol == "|") == (sign > 0)
         # A tree can hold the balls of a union, or the holes of an intersection.
-        wanted, found = (
-            1 if self.symbol == "|" else -1,
-            [m._fixed_ball(build) for m in self.members],
-        )
+        wanted = 1 if self.symbol == "|" else -1
+        found = [m._fixed_ball(build) for m in self.members]
         balls = [ball if ball and ball.sign == wanted else None for ball in found]
         many, regions = len(balls) - balls.count(None) >= _TREE_FROM, []
         coats: dict[Surface | None, list[int]] = {}
@@ -231,10 +240,8 @@ class _Chain(Domain):
             else:
                 regions.append(member._region(build, sign))
         if many:
-            table, own = (
-                np.array([b.row for b in balls if b]),
-                {k: np.array(v) for k, v in coats.items()},
-            )
+            table = np.array([b.row for b in balls if b])
+            own = {k: np.array(v) for k, v in coats.items()}
             tree = build_tree(BALL, table, numbers := np.sort(np.concatenate(list(own.values()))))
             regions.append(
                 Pieces(0, sign * wanted, BALL, tree, tree, numbers, table[:, -1].min(), coats=own)

@@ -10,9 +10,8 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._geometry._facets import SHARP, Solid
-from .._geometry._regions import Region
 from .._types import Floats, Ints
-from ._base import MOST_PIECES, Build, Domain
+from ._base import MOST_PIECES, Faceted
 from ._topology import Edges, closed_surface, consistent_windings
 
 
@@ -24,7 +23,7 @@ class MeshLike(Protocol):
     def faces(self) -> ArrayLike: ...
 
 
-class Mesh(Domain):
+class Mesh(Faceted):
     """The inside of a closed surface of triangles. Triangle i is face i.
 
     Windings may be mixed and vertices unmerged. There may be several bodies, and a body within
@@ -59,9 +58,8 @@ class Mesh(Domain):
         real = solid.sizes[largest] > 0
         inwards[real] = solid.faces_inwards(largest[real])
         solid.flip(inwards[bodies])
-        tried = solid.sample
-        wrong = tried[solid.faces_inwards(tried)]
-        if solid.sizes[wrong].sum() > 1e-3 * solid.sizes[tried].sum():
+        wrong, share = solid.spot_check()
+        if share > 1e-3:
             raise ValueError(
                 f"the mesh passes through itself, so triangle {wrong[0]} near "
                 f"{solid.middles[wrong[0]]} has no clear inside; make a Mesh of each body and "
@@ -71,12 +69,6 @@ class Mesh(Domain):
         if not solid.length > 0:
             raise ValueError("triangles must enclose a volume")
         _find_creases(solid, edges, points)
-
-    def _dim(self, t0: float) -> int:
-        return 3
-
-    def _region(self, build: Build, sign: int) -> Region:
-        return self._solid.face(build.number(self._solid.count), sign)
 
     def __repr__(self) -> str:
         return f"Mesh(<{self._solid.count:,} triangles>)"

@@ -10,9 +10,8 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._geometry._facets import SHARP, Solid
-from .._geometry._regions import Region
 from .._types import Floats
-from ._base import MOST_PIECES, Build, Domain
+from ._base import MOST_PIECES, Faceted
 
 
 class GeoShape(Protocol):
@@ -20,7 +19,7 @@ class GeoShape(Protocol):
     def __geo_interface__(self) -> Mapping[str, Any]: ...
 
 
-class Polygon(Domain):
+class Polygon(Faceted):
     """The inside of a polygon, less its holes. Edge i, from vertex i to the next, is face i.
 
     Parameters
@@ -57,8 +56,7 @@ class Polygon(Domain):
             )
         turned = (areas < 0) != [is_hole for _, is_hole in rings]
         solid.flip(turned[bodies])
-        tried = solid.sample
-        if (wrong := tried[solid.faces_inwards(tried)]).size:
+        if (wrong := solid.spot_check()[0]).size:
             raise ValueError(
                 f"the polygon has no clear inside at edge {wrong[0]}, near "
                 f"{solid.middles[wrong[0]]}: rings must not cross or overlap, and holes must lie "
@@ -70,16 +68,8 @@ class Polygon(Domain):
             strict=True,
         )
         sharp = np.abs(turn := np.concatenate(turns)) > SHARP
-        solid.creases, solid.crease_signs = (
-            np.concatenate(points)[sharp, None].repeat(2, 1),
-            -np.sign(turn[sharp]),
-        )
-
-    def _dim(self, t0: float) -> int:
-        return 2
-
-    def _region(self, build: Build, sign: int) -> Region:
-        return self._solid.face(build.number(self._solid.count), sign)
+        solid.creases = np.concatenate(points)[sharp, None].repeat(2, 1)
+        solid.crease_signs = -np.sign(turn[sharp])
 
     def __repr__(self) -> str:
         return f"Polygon(<{self._solid.count:,} edges>)"

@@ -83,10 +83,8 @@ class Reflecting(Domain):
 
     def _region(self, build: Build, sign: int) -> Region:
         first, region = build.faces, self.domain._region(build, sign)
-        chosen, surface = (
-            np.r_[np.zeros(first, bool), self._mask(build.faces - first)],
-            self._surface(build),
-        )
+        chosen = np.r_[np.zeros(first, bool), self._mask(build.faces - first)]
+        surface = self._surface(build)
         return region.mapped(lambda face: face.coated(surface, chosen))
 
     def _mask(self, count: int) -> Bools:

@@ -6,8 +6,9 @@ import numpy as np
 
 from .._curve._frame import ROUNDING, Frame
 from .._geometry._faces import Side, Sphere
-from .._geometry._probe import NORMAL, Probe
+from .._geometry._probe import NORMAL, Probe, along_ray
 from .._geometry._regions import Group
+from .._geometry._surface import reflects
 from .._lanes._abi import call_python
 from .._lanes._paths import Lanes
 from .._lanes._program import Program, lane_pass, run_passes
@@ -15,7 +16,18 @@ from .._per_path import Who
 from .._process._reach import FACE, GAP
 from .._types import Floats, Ints
 from .._vectorise import each, where
-from ._contact import LANE, MET, OVERSHOOT, POINT, SHORT, TIME, TURN, paths_at
+from ._contact import (
+    LANE,
+    MET,
+    OVERSHOOT,
+    POINT,
+    SHORT,
+    TIME,
+    TURN,
+    Scoring,
+    contact_passes,
+    paths_at,
+)
 
 _MOST_TURNS = 1000
 
@@ -60,10 +72,8 @@ class Bounce:
 
         if self._is_convex:  # then only a step that ends outside has met a face
             reach = self._region.measure(Probe(program, t, end, who=self._who)).reach
-            gap, margin = (
-                np.empty_like(gap),
-                max(face.margin(len(end)) for face in self._region.faces()),
-            )
+            gap = np.empty_like(gap)
+            margin = max(face.margin(len(end)) for face in self._region.faces())
             program.add(_only_outside, reach[GAP], margin, gap)
         elif self._moves:
             gap = np.full_like(gap, -np.inf)
@@ -72,6 +82,23 @@ class Bounce:
         program.add(
             _bounce, t, start, gap, end, *scratch, *touch, self._near, no_room if must else 0
         )
+
+
+def add_reflection(
+    program: Program,
+    lanes: Lanes,
+    region: Group,
+    frame: Frame,
+    scoring: Scoring | None,
+    start: Floats,
+    gap: Floats,
+    t: Floats,
+    end: Floats,
+) -> None:
+    """Bounce a whole step, which ends at the times t, off the region's reflecting faces."""
+    bounce = Bounce(lanes, region.part(reflects), frame)
+    on_contact = scoring and contact_passes(lanes, region, bounce.contacts, scoring, t, end)
+    bounce.add(program, t, start, gap, end, True, on_contact)
 
 
 def add_folds(box: Group, who: Who, program: Program, t: Floats, y: Floats) -> None:
@@ -142,10 +169,10 @@ def _bounce(
         for j in range(count):
             if not share[j] < 1 or (on_contact.size and exit_face[lanes[j]] >= 0):
                 continue
-            k, to_wall, outward, square, size = lanes[j], face[GAP, j], 0.0, 0.0, 0.0
+            k, to_wall, size = lanes[j], face[GAP, j], 0.0
+            outward, square = along_ray(face, ray, j)
             for i in range(dim):
-                outward += face[NORMAL + i, j] * ray[i, j]
-                square, size = square + ray[i, j] ** 2, max(size, abs(here[i, j]))
+                size = max(size, abs(here[i, j]))
             close, back, fold, ahead = max(near, 4 * ROUNDING * size), 0.0, 0.0, 0.0
             if to_wall < 0:  # by rounding, or because the wall has moved
                 back = to_wall - min(ROUNDING * (size - to_wall) * (1 + turn), close / 2)

@@ -14,7 +14,7 @@ from .._geometry._faces import Side
 from .._geometry._pieces import Pieces
 from .._geometry._probe import NORMAL, Probe
 from .._geometry._regions import Group
-from .._geometry._surface import absorbs, reflects
+from .._geometry._surface import absorbs
 from .._lanes._paths import GOING, Lanes
 from .._lanes._program import Program, lane_pass, least_of, run_passes
 from .._process._motion import AXIS_NOISE, DOWN, SCALE, UP, Motion
@@ -22,8 +22,8 @@ from .._process._reach import FACE, GAP, TIGHT, URGENT, largest_eps
 from .._scheme._stages import Stages
 from .._types import Floats, Ints, Words
 from .._vectorise import each, where
-from ._bounce import Bounce, add_folds
-from ._contact import LANE, POINT, TIME, contact_passes, paths_at, variance_across
+from ._bounce import Bounce, add_folds, add_reflection
+from ._contact import LANE, POINT, TIME, Scoring, paths_at, variance_across
 from ._layer import coats_of
 from ._sde_mirrors import INWARD, SAFETY, VARIANCE, SdeMirror, across_wall
 
@@ -122,13 +122,9 @@ class Confinement:
         for number, mirror in enumerate(self._beside):
             mirror.add_law(step, number)
         if self._beside:
-            bounce, on_contact = Bounce(lanes, self._region.part(reflects), self._frame), None
-            if self._scores:
-                touch = bounce.contacts, self._add_variance, self._flux, scores
-                on_contact = contact_passes(
-                    lanes, self._region, *touch, lanes.t, step.later, step.moved
-                )
-            bounce.add(program, step.later, lanes.x, self._gap, step.moved, True, on_contact)
+            own = Scoring(self._add_variance, self._flux, scores, lanes.t)
+            scoring, move = own if self._scores else None, (lanes.x, self._gap, step.later)
+            add_reflection(program, lanes, self._region, self._frame, scoring, *move, step.moved)
         if self._walls.members:
             looks, faces = Program(), list(self._walls.faces())
             after = self._walls.measure(

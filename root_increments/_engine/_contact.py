@@ -6,7 +6,7 @@ chance 2 c / (1 + c). That is exact where the solution is linear across the step
 
 from collections.abc import Callable
 from math import exp
-from typing import TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,8 +22,18 @@ from .._types import Floats, Ints, Words
 TIME, LANE, MET, OVERSHOOT, TURN, SHORT, POINT = range(7)
 # The rows of a path's score: its amount, which is discounted at a rate from a time on.
 AMOUNT, RATE, SINCE = range(3)
-# Adds the passes that fill a row with the variance across the wall, from the rows of contacts.
-WallVariance: TypeAlias = Callable[[Program, Floats, Floats], None]
+
+
+class Scoring(NamedTuple):
+    """`add_variance` adds passes that fill a row with the variance across the wall, from contacts.
+
+    `began` is the row of the times at which the steps began.
+    """
+
+    add_variance: Callable[[Program, Floats, Floats], None]
+    flux: float | Callback
+    scores: Floats | None
+    began: Floats
 
 
 def paths_at(program: Program, lanes: Lanes, places: Floats | Ints) -> Who:
@@ -36,17 +46,10 @@ def paths_at(program: Program, lanes: Lanes, places: Floats | Ints) -> Who:
 
 
 def contact_passes(
-    lanes: Lanes,
-    region: Group,
-    contacts: Floats,
-    add_variance: WallVariance,
-    flux: float | Callback,
-    scores: Floats | None,
-    began: Floats,
-    t: Floats,
-    end: Floats,
+    lanes: Lanes, region: Group, contacts: Floats, scoring: Scoring, t: Floats, end: Floats
 ) -> Program:
     """Return the passes for a batch of contacts. A path that reacts gets its `t` and `end`."""
+    add_variance, flux, scores, began = scoring
     program, variance, points = Program(), lanes.rows(), contacts[POINT : POINT + len(lanes.x)]
     surfaces = [item for face in region.faces() for item in face.surfaces.items()]
     by_face = np.zeros(max(faces.max() for _, faces in surfaces) + 1)

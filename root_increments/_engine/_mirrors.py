@@ -16,7 +16,7 @@ from .._draw._increment import Increment
 from .._draw._keyed import PUSHING, uniform
 from .._draw._shapes import GAUSSIAN
 from .._geometry._faces import Side
-from .._geometry._probe import APPROACH, NORMAL, Probe
+from .._geometry._probe import APPROACH, NORMAL, Probe, fill_outward
 from .._geometry._regions import Group
 from .._geometry._surface import INERT, reflects
 from .._jit import device
@@ -30,8 +30,8 @@ from .._process._reach import GAP, OTHER_TIGHT, OTHER_URGENT, TIGHT, URGENT, lar
 from .._stream._steps import gaussian_ratio
 from .._types import Floats, Ints, Words
 from .._vectorise import each, where
-from ._bounce import Bounce
-from ._contact import contact_passes, variance_across
+from ._bounce import add_reflection
+from ._contact import Scoring, variance_across
 from ._layer import Coat, coats_of, layer_bounds
 
 # Where bouncing is exact, a step may cross the domain this many times.
@@ -150,19 +150,13 @@ class Mirrors:
         if not reflection.coats[0].layer:
             return
         gap = least_of(program, *(probe.reach[GAP] for probe, _, _ in self._measured))
-        bounce, on_contact = Bounce(lanes, reflection.region.part(reflects), self._frame), None
-        if reflection.scores:
-            touch = bounce.contacts, self._add_variance, reflection.flux, scores
-            on_contact = contact_passes(
-                lanes, reflection.region, *touch, self._began[0], step.t, step.x
-            )
-        bounce.add(program, step.t, self._before, gap, step.x, True, on_contact)
+        own = Scoring(self._add_variance, reflection.flux, scores, self._began[0])
+        scoring, ends = own if reflection.scores else None, (self._before, gap, step.t, step.x)
+        add_reflection(program, lanes, reflection.region, self._frame, scoring, *ends)
 
     def _add_variance(self, program: Program, contacts: Floats, out: Floats) -> None:
-        motion, start = (
-            self._dynamics.motion,
-            self._before[: None if isinstance(self._dynamics, Geometric) else 0],
-        )
+        motion = self._dynamics.motion
+        start = self._before[: None if isinstance(self._dynamics, Geometric) else 0]
         program.add(
             variance_across,
             contacts,
@@ -234,13 +228,9 @@ def _gap_after(
     n: int, gap: Floats, normal: Floats, before: Floats, x: Floats, gain: Floats, end: Floats
 ) -> None:
     """Find the distance to the mirror's plane after a move, as the Brownian motion sees it."""
+    fill_outward(n, normal, before, x, end)
     for k in each(n):
-        end[k] = gap[k]
-    for i in range(len(x)):
-        for k in each(n):
-            end[k] -= normal[i, k] * (x[i, k] - before[i, k])
-    for k in each(n):
-        end[k] /= gain[k]
+        end[k] = (gap[k] - end[k]) / gain[k]
 
 
 @lane_pass
@@ -253,10 +243,7 @@ def _straighten(
         shortened = 0
         for k in each(n):
             rise = seen[2, k] - gap[k]
-            early, late = (
-                seen[0, k] - _CHORD_SHARES[0] * rise,
-                seen[1, k] - _CHORD_SHARES[1] * rise,
-            )
+            early, late = seen[0, k] - _CHORD_SHARES[0] * rise, seen[1, k] - _CHORD_SHARES[1] * rise
             bulge = max(abs(early - gap[k]), abs(late - gap[k]))
             time[k] *= 0.9 * sqrt(delta / bulge) if bulge > delta else 1.0
             shortened += bulge > delta
@@ -311,8 +298,5 @@ def _push(
             level = start + side * gap[k]
             if side != 0 and time[k] > 0 and level > 0:
                 ends = side * log(level / start), side * log(level / x[i, k])
-                u, variance = (
-                    uniform(seed[k], steps[k], PUSHING),
-                    (noise[k] / start) ** 2 * time[k],
-                )
+                u, variance = uniform(seed[k], steps[k], PUSHING), (noise[k] / start) ** 2 * time[k]
                 x[i, k] *= exp(-side * _depth(ends[0], ends[1], variance, u))

@@ -70,10 +70,8 @@ def _plan(
         time = largest_eps(reach[OTHER_TIGHT, k] * sqrt(ratio), reach[OTHER_URGENT, k], 1.0) ** 2
         # The plane is pulled in by what the sideways reach would cost against the bend.
         half_bend = max(nearest[BEND, k], 0.0) / 2
-        sideways, speed = (
-            spread * overall[NOISE, k] * sqrt(ratio),
-            overall[SPEED, k] + max(wall, 0.0),
-        )
+        sideways = spread * overall[NOISE, k] * sqrt(ratio)
+        speed = overall[SPEED, k] + max(wall, 0.0)
         rate = along[SLACK, k] * ratio + half_bend * sideways**2
         bent = min(_SAGITTA * clear / rate, _PATIENCE * (clear * per_noise) ** 2)
         time = min(time, available[k], bent if rate > 0 else inf)
@@ -103,13 +101,7 @@ def bridge_hit(
 
 @lane_pass
 def _cross(
-    n: int,
-    noise: Floats,
-    direction: Floats,
-    plane: Floats,
-    words: Words,
-    clock: Floats,
-    dw: Floats,
+    n: int, noise: Floats, direction: Floats, plane: Floats, words: Words, clock: Floats, dw: Floats
 ) -> None:
     level, slope, along, factor = plane[_LEVEL], plane[_SLOPE], plane[_ALONG], plane[_FACTOR]
     for k in each(n):

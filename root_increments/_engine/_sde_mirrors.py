@@ -10,8 +10,7 @@ from math import inf, sqrt
 from .._curve._frame import ROUNDING, Frame
 from .._draw._chi_square import SLOTS, fill_chi_square
 from .._draw._keyed import AT_WALL
-from .._geometry._probe import APPROACH, NORMAL, Probe
-from .._jit import device
+from .._geometry._probe import APPROACH, NORMAL, Probe, fill_outward
 from .._lanes._arithmetic import expm1
 from .._lanes._paths import Lanes
 from .._lanes._program import Program, lane_pass, run_passes
@@ -167,10 +166,8 @@ def _plan(
     for k in each(n):
         depth, inward, variance = law[_DEPTH, k], here[INWARD, k], here[VARIANCE, k]
         deeper, is_near = depth > gap[k], law[_ROOM, k] < _ZONE * largest[k]
-        low, high = (
-            where(deeper, variance, there[VARIANCE, k]),
-            where(deeper, there[VARIANCE, k], variance),
-        )
+        low = where(deeper, variance, there[VARIANCE, k])
+        high = where(deeper, there[VARIANCE, k], variance)
         slope, dies = high / max(gap[k], depth), is_near & (low <= high / 2)
         pull = where(deeper, 0.0, (there[INWARD, k] - inward) / (gap[k] - depth))
         push = inward + pull * gap[k] + where(ito, 0.0, slope / 4)
@@ -192,16 +189,9 @@ def _plan(
             here[_SHARED + i, k] = where((high > 0) & (abs(normal) < 1), own / high, normal)
 
 
-@device
-def _outward(n: int, normal: Floats, x: Floats, moved: Floats, out: Floats) -> None:
-    for i in range(len(x)):
-        for k in each(n):
-            out[k] = where(i > 0, out[k], 0.0) + normal[i, k] * (moved[i, k] - x[i, k])
-
-
 @lane_pass
 def _freeze(n: int, taken: Floats, normal: Floats, x: Floats, y: Floats, outward: Floats) -> None:
-    _outward(n, normal, x, y, outward)
+    fill_outward(n, normal, x, y, outward)
     for i in range(len(x)):
         for k in each(n):
             frozen = where(abs(normal[i, k]) == 1, x[i, k], y[i, k] - outward[k] * normal[i, k])
@@ -244,14 +234,8 @@ def _follow_law(
     moved: Floats,
 ) -> None:
     """Replace the move across the wall. The other components get their share of the change."""
-    taken, freedom, shift, scale, mean, drawn = (
-        0,
-        scratch[0],
-        scratch[1],
-        scratch[2],
-        scratch[3],
-        scratch[4],
-    )
+    taken, freedom, shift, scale, mean = 0, scratch[0], scratch[1], scratch[2], scratch[3]
+    drawn = scratch[4]
     for k in each(n):
         taken += law[_TAKEN, k] > 0
     if not taken:
@@ -265,7 +249,7 @@ def _follow_law(
         freedom[k] = where(noisy, 4 * law[_PUSH, k] / law[_SLOPE, k], 1.0)
         shift[k] = where(noisy, left / scale[k], -1.0)
     fill_chi_square(n, freedom, shift, seed, steps, slot, drawn)
-    _outward(n, normal, x, moved, freedom)
+    fill_outward(n, normal, x, moved, freedom)
     for i in range(len(x)):
         for k in each(n):
             end = where(shift[k] >= 0, scale[k] * drawn[k], mean[k])

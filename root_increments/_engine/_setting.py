@@ -15,7 +15,7 @@ from .._geometry._parameter import Constant
 from .._geometry._regions import Face, Group
 from .._geometry._surface import INERT, reflects
 from .._lanes._paths import Parameters
-from .._per_path import PerPath, agreed_count
+from .._per_path import agreed_count, own_lengths
 from .._process._dynamics import Arithmetic, Geometric
 from .._process._model import Model
 from .._process._processes import Brownian, Diffusion, Process
@@ -62,9 +62,8 @@ class Setting:
 
     def note(self, functions: Mapping[str, object]) -> None:
         """Take in the lengths of those that are a `PerPath`."""
-        for name, function in functions.items():
-            if isinstance(own := getattr(function, "own", function), PerPath):
-                self._lengths[name], self._has_own = own.n_paths, True
+        self._lengths |= (own := own_lengths(functions))
+        self._has_own |= bool(own)
 
     def path_count(self, n_paths: int | None = None, **lengths: int) -> int | None:
         return agreed_count(lengths | self._lengths, n_paths)
@@ -128,10 +127,8 @@ class Setting:
             region.mapped(_in_logarithms if in_logs else _unless_below_zero) if is_price else region
         )
         if in_logs:
-            process, frame = (
-                replace(process, kind=Arithmetic),
-                _log_frame(frame, x.max() + frame.extent),
-            )
+            process = replace(process, kind=Arithmetic)
+            frame = _log_frame(frame, x.max() + frame.extent)
         return Walk(
             ExactSteps(process, bound(walked, frame), frame, self.flux), region, frame, in_logs
         ), x

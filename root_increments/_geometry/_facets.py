@@ -34,10 +34,11 @@ class Solid:
         self.creases, self.crease_signs = np.zeros((0, 2, self.dim)), np.zeros(0)
         self.length = np.inf
 
-    @property
-    def sample(self) -> Ints:
-        """A few thousand facets, spread over the surface, for spot checks."""
-        return self.numbers[:: len(self.numbers) // 4096 + 1]
+    def spot_check(self) -> tuple[Ints, float]:
+        """Try a few thousand facets. Return those that face inwards, and their share by size."""
+        tried = self.numbers[:: len(self.numbers) // 4096 + 1]
+        wrong = tried[self.faces_inwards(tried)]
+        return wrong, self.sizes[wrong].sum() / self.sizes[tried].sum()
 
     def flip(self, facets: Bools) -> None:
         """Turn these facets' normals round."""
@@ -137,7 +138,5 @@ def _cast(
                 break
             if found[2, k] == 0:
                 found[0, k], found[1, k] = tree[2][slot // WIDTH, -1, slot % WIDTH], share
-            found[2, k], passed = (
-                found[2, k] + 1,
-                (passed + share) * (1 + 1e-9) + 64 * ROUNDING * size / length,
-            )
+            found[2, k] = found[2, k] + 1
+            passed = (passed + share) * (1 + 1e-9) + 64 * ROUNDING * size / length

@@ -12,7 +12,7 @@ from .._per_path import FIRST_PATH, Who, among
 from .._process._motion import norm
 from .._process._reach import FACE, GAP, offer
 from .._types import Floats
-from ._probe import APPROACH, BEND, NORMAL, Probe
+from ._probe import APPROACH, BEND, NORMAL, Probe, along_ray
 from ._regions import Face
 
 # Where a bouncing step grazes the face, it is looked at this many times for each length of `size`.
@@ -47,22 +47,14 @@ class LevelSet(Face):
         return None
 
     def locate(self, probe: Probe, located: Floats) -> None:
-        t, x, lenient, normals, casts = (
-            probe.t,
-            probe.x,
-            probe.lenient,
-            probe.normals,
-            probe.ray is not None,
-        )
+        t, x, lenient, normals = probe.t, probe.x, probe.lenient, probe.normals
+        casts = probe.ray is not None
 
         def evaluate(n: int) -> None:
             who = among(probe.who, slice(n))
             located[GAP, :n] = gap = self._distance(t[:n], x[:, :n], lenient, who)
-            located[FACE, :n], located[APPROACH, :n], located[BEND, :n] = (
-                self.index,
-                self.max_speed,
-                0,
-            )
+            located[FACE, :n], located[APPROACH, :n] = self.index, self.max_speed
+            located[BEND, :n] = 0
             if normals:
                 located[NORMAL:, :n], slope = self._normal(t[:n], x[:, :n], gap, who=who)
                 if casts:  # the function may understate the distance, and Newton's step does not
@@ -79,10 +71,8 @@ class LevelSet(Face):
     def landmarks(self, t: Floats, dim: int) -> Floats:
         """Project rings of points of many sizes, and keep those that arrive."""
         angles, radii = np.arange(61 * 32) * 2.4, 2.0 ** np.linspace(-30, 30, 61 * 32)
-        points, times = (
-            radii * np.array([np.cos(angles), np.sin(angles)])[:dim],
-            t.repeat(len(radii)),
-        )
+        points = radii * np.array([np.cos(angles), np.sin(angles)])[:dim]
+        times = t.repeat(len(radii))
         for _ in range(10):
             normal, slope = self._normal(
                 times, points, gap := self._distance(times, points, True), True
@@ -134,10 +124,8 @@ def _offer_look(
 ) -> None:
     """Go as far as is known to be free, or a stride; and look at the segment's very end too."""
     for k in range(n):
-        outward, square, gap = 0.0, 1e-300, located[GAP, k]
-        for i in range(len(ray)):
-            outward, square = outward + located[NORMAL + i, k] * ray[i, k], square + ray[i, k] ** 2
-        length, to_wall = np.sqrt(square), located[BEND, k]
+        (outward, square), gap = along_ray(located, ray, k), located[GAP, k]
+        length, to_wall = np.sqrt(square + 1e-300), located[BEND, k]
         look = min(stride / length, 1 - 1e-6, to_wall / outward if outward > 0 else 1.0)
         located[GAP, k] = to_wall
         offer(

@@ -175,10 +175,8 @@ def _describe(
         square = 1e-200
         for i in range(dim):
             square += (point[i] - leaf[i, j]) ** 2
-        located[GAP, k], located[BEND, k] = (
-            sign * (leaf[dim, j] - sqrt(square)),
-            sign / sqrt(square),
-        )
+        located[GAP, k] = sign * (leaf[dim, j] - sqrt(square))
+        located[BEND, k] = sign / sqrt(square)
         for i in range(dim):
             normal[i, k] = (point[i] - leaf[i, j]) * located[BEND, k]
         return True
@@ -188,10 +186,8 @@ def _describe(
     height = size = 0.0
     for i in range(dim):
         normal[i, k] = sign * leaf[dim * dim + i, j]
-        height, size = (
-            height + normal[i, k] * (leaf[i, j] - point[i]),
-            size + abs(point[i]) + abs(leaf[dim + i, j]),
-        )
+        height = height + normal[i, k] * (leaf[i, j] - point[i])
+        size = size + abs(point[i]) + abs(leaf[dim + i, j])
     if as_plane or within or sqrt(square) <= 4 * ROUNDING * size:
         located[GAP, k] = height if as_plane or within else 0.0
         return True

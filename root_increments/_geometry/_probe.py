@@ -8,7 +8,7 @@ from math import inf, sqrt
 
 from .._jit import device
 from .._lanes._paths import Lanes
-from .._lanes._program import Program, lane_pass
+from .._lanes._program import Program, copy_rows, lane_pass
 from .._lanes._rows import Rows
 from .._per_path import Who
 from .._process._motion import AXIS_NOISE, AXIS_SLACK, DOWN, NOISE, SLACK, SPEED, UP, Motion
@@ -114,7 +114,7 @@ class Probe:
         bounds = axes[AXIS_NOISE], axes[UP if sign > 0 else DOWN]
         if motion.spread > 1 or motion.restoring.size:
             curved = *bounds, axes[AXIS_SLACK], motion.restoring
-            self.program.add(_straighten, *side, *curved, *(bounds := tuple(self.rows(2))))
+            self.program.add(_bound_curved, *side, *curved, *(bounds := tuple(self.rows(2))))
         self.program.add(
             _offer_side, float(face), *side, *bounds, approach, motion.pace, reach, how
         )
@@ -129,7 +129,7 @@ class Probe:
     def finish(self, picking: Program | None = None) -> "Probe":
         """Add the passes that fill `nearest`; to `picking`, if that is not done in every wave."""
         if self._picks.addresses.size:
-            (picking or self.program).add(_clear, self.nearest)
+            (picking or self.program).add(copy_rows, self.rows(len(self.nearest)), self.nearest)
             (picking or self.program).extend(self._picks)
         return self
 
@@ -156,7 +156,7 @@ def _offer_room(
 
 
 @lane_pass
-def _straighten(
+def _bound_curved(
     n: int,
     sign: float,
     x: Floats,
@@ -240,6 +240,22 @@ def _offer_oriented(
 
 
 @device
+def fill_outward(n: int, normal: Floats, start: Floats, end: Floats, out: Floats) -> None:
+    for i in range(len(start)):
+        for k in each(n):
+            out[k] = where(i > 0, out[k], 0.0) + normal[i, k] * (end[i, k] - start[i, k])
+
+
+@device
+def along_ray(located: Floats, ray: Floats, k: int) -> tuple[float, float]:
+    """Return the segment's part along the normal, and its squared length."""
+    outward = square = 0.0
+    for i in range(len(ray)):
+        outward, square = outward + located[NORMAL + i, k] * ray[i, k], square + ray[i, k] ** 2
+    return outward, square
+
+
+@device
 def free_share(gap: float, bend: float, outward: float, square: float) -> float:
     """Return when a segment leaves by a sphere or plane, from its outward part and its square."""
     a, c = bend * square / 2, gap * (1 + bend * gap / 2)
@@ -255,9 +271,7 @@ def _offer_share(
     n: int, located: Floats, ray: Floats, margin: float, reach: Floats, how: int
 ) -> None:
     for k in range(n):
-        outward = square = 0.0
-        for i in range(len(ray)):
-            outward, square = outward + located[NORMAL + i, k] * ray[i, k], square + ray[i, k] ** 2
+        outward, square = along_ray(located, ray, k)
         located[GAP, k] = gap = located[GAP, k] - margin
         share = free_share(gap, located[BEND, k], outward, square)
         offer(reach, k, how, share, located[FACE, k], 0.0, 0.0)
@@ -269,13 +283,6 @@ def _offer_group(n: int, group: Floats, reach: Floats, how: int) -> None:
     for k in each(n):
         gap, face, tight, urgent = group[GAP, k], group[FACE, k], group[TIGHT, k], group[URGENT, k]
         offer(reach, k, how, gap, face, tight, urgent, group[other, k], group[other + 1, k])
-
-
-@lane_pass
-def _clear(n: int, nearest: Floats) -> None:
-    for row in range(len(nearest)):
-        for k in each(n):
-            nearest[row, k] = 0.0
 
 
 @lane_pass

@@ -132,10 +132,8 @@ def _measure_facets(
             x, y, ex, ey = point[0] - leaf[0, j], point[1] - leaf[1, j], leaf[2, j], leaf[3, j]
             nx, ny, whole = leaf[4, j], leaf[5, j], ex * ex + ey * ey
             s = _met_at(goal, side, -(nx * x + ny * y), nx * ray[0] + ny * ray[1], slack)
-            along, least = (
-                (x + s * ray[0]) * ex + (y + s * ray[1]) * ey,
-                -_OVERLAP * whole - slack * sqrt(whole),
-            )
+            along = (x + s * ray[0]) * ex + (y + s * ray[1]) * ey
+            least = -_OVERLAP * whole - slack * sqrt(whole)
             out[j] = where(min(along, whole - along) >= least, s, inf)
 
 
@@ -157,10 +155,8 @@ def _measure_boxes(
         if by_ray:
             per_length = 1 / ray[i] if abs(ray[i]) > 1e-150 else 1e150
             for j in each(WIDTH):
-                low, high = (
-                    (node[0, i, j] - slack - here) * per_length,
-                    (node[1, i, j] + slack - here) * per_length,
-                )
+                low = (node[0, i, j] - slack - here) * per_length
+                high = (node[1, i, j] + slack - here) * per_length
                 out[j] = max(out[j], where(node[0, i, j] <= node[1, i, j], min(low, high), inf))
                 leaving[j] = min(leaving[j], max(low, high))
         else:
@@ -211,13 +207,8 @@ def search(
     the runner-up are left shut, and only lower the bound. A `lax` of 0 seeks just the best.
     """
     boxes, levels, leaves = tree
-    point, ray, found, aside, tried = (
-        given[0],
-        given[1],
-        work[-1],
-        work[-2],
-        work[-3].view(np.int64),
-    )
+    point, ray, found, aside = given[0], given[1], work[-1], work[-2]
+    tried = work[-3].view(np.int64)
     by_ray = goal in (FIRST_MET, FIRST_CROSSED)
     best = second = shut = 1.0 if goal == FIRST_MET else inf
     slot, level, node, arriving = -1, 0, 0, True

@@ -51,11 +51,8 @@ def _corners(kind: int, pieces: Floats) -> tuple[Floats, Floats]:
     if kind == BALL:
         return pieces[:, :-1] - pieces[:, -1:], pieces[:, :-1] + pieces[:, -1:]
     dim = kind + 1
-    start, first, last = (
-        pieces[:, :dim],
-        pieces[:, dim : 2 * dim],
-        pieces[:, dim * (dim - 1) : dim * dim],
-    )
+    start, first = pieces[:, :dim], pieces[:, dim : 2 * dim]
+    last = pieces[:, dim * (dim - 1) : dim * dim]
     return start + np.minimum(first, last).clip(max=0), start + np.maximum(first, last).clip(0)
 
 

@@ -159,22 +159,15 @@ class TimeDependent(Arithmetic):
             )
 
     def add_move(self, program: Program, step: Step) -> None:
-        lanes, kick, elapsed, drift = (
-            self._lanes,
-            self._kick(program, step),
-            step.clock,
-            self._drift,
-        )
+        lanes, kick, elapsed = self._lanes, self._kick(program, step), step.clock
+        drift = self._drift
         if self._variances:
             elapsed, limit = lanes.rows(), step.window[LIMIT]
             self._variances.add(program, invert_integral, step.t, step.clock, limit, elapsed)
         program.add(_tick, step.t, elapsed, step.clock, step.window)
         if self._drifts:
-            after, drift, elapsed = (
-                lanes.rows(3, len(step.x)),
-                lanes.rows(len(step.x)),
-                lanes.rows(fill=1),
-            )
+            after, drift = lanes.rows(3, len(step.x)), lanes.rows(len(step.x))
+            elapsed = lanes.rows(fill=1)
             self._drifts.add_reading(program, step.t, True, after, lanes.rows())
             program.add(_subtract, after[0], self.motion.axes[0], drift)
         program.add(_shift, step.x, drift, elapsed, self._scale, kick)

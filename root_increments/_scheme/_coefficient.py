@@ -141,11 +141,8 @@ class PathByPath(Coefficient):
         return self._numbers(stack(self._function(y, np.float64(t), *self._args(0)), 1))
 
     def _values(self, y: Floats, t: Floats, who: Who) -> Floats:
-        out, function, args = (
-            np.empty((*self.shape, len(t)), self._dtype),
-            self._function,
-            self._form.args,
-        )
+        out, function = np.empty((*self.shape, len(t)), self._dtype), self._function
+        args = self._form.args
         is_number = out.size == len(t)
         for k, point in enumerate(zip(y[0] if self._form.scalar else y.T.copy(), t, strict=True)):
             result = function(*point, *(args if who is None else self._args(who[k])))

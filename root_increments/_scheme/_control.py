@@ -219,8 +219,6 @@ def _judge(
         undefined = (factor > 1e100) & (times[_DT, k] < 1e-12 * abs(times[_LATER, k]))
         factor = min(factor, 1.0) if undefined | (tried < 1e-12 * largest) else factor
         fitting = min(tried / min(factor, 4.0), tried * _GROWTH)
-        trial[k], eps[k] = (
-            min(fitting, largest),
-            min(tried, fitting) if factor <= _RETRY_ABOVE else 0.0,
-        )
+        trial[k] = min(fitting, largest)
+        eps[k] = min(tried, fitting) if factor <= _RETRY_ABOVE else 0.0
         widest[k] = max(widest[k], eps[k] if times[_REACH, k] == tried else 0.0)

@@ -35,10 +35,8 @@ class UserScheme:
 
             def given(values_at: Function) -> Function:
                 def call(point: object, time: object) -> Floats:
-                    there, then = (
-                        plain(point).reshape(y.shape),
-                        np.broadcast_to(plain(time), lanes.shape),
-                    )
+                    there = plain(point).reshape(y.shape)
+                    then = np.broadcast_to(plain(time), lanes.shape)
                     if confining.addresses.size:
                         times[:n], points[:, :n] = rows[0][:n], start[:, :n]
                         times[lanes], points[:, lanes] = then, there

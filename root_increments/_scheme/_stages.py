@@ -64,13 +64,8 @@ class Stages:
 
     def explainer(self) -> Callable[[int], None]:
         """Return a function that raises the reason why a lane's step is not finite."""
-        evaluated, start, state, moved, form = (
-            self._evaluated,
-            self.t,
-            self.y,
-            self.moved,
-            self.system.form,
-        )
+        evaluated, start, state, moved = self._evaluated, self.t, self.y, self.moved
+        form = self.system.form
 
         def explain(k: int) -> None:
             for name, values, y, t in evaluated:

@@ -109,10 +109,8 @@ class FeynmanKac:
 
     def measured_swing(self, t: Floats, x: Floats, parameters: Parameters) -> float:
         """Watch the potential along a few paths. This sets the variance, never the mean."""
-        frame, paths = (
-            self.walk.frame,
-            Paths(path_seeds(self.key, [-1], [0], len(t)), t, x, parameters),
-        )
+        frame = self.walk.frame
+        paths = Paths(path_seeds(self.key, [-1], [0], len(t)), t, x, parameters)
         walker = Walker(self.walk, paths)
         start, seen = paths.t.copy(), [_values(self.terms.potential, paths, np.arange(len(t)))]
         for elapsed in frame.span * np.geomspace(1e-3, 1, 16):

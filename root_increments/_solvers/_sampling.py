@@ -60,19 +60,12 @@ class Options:
 
 
 def estimate(
-    setting: Setting,
-    terms: Terms,
-    times: Floats,
-    x: Any,
-    t_max: float,
-    options: Options,
+    setting: Setting, terms: Terms, times: Floats, x: Any, t_max: float, options: Options
 ) -> Estimate:
     dim, (times, points) = setting.dim, broadcast_points(times, as_points("x", x, setting.dim))
     shape, t, places = times.shape, times.flatten(), np.array(points.reshape(-1, dim).T, order="C")
-    tolerance, qmc = (
-        Tolerance.of(options.atol, options.rtol),
-        _checks.flag("qmc", options.qmc, True),
-    )
+    tolerance = Tolerance.of(options.atol, options.rtol)
+    qmc = _checks.flag("qmc", options.qmc, True)
     given = None if options.n_paths is None else _checks.count("n_paths", options.n_paths)
     setting.note(terms.by_name)
     cap = setting.path_count(given) or (_DEFAULT_CAP if tolerance else None)

@@ -22,7 +22,7 @@ from .._engine._walk import Walk, Walker
 from .._geometry._regions import Face, Group
 from .._geometry._surface import INERT
 from .._lanes._paths import INSIDE, Paths
-from .._per_path import PerPath, agreed_count
+from .._per_path import agreed_count, own_lengths
 from .._run._blocks import Runner
 from .._scheme._coefficient import Form, as_rows
 from .._scheme._methods import scheme_for
@@ -107,11 +107,9 @@ def solve_sde(
     times, start = checked_tspan(tspan), checked_start(y0, most_axes=2)
     starts = np.ascontiguousarray(np.atleast_2d(start).T)
     given = None if n_paths is None else _checks.count("n_paths", n_paths)
-    functions = {"f": f, "eps": eps} | (
-        {f"G[{j}]": g for j, g in enumerate(G)} if isinstance(G, list | tuple) else {"G": G}
-    )
-    lengths = {name: own.n_paths for name, own in functions.items() if isinstance(own, PerPath)}
+    columns = {f"G[{j}]": g for j, g in enumerate(G)} if isinstance(G, list | tuple) else {"G": G}
     setting = None if domain is None else Setting(domain, None, times[0])
+    lengths = own_lengths({"f": f, "eps": eps, **columns})
     lengths |= setting.build.lengths if setting else {}
     total = agreed_count({"y0": starts.shape[1]} | lengths, given) or 1
     dim, t0 = len(starts), np.full(starts.shape[1], times[0])

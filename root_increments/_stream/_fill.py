@@ -59,13 +59,7 @@ def fill_ball_steps(rng: Generator, eps: Floats, max_dt: Floats, dt: Floats, dw:
 
 @allocating_kernel
 def _fill_steps(
-    rng: Source,
-    table: Floats,
-    max_time: float,
-    eps: Floats,
-    max_dt: Floats,
-    dt: Floats,
-    dw: Floats,
+    rng: Source, table: Floats, max_time: float, eps: Floats, max_dt: Floats, dt: Floats, dw: Floats
 ) -> None:
     eps_stride, limit_stride = np.uint64(eps.size > 1), np.uint64(max_dt.size > 1)
     if dw.shape[1] == 1:

@@ -16,7 +16,7 @@ from .._barrier._radial import checked_dim
 from .._plotting import axes
 from .._types import Floats, Values
 from ._increments import SAFE_EPS_HIGH, SAFE_EPS_LOW, checked_eps
-from ._schedule import scheduled_steps
+from ._schedule import equal_steps
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -132,9 +132,9 @@ def path_of_equal_steps(rng: Generator, t_max: float, eps: float, dim: int | Non
     eps = float(checked_eps(_checks.real("eps", eps)))
     width = 1 if dim is None else checked_dim(dim)
     _checks.fits_in_memory(t_max / eps**2 * (width + 2) * 24 * (width + 2), "raise eps")
-    chunks = list(scheduled_steps(rng, np.array([0.0, t_max]), np.array([eps]), width))
-    t = np.concatenate([[0.0], *(ends for ends, _, _ in chunks)])
-    w = np.concatenate([np.zeros((1, width)), *(dw for _, _, dw in chunks)]).cumsum(axis=0)
+    ends, dw = zip(*equal_steps(rng, t_max, eps, width), strict=True)
+    t = np.concatenate([[0.0], *ends])
+    w = np.concatenate([np.zeros((1, width)), *dw]).cumsum(axis=0)
     return BrownianPath(t, w[:, 0] if dim is None else w, np.full(len(t) - 1, eps))
 
 

@@ -1,4 +1,4 @@
-"""Steps of a size known in advance, along one path that lands on given times."""
+"""Steps of one size along a path that lands on its end."""
 
 from collections.abc import Iterator
 
@@ -14,57 +14,35 @@ from ._steps import vector_step
 _CHUNK_VALUES = 1 << 15
 
 
-def scheduled_steps(
-    rng: Generator, times: Floats, eps: Floats, dim: int
-) -> Iterator[tuple[Floats, Floats, Floats]]:
-    """Yield chunks of (time at the end of the step, dt, dw). `eps` has a value per interval."""
-    barrier = ball_barrier(dim)
-    t, interval = float(times[0]), 0
-    while interval < len(eps):
-        n = _CHUNK_VALUES // dim
-        ends, dt, dw = np.empty(n), np.empty(n), np.empty((n, dim))
-        with rng.bit_generator.lock:
-            n, interval = _fill_schedule(
-                source_of(rng.bit_generator),
-                barrier._table,
-                barrier.max_time,
-                times,
-                eps,
-                t,
-                interval,
-                ends,
-                dt,
-                dw,
-            )
+def equal_steps(
+    rng: Generator, t_max: float, eps: float, dim: int
+) -> Iterator[tuple[Floats, Floats]]:
+    """Yield chunks of the times at which steps end, and of their dw."""
+    ball, t, bits = ball_barrier(dim), 0.0, rng.bit_generator
+    while t < t_max:
+        ends, dw = np.empty(_CHUNK_VALUES // dim), np.empty((_CHUNK_VALUES // dim, dim))
+        with bits.lock:
+            n = _fill(source_of(bits), ball._table, ball.max_time, eps, t, t_max, ends, dw)
         if ends[n - 1] == t:
             raise ValueError(f"eps is too small to move the clock at t = {t:.17g}; make it larger")
         t = float(ends[n - 1])
-        yield ends[:n], dt[:n], dw[:n]
+        yield ends[:n], dw[:n]
 
 
 @allocating_kernel
-def _fill_schedule(
+def _fill(
     rng: Source,
     table: Floats,
     max_time: float,
-    times: Floats,
-    eps: Floats,
+    eps: float,
     t: float,
-    interval: int,
+    end: float,
     ends: Floats,
-    dt: Floats,
     dw: Floats,
-) -> tuple[int, int]:
-    scratch = np.empty(dw.shape[1])
-    n = 0
-    while n < dt.size and interval < eps.size:
-        goal = times[interval + 1]
-        dt[n] = vector_step(rng, table, max_time, eps[interval], goal - t, dw[n], scratch)
-        if dt[n] == goal - t or t + dt[n] >= goal:
-            t = goal
-            interval += 1
-        else:
-            t += dt[n]
-        ends[n] = t
+) -> int:
+    n, scratch = 0, np.empty(dw.shape[1])
+    while n < ends.size and t < end:
+        dt = vector_step(rng, table, max_time, eps, end - t, dw[n], scratch)
+        ends[n] = t = end if dt == end - t else min(t + dt, end)
         n += 1
-    return n, interval
+    return n

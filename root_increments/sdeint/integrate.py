@@ -192,11 +192,8 @@ def _solve(
         return solver(f, G, y0, tspan, generator=generator, **own_noise)
     calculus, method, *_ = SDEINT_SOLVERS[name]
     try:
-        rng, times, start = (
-            as_generator("generator", generator),
-            checked_tspan(tspan),
-            checked_start(y0, 1),
-        )
+        rng, times = as_generator("generator", generator), checked_tspan(tspan)
+        start = checked_start(y0, 1)
         gaps = np.diff(times)
         if eps is None and np.ptp(gaps) <= _EVEN * gaps.max():
             eps = OneStepIn(gaps.max())
