@@ -109,6 +109,7 @@ def test_whole_powers_are_multiplied_out_and_others_are_left_alone():
 
     def powers(y, t):
         kinds.append(type(y))
+        assert isinstance(y.sum(), float)
         return -(y**3) - (y - 1) ** 5.0 / 9 + abs(y) ** 3.5 / 9 + (y > 0) ** 3
 
     def products(y, t):

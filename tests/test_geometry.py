@@ -171,3 +171,8 @@ def test_a_mixed_problem_agrees_with_finite_elements():
     )
     assert_estimate(found, truth)
     assert np.all(LIMIT * found.standard_error < 0.02 * truth)
+
+
+def test_points_whose_squares_overflow_are_outside():
+    far = [[1e152, 1e152], [1e200, 0], [-1e308, 1]]
+    assert not ri.Polygon([[0, 0], [1, 0], [0, 1]]).contains(far).any()

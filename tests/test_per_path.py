@@ -116,6 +116,33 @@ def test_a_wall_that_is_there_only_for_a_short_while(declared):
     assert follows(exits.position / np.sqrt(s), "norm")
 
 
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize(("latest", "width", "share"), [(3, 0.05, 1), (12, 0.1, 1), (1, 0.1, 0.25)])
+def test_undeclared_pulses_are_found_in_scattered_and_in_tiled_designs(latest, width, share, seed):
+    s = np.where(np.arange(8000) % 4 >= 4 * (1 - share), uniform(0, latest, seed, 8000), np.inf)
+
+    def pulse(t, s):
+        return (s < t) & (t < s + width)
+
+    gate = ri.Interval(-1, ri.PerPath(lambda t, s: 1 - 3.0 * pulse(t, s), s))
+    kick = ri.Brownian(ri.PerPath(lambda t, s: 1e3 * pulse(t, s), s))
+    assert np.all(ri.first_exit(gate, 0, rng=1).time <= s + 1e-6)
+    assert np.all(ri.first_exit(UNIT, 0, process=kick, rng=1).time <= s + width)
+
+
+def test_a_drift_with_a_pole_at_the_horizon_carries_every_path_out():
+    s = np.full(5000, 0.5)
+    shared, own = (
+        ri.first_exit(UNIT, 0, t_max=s, process=ri.Brownian(drift), rng=seed)
+        for seed, drift in enumerate(
+            [lambda t: 1 / (0.5 - t), ri.PerPath(lambda t, s: 1 / (s - t), s)]
+        )
+    )
+    assert follows(shared.time, own.time)
+    assert shared.boundary.min() >= 0
+    assert_mean(shared.position + np.log(1 - 2 * shared.time), 0)
+
+
 def test_a_smooth_drift_and_sigma_by_path():
     w, size = uniform(1, 9, 9, 20_000), uniform(0.5, 2, 10, 20_000)
     drift = ri.PerPath(lambda t, w: 9 * w * np.cos(w * t), w)

@@ -129,7 +129,10 @@ def read(
     out: Floats,
     stop: Floats,
 ) -> None:
-    """Fill `out` (3, m, k) with the values or their integrals, and the two bounds; lower `stop`."""
+    """Fill `out` with the values or their integrals.
+
+    If it is (3, m, k) and not (1, m, k), add the two bounds, and lower `stop`.
+    """
     rows = table[0]
     if len(rows) == out.shape[1] == 1 and not integrated:  # the one row stays in registers
         for k in each(n):
@@ -144,6 +147,7 @@ def read(
             s, c0, c1, c2, c3 = elapsed * held[PER_WIDTH, k], c[0, k], c[1, k], c[2, k], c[3, k]
             area = c[INTEGRAL, k] + elapsed * (c0 + s * (c1 / 2 + s * (c2 * (1 / 3) + s * c3 / 4)))
             out[0, j, k] = where(integrated, area, c0 + s * (c1 + s * (c2 + s * c3)))
+        for k in each(n if len(out) > 1 else 0):
             out[1, j, k], out[2, j, k] = c[FALL, k], c[RISE, k]
             stop[k] = min(stop[k], held[STOP, k])
 

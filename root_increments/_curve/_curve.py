@@ -8,7 +8,7 @@ import numpy as np
 from .._types import Floats
 from . import _cells
 from ._cells import FIRST, INTEGRAL, LEFT, RIGHT, STOP, STRIDE, Table
-from ._fit import all_fit, bound_rows
+from ._fit import bound_rows
 from ._frame import ROUNDING, just_after
 from ._spans import MOST_CELLS, Recipe, shared_out, times_to_sample
 
@@ -84,7 +84,6 @@ class Curve:
         return bool(defined.size)
 
     def _joined(self, rows: Floats) -> Floats:
-        self.recipe.check_finite(rows)
         if self._table is None:
             return rows.copy()
         if self.recipe.is_rate:
@@ -128,8 +127,8 @@ class Curve:
         few, many = (shared_out(n, len(spans)) for n in (FEWEST_SAMPLES, frame.samples))
         rows = self._fit_spans(spans, few)
         if many > few and start - frame.t0 < _DENSE_CHUNKS * frame.span:
-            inside = times_to_sample(spans, many).ravel()
-            if not all_fit(rows, inside, self._values(inside), *self._tolerance):
+            times = times_to_sample(spans, many).reshape(1, -1)
+            if self.recipe.misfits(rows, np.array([0, len(rows)]), times, None, 1.0).any():
                 return self._fit_spans(spans, many)
         return rows
 

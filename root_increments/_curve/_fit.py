@@ -10,8 +10,10 @@ from ._cells import FALL, FIRST, INTEGRAL, LEFT, PER_WIDTH, RIGHT, RISE, STOP, S
 from ._frame import ROUNDING, just_after_one
 
 _THIRD = 1 / 3
-# A recipe's tolerance, `is_rate` and `gentle`.
-Bounding: TypeAlias = tuple[float, float, float, bool, float]
+# A bound that is this many times the present value would make steps far too short.
+_MOST_GROWTH = 4.0
+# A recipe's tolerance, `is_rate`, `mild` and `runs_on`.
+Bounding: TypeAlias = tuple[float, float, float, bool, float, bool]
 
 
 @kernel
@@ -25,22 +27,31 @@ def sample_times(spans: Floats, fractions: Floats, times: Floats) -> None:
 
 
 @kernel
-def all_fit(
-    rows: Floats, times: Floats, values: Floats, atol: float, rtol: float, centre: float
-) -> bool:
-    """Say if the rows match further samples, whose times are in order."""
-    i = 0
-    for k in range(times.size):
-        while i + 1 < len(rows) and times[k] >= rows[i, RIGHT]:
-            i += 1
-        for j in range(len(values)):
-            at, value = FIRST + STRIDE * j, values[j, k]
-            fitted, slope = value_at(rows, i, at, times[k]), rows[i, at + 1] * rows[i, PER_WIDTH]
-            noise = 4 * ROUNDING * (abs(fitted) + abs(slope * times[k]))
-            close = abs(fitted - value) < 1.5 * (atol + rtol * abs(fitted - centre)) + noise
-            if not (close and abs(fitted) < np.inf) and fitted != value and fitted == fitted:
-                return False
-    return True
+def longest_misfits(
+    rows: Floats,
+    first: Ints,
+    times: Floats,
+    values: Floats,
+    tolerance: tuple[float, float, float],
+    longest: Ints,
+) -> None:
+    """Find the most further samples in a row that each table misses. Its times are in order."""
+    atol, rtol, centre = tolerance
+    for table in range(len(times)):
+        i, run, longest[table] = first[table], 0, 0
+        for k in range(times.shape[1]):
+            t, run = times[table, k], run + 1
+            while i + 1 < first[table + 1] and t >= rows[i, RIGHT]:
+                i += 1
+            fits = True
+            for j in range(len(values)):
+                at, value = FIRST + STRIDE * j, values[j, table, k]
+                fitted, slope = value_at(rows, i, at, t), rows[i, at + 1] * rows[i, PER_WIDTH]
+                noise = 4 * ROUNDING * (abs(fitted) + abs(slope * t))
+                close = abs(fitted - value) < 1.5 * (atol + rtol * abs(fitted - centre)) + noise
+                fits &= (close and abs(fitted) < np.inf) or fitted == value or fitted != fitted
+            run = 0 if fits else run
+            longest[table] = max(longest[table], run)
 
 
 @device
@@ -137,16 +148,19 @@ def _joins(rows: Floats, i: int, atol: float, rtol: float, centre: float) -> boo
 
 
 @device
-def _mark_stops(rows: Floats, atol: float, rtol: float, centre: float, gentle: float) -> int:
-    """Fill in STOP, and return the number of rows before the first NaN."""
-    n, largest = len(rows), 0.0
+def _mark_stops(rows: Floats, bounding: Bounding) -> int:
+    """Fill in STOP, and return the number of rows before the first NaN or infinite rate."""
+    (atol, rtol, centre, is_rate, mild, runs_on), n, later = bounding, len(rows), 0.0
     for i in range(n - 1, -1, -1):
-        joined = i + 1 < len(rows) and (largest < gentle or _joins(rows, i, atol, rtol, centre))
-        rows[i, STOP] = rows[i + 1, STOP] if joined else rows[i, RIGHT]
-        largest = largest if joined else 0.0
+        size = 0.0
         for at in range(FIRST, rows.shape[1], STRIDE):
-            size = abs(rows[i, at]) + abs(rows[i, at + 1] + rows[i, at + 2] + rows[i, at + 3])
-            n, largest = (i, np.inf) if np.isnan(size) else (n, max(largest, size))
+            own = abs(rows[i, at]) + abs(rows[i, at + 1] + rows[i, at + 2] + rows[i, at + 3])
+            usable = own < np.inf or (own == np.inf and not is_rate)
+            n, size = (n, max(size, own)) if usable else (i, np.inf)
+        joined = i + 1 < len(rows) and later <= _MOST_GROWTH * max(size, mild / 4)
+        joined = joined and ((runs_on and later < mild) or _joins(rows, i, atol, rtol, centre))
+        rows[i, STOP] = rows[i + 1, STOP] if joined else rows[i, RIGHT]
+        later = max(later, size) if joined else size
     return n
 
 
@@ -192,13 +206,12 @@ def _bound_slopes(rows: Floats, n: int, hull: Floats) -> None:
 
 @device
 def bound_table(rows: Floats, bounding: Bounding, hull: Floats) -> int:
-    """Fill in STOP and the bounds, and return the number of rows before the first NaN.
+    """Fill in STOP and the bounds, and return the number of usable rows.
 
     FALL and RISE bound a rate's values until STOP, and else the chord from any time in the row to
-    any later time before STOP. There is no STOP at a jump to values under `gentle`.
+    any later time before STOP.
     """
-    atol, rtol, centre, is_rate, gentle = bounding
-    n = _mark_stops(rows, atol, rtol, centre, gentle)
+    n, is_rate = _mark_stops(rows, bounding), bounding[3]
     if is_rate:
         _bound_values(rows, n)
     else:

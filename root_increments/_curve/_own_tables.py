@@ -7,13 +7,14 @@ from .._lanes._paths import INSIDE, Lanes
 from .._types import Floats, Ints
 from ._cells import FALL, FIRST, PER_WIDTH, RIGHT, RISE, STOP, STRIDE, Guide, Table
 from ._curve import FEWEST_SAMPLES
-from ._fit import Bounding, all_fit, bound_table
+from ._fit import Bounding, bound_table
 from ._frame import just_after
 from ._readers import Readers
-from ._spans import MOST_CELLS, Recipe, shared_out, times_to_sample
+from ._spans import MOST_CELLS, Recipe, shared_out
 
-# A few paths are sampled densely, to learn how many samples the others need.
-_PILOT_PATHS, _LEAST_SAMPLES = 16, 6
+# Some paths are probed between their samples, to learn how many samples all of them need.
+_PILOT_PATHS, _PROBES, _WITNESSES, _LEAST_SAMPLES = 1024, 16 * FEWEST_SAMPLES, 16, 6
+_GOLDEN = (5**0.5 - 1) / 2
 _MOST_ROWS = 1 << 18
 
 
@@ -27,6 +28,7 @@ class OwnTables(Readers):
         # Rates are mostly simple between their breaks. Walls take more rows the longer the window.
         first = recipe.frame.span / (2 if recipe.is_rate else 8)
         self._end, self._length = np.full(n, -np.inf), np.full(n, first)
+        self._briefest = np.inf  # the shortest feature that the samples were seen to miss
         no_rows = np.zeros((0, recipe.width))
         super().__init__(Table(no_rows, np.zeros(2 * n, np.int32), 0.0, 0.0, lanes.ids), lanes.rows)
 
@@ -48,9 +50,8 @@ class OwnTables(Readers):
             hull = np.empty((2, 3 * len(rows)))
             if (stuck := _finish(rows, recipe.bounding, hull, len(old), *windows)) >= 0:
                 recipe.explain(just_after(paths.t[stuck]).item(), self._who[[stuck]])
-            recipe.check_finite(rows)
             self.supply(self.table._replace(rows=np.concatenate([old, rows]) if len(old) else rows))
-        paths.goal[queue] = np.minimum(paths.goal[queue], self._end[queue])
+        _lower_goals(queue, self._end, paths.goal)
 
     def _rows(self, queue: Ints, samples: int) -> tuple[Floats, Floats, Ints]:
         """Return the rows of the paths that need some, their spans, and each span's path."""
@@ -61,33 +62,42 @@ class OwnTables(Readers):
             count, n_paths = _cut(queue, *windows, self._breaks, recipe.knots, spans, owners)
         if not count:
             return self.table.rows[:0], spans[:0], owners[:0]
-        room = 4 * MOST_CELLS if n_paths > _PILOT_PATHS else MOST_CELLS
+        room = 4 * MOST_CELLS if n_paths > _WITNESSES else MOST_CELLS
         spans, owners = spans[:count], owners[:count]
         samples = shared_out(samples, count // n_paths)
         return recipe.fit(spans, samples, room, owners, self._who), spans, owners
 
     def _pilot(self, needy: Ints) -> tuple[int, int]:
-        """Return twice the samples with which a few paths are followed, and their rows each.
-
-        If one cubic does between their breaks, there was nothing to find, and as many will do.
-        """
-        if len(needy) <= _PILOT_PATHS:
+        """Return the samples for each span, and a guess at the rows for each path."""
+        if len(needy) <= _PROBES // FEWEST_SAMPLES:
             return FEWEST_SAMPLES, 1
-        ids = needy[np.arange(_PILOT_PATHS) * len(needy) // _PILOT_PATHS]
-        (atol, rtol, centre), samples = self._recipe.tolerance, _LEAST_SAMPLES
-        while 2 * len(self._paths) * samples < _PILOT_PATHS * FEWEST_SAMPLES:
-            samples *= 2
+        # Even strides would pick one condition of a tiled design, and one phase of its times.
+        shares = np.arange(min(len(needy), _PILOT_PATHS)) * _GOLDEN % 1
+        picks = np.unique((shares * len(needy)).astype(np.int64))
+        ids = needy[picks] if len(needy) > _PILOT_PATHS else needy
+        samples = _at_least(_PROBES / len(needy) / 2)
         rows, spans, owners = self._rows(ids, samples)
-        windows = np.c_[self._paths.t[ids], spans[owners.searchsorted(ids, "right") - 1, 1]]
-        times = times_to_sample(windows, FEWEST_SAMPLES)
-        values = self._recipe.values(times.ravel(), self._who[ids]).reshape(-1, *times.shape)
-        while 2 * samples < FEWEST_SAMPLES and not all(
-            all_fit(own, times[i], values[:, i].copy(), 4 * atol, 4 * rtol, centre)
-            for i, own in enumerate(np.split(rows, rows[:, STOP].searchsorted(ids[1:])))
-        ):
-            rows = self._rows(ids, samples := 2 * samples)[0]
-        is_plain = samples == _LEAST_SAMPLES and len(rows) == len(spans)
-        return samples if is_plain else 2 * samples, len(rows) // len(ids) + 1
+        first = np.append(rows[:, STOP].searchsorted(ids), len(rows))
+        start = self._paths.t[ids, None]
+        length = spans[owners.searchsorted(ids, "right") - 1, 1:] - start
+
+        def misfits(a: int, b: int, count: int) -> Ints:
+            places = (np.arange(count) + 0.01 + 0.98 * shares[a:b, None]) / count
+            times = start[a:b] + length[a:b] * places
+            return self._recipe.misfits(rows, first[a:], times, self._who[ids[a:b]], leeway=4.0)
+
+        for i in np.flatnonzero(misfits(0, len(ids), _PROBES // len(ids)))[:_WITNESSES].tolist():
+            run = max(misfits(i, i + 1, FEWEST_SAMPLES).item(), 1)
+            self._briefest = min(self._briefest, length.item(i) * run / FEWEST_SAMPLES)
+        samples *= 1 if len(rows) == len(spans) else 2
+        return _at_least(max(samples, 2 * length.max() / self._briefest)), len(rows) // len(ids) + 1
+
+
+def _at_least(samples: float) -> int:
+    count = _LEAST_SAMPLES
+    while count < min(samples, FEWEST_SAMPLES):
+        count *= 2
+    return count
 
 
 @kernel
@@ -124,6 +134,12 @@ def _cut(
 
 
 @kernel
+def _lower_goals(queue: Ints, end: Floats, goal: Floats) -> None:
+    for path in queue:
+        goal[path] = min(goal[path], end[path])
+
+
+@kernel
 def _finish(
     rows: Floats,
     bounding: Bounding,
@@ -135,7 +151,7 @@ def _finish(
     length: Floats,
 ) -> int:
     """Bound each path's rows, and note which they are. Return a path that has none, or -1."""
-    first, (atol, _, _, is_rate, _) = 0, bounding
+    first, (atol, _, _, is_rate, _, _) = 0, bounding
     for last in range(len(rows)):
         if last + 1 < len(rows) and rows[last + 1, STOP] == rows[last, STOP]:
             continue

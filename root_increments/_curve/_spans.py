@@ -10,12 +10,12 @@ from .._callbacks import Callback
 from .._per_path import Who, among
 from .._types import Floats, Ints
 from ._cells import FIRST, LEFT, STOP, STRIDE
-from ._fit import Bounding, fit_cells, sample_times
+from ._fit import Bounding, fit_cells, longest_misfits, sample_times
 from ._frame import Frame
 
 MOST_CELLS = 1_500_000
 NO_KNOTS = np.zeros(0)
-_SAMPLES_AT_ONCE = 1 << 15
+_SAMPLES_AT_ONCE = 1 << 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +23,7 @@ class Recipe:
     """`tolerance` is (atol, rtol, centre); the function may jump or kink at `knots`.
 
     A rate is integrated over time. FALL and RISE then bound its values, not its slopes. Steps
-    run on through its jumps to values under `gentle`.
+    stop before it grows far beyond `mild`. If it `runs_on`, they ignore jumps to less than that.
     """
 
     callback: Callback
@@ -32,7 +32,8 @@ class Recipe:
     knots: Floats
     transform: Callable[[Floats], Floats] | None = None
     is_rate: bool = False
-    gentle: float = 0.0
+    mild: float = np.inf
+    runs_on: bool = False
 
     @property
     def width(self) -> int:
@@ -40,7 +41,7 @@ class Recipe:
 
     @property
     def bounding(self) -> Bounding:
-        return *self.tolerance, self.is_rate, self.gentle
+        return *self.tolerance, self.is_rate, self.mild, self.runs_on
 
     def values(self, t: Floats, who: Who = None) -> Floats:
         values = self.callback.lenient(t, who=who)
@@ -83,14 +84,19 @@ class Recipe:
         rows = rows[:filled]
         return rows if rounds == 1 else rows.take(np.lexsort(rows.T[[LEFT, STOP]]), axis=0)
 
-    def check_finite(self, rows: Floats) -> None:
-        if self.is_rate and np.isinf(rows[:, FIRST::STRIDE]).any():
-            time = rows[np.isinf(rows[:, FIRST::STRIDE]).any(axis=1).argmax(), LEFT]
-            raise ValueError(f"{self.callback.name} is infinite at t = {time:.9g}")
+    def misfits(self, rows: Floats, first: Ints, times: Floats, who: Who, leeway: float) -> Ints:
+        """Try the tables that begin at the rows `first` at further times, a row of them for each.
+
+        Return the longest run of those that each table misses by `leeway` times the tolerance.
+        """
+        values, (atol, rtol, centre) = self.values(times.ravel(), who), self.tolerance
+        tolerance, longest = (leeway * atol, leeway * rtol, centre), np.empty(len(times), np.int64)
+        longest_misfits(rows, first, times, values.reshape(-1, *times.shape), tolerance, longest)
+        return longest
 
     def explain(self, t: float, who: Who = None) -> None:
         """Raise for a time without a value; the user's own exception, if there is one."""
-        self.callback(np.array([t]), finite=False, who=who)
+        self.callback(np.array([t]), finite=self.is_rate, who=who)
         raise ValueError(
             f"{self.callback.name} has no usable value at t = {self.callback.users_time(t):.9g}"
         )

@@ -219,7 +219,7 @@ def search(
             )
         key = tried[level] = _least(work[level], _FIRST if arriving else tried[level])
         bound, child, arriving = _value(key), node * WIDTH + (key & _SLOT), False
-        bound = bound if by_ray else sqrt(bound)
+        bound = bound if by_ray or key == _NOTHING else sqrt(bound)
         cutoff = 0.0 if goal == HOLDS_MOST else lax * second if lax else best
         # A point inside a box may be inside its balls, to any depth.
         if (bound >= cutoff and bound > slack) or bound > 1e149:

@@ -160,17 +160,16 @@ class TimeDependent(Arithmetic):
 
     def add_move(self, program: Program, step: Step) -> None:
         lanes, kick, elapsed = self._lanes, self._kick(program, step), step.clock
-        drift = self._drift
         if self._variances:
             elapsed, limit = lanes.rows(), step.window[LIMIT]
             self._variances.add(program, invert_integral, step.t, step.clock, limit, elapsed)
         program.add(_tick, step.t, elapsed, step.clock, step.window)
-        if self._drifts:
-            after, drift = lanes.rows(3, len(step.x)), lanes.rows(len(step.x))
-            elapsed = lanes.rows(fill=1)
-            self._drifts.add_reading(program, step.t, True, after, lanes.rows())
-            program.add(_subtract, after[0], self.motion.axes[0], drift)
-        program.add(_shift, step.x, drift, elapsed, self._scale, kick)
+        if not self._drifts:
+            program.add(_shift, step.x, self._drift, elapsed, self._scale, kick)
+            return
+        after = lanes.rows(1, len(step.x))
+        self._drifts.add_reading(program, step.t, True, after, lanes.rows())
+        program.add(_carry, step.x, self.motion.axes[0], after[0], self._scale, kick)
 
 
 @lane_pass
@@ -208,10 +207,11 @@ def _tick(n: int, t: Floats, elapsed: Floats, clock: Floats, window: Floats) -> 
 
 
 @lane_pass
-def _subtract(n: int, first: Floats, second: Floats, difference: Floats) -> None:
-    for i in range(len(first)):
+def _carry(n: int, x: Floats, before: Floats, after: Floats, scale: Floats, kick: Floats) -> None:
+    """Move by the growth of the drift's integral."""
+    for i in range(len(x)):
         for k in each(n):
-            difference[i, k] = first[i, k] - second[i, k]
+            x[i, k] += after[i, k] - before[i, k] + scale[i, k] * kick[i, k]
 
 
 @lane_pass

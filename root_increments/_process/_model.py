@@ -1,7 +1,7 @@
 """An exact process in a given dimension: its parameters, its scales and its tables."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TypeAlias
 
@@ -19,8 +19,8 @@ from ._dynamics import Arithmetic, Geometric, MeanReverting, TimeDependent
 from ._motion import norm
 
 DynamicsFactory: TypeAlias = Callable[[Program, Lanes, Floats], Arithmetic]
-# In lengths over the span, which is four times as long as a path needs to cover one.
-_GENTLE = 16.0
+# A drift, in lengths over the span, which is four times as long as a path needs to cover one.
+_MILD = 16.0
 
 
 @dataclass
@@ -75,13 +75,14 @@ class Model:
             return self.kind
         drift = variance = None
         if self.drift:
+            recipe = _rate(self.drift, frame, frame.margin / frame.span / 16, 1e-10, None)
             # Landing on a jump costs more steps than a loose bound does. Steps to a plane and to a
             # mirror need a tight one.
-            gentle = 0.0 if bounces or self.dim > 1 else _GENTLE * frame.extent / frame.span
-            drift = _rate(self.drift, frame, frame.margin / frame.span / 16, 1e-10, None, gentle)
+            runs_on = self.dim == 1 and not bounces
+            drift = Curve(replace(recipe, mild=_MILD * frame.extent / frame.span, runs_on=runs_on))
         if self.sigma:
             tolerance = frame.margin**2 / frame.span, min(1e-9, frame.margin / frame.extent)
-            variance = _rate(self.sigma, frame, *tolerance, np.square, 0.0)
+            variance = Curve(_rate(self.sigma, frame, *tolerance, np.square))
         return partial(TimeDependent, drift, variance)
 
     def typical(self, t0: float, x: Floats, length: float, horizon: float) -> tuple[float, float]:
@@ -127,9 +128,8 @@ def _rate(
     atol: float,
     rtol: float,
     transform: Callable[[Floats], Floats] | None,
-    gentle: float,
-) -> Curve:
+) -> Recipe:
     """Tables for each path are only as close as delta needs, since each serves just once."""
     looser = 128 if function.own else 1
     tolerance = looser * atol, looser * rtol, 0.0
-    return Curve(Recipe(function, frame, tolerance, NO_KNOTS, transform, True, gentle))
+    return Recipe(function, frame, tolerance, NO_KNOTS, transform, is_rate=True)

@@ -11,6 +11,10 @@ from .._types import Floats
 class Multiplying(np.ndarray):
     """An array like any other, as is all that is computed from it, except for its ``**``."""
 
+    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
+        """Sums and the like stay numbers."""
+        return array[()] if return_scalar else super().__array_wrap__(array, context, False)
+
     def __pow__(self, exponent: Any, modulus: None = None) -> Any:
         is_small = isinstance(exponent, int | float | np.integer) and exponent in range(3, 17)
         if is_small and self.dtype.kind == "f" and self.ndim:
