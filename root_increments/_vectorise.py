@@ -2,6 +2,7 @@
 
 A pass reads and writes many rows of a few arrays. LLVM cannot prove that they do not overlap, and
 would leave most such loops scalar and several times as slow. Results do not depend on this.
+A loop over `range` stays scalar and rolled.
 """
 
 from typing import Any
@@ -94,10 +95,7 @@ class _Lower(lowering.Lower):
         self._code[id(block)] = [first, *self.function.blocks[known:]]
 
     def _mark(self, loop: Any, width: int = 1) -> None:
-        """A loop of `each` is one vector if its length is a constant, and else LLVM's choice: 0.
-
-        Other loops are short, and unrolling or vectorising them only adds code.
-        """
+        """A loop of `each` is one vector if its length is a constant, and else LLVM's choice: 0."""
         accesses, identity, number = _Distinct(self.module), _Distinct(self.module), ir.IntType(32)
         hints = [
             ["llvm.loop.parallel_accesses", accesses],

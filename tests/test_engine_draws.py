@@ -10,9 +10,11 @@ from root_increments._draw._increment import Increment
 from root_increments._draw._keyed import path_seeds
 from root_increments._draw._shapes import GAUSSIAN, LADDER, UNIFORM
 from root_increments._draw._tube import add_bounded_draw
+from root_increments._jit import device
 from root_increments._lanes import _arithmetic
 from root_increments._lanes._paths import Lanes, Paths
 from root_increments._lanes._program import Program
+from root_increments._vectorise import each
 
 N = 200_000
 
@@ -55,6 +57,24 @@ def test_a_landing_keeps_to_its_tube_and_is_brownian(dim, left):
         assert_mean(dt < left, 4 * stats.norm.sf(2) - 4 * stats.norm.sf(6))
         gaussian = 0.5 * np.random.default_rng(1).normal(size=N)
         assert not is_brownian(np.full(N, left), gaussian.clip(-1, 1))
+
+
+def test_a_loop_that_ends_in_a_call_is_vectorised_without_overlap_checks():
+    @device
+    def put(rows, k, value):
+        rows[0, k] = max(rows[1, k], value)
+
+    def code_of(loop):
+        @device
+        def fill(n, rows, values):
+            for k in loop(n):
+                put(rows, k, values[k])
+
+        fill.compile("(int64, float64[:, ::1], float64[::1])")
+        return fill.inspect_llvm(fill.signatures[0])
+
+    assert "x double>" in code_of(each) and "memcheck" not in code_of(each)
+    assert "x double>" not in code_of(range)
 
 
 def test_the_polynomials_match_numpy():

@@ -68,8 +68,9 @@ def _fit_cubic(
 ) -> bool:
     """Pass a cubic through four of the samples a to b, and say if it matches all the rest."""
     cubic[0], cubic[1], cubic[2], cubic[3] = v[a], 0.0, 0.0, 0.0
-    if _is_constant(v, a, b):
-        return True
+    is_constant = _is_constant(v, a, b)
+    if is_constant or b - a < 6:
+        return is_constant
     third, per_width = (b - a) // 3, 1 / (t[b] - t[a])
     p, q = (t[a + third] - t[a]) * per_width, (t[b - third] - t[a]) * per_width
     by_p, by_q, by_end = (v[a + third] - v[a]) / p, (v[b - third] - v[a]) / q, v[b] - v[a]

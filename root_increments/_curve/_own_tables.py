@@ -14,6 +14,8 @@ from ._spans import MOST_CELLS, Recipe, shared_out
 
 # Some paths are probed between their samples, to learn how many samples all of them need.
 _PILOT_PATHS, _PROBES, _WITNESSES, _LEAST_SAMPLES = 1024, 16 * FEWEST_SAMPLES, 16, 6
+# If those are all level between their breaks, it is enough to see that the others are too.
+_LEVEL_SAMPLES = 3
 _GOLDEN = (5**0.5 - 1) / 2
 _MOST_ROWS = 1 << 18
 
@@ -26,21 +28,22 @@ class OwnTables(Readers):
         assert lanes.paths.who is not None
         self._who, self._breaks = lanes.paths.who, recipe.callback.breaks_of(lanes.paths.who)
         # Rates are mostly simple between their breaks. Walls take more rows the longer the window.
-        first = recipe.frame.span / (2 if recipe.is_rate else 8)
+        first = recipe.frame.span / (1 if recipe.is_rate else 8)
         self._end, self._length = np.full(n, -np.inf), np.full(n, first)
         self._briefest = np.inf  # the shortest feature that the samples were seen to miss
         no_rows = np.zeros((0, recipe.width))
         super().__init__(Table(no_rows, np.zeros(2 * n, np.int32), 0.0, 0.0, lanes.ids), lanes.rows)
 
     def plan(self, queue: Ints) -> int:
-        if len(self.table.rows) > _MOST_ROWS:
-            self._end[:] = -np.inf
         self._in_use, self._latest = False, slice(None)
+        self._forget_if_large()
         self._samples, rows_each = self._pilot(queue[self._paths.t[queue] >= self._end[queue]])
         return _MOST_ROWS // rows_each + 1
 
     def cover(self, queue: Ints) -> None:
+        """Rows are kept only while a path of an earlier batch, or of the latest, may read them."""
         recipe, paths, latest = self._recipe, self._paths, self._latest
+        self._forget_if_large()
         within = (paths.face[latest] == INSIDE) & (paths.t[latest] < self._end[latest])
         self._in_use |= within.any()
         self._latest = slice(queue[0], queue[-1] + 1)
@@ -52,6 +55,10 @@ class OwnTables(Readers):
                 recipe.explain(just_after(paths.t[stuck]).item(), self._who[[stuck]])
             self.supply(self.table._replace(rows=np.concatenate([old, rows]) if len(old) else rows))
         _lower_goals(queue, self._end, paths.goal)
+
+    def _forget_if_large(self) -> None:
+        if len(self.table.rows) > _MOST_ROWS:
+            self._end[:], self._in_use = -np.inf, False
 
     def _rows(self, queue: Ints, samples: int) -> tuple[Floats, Floats, Ints]:
         """Return the rows of the paths that need some, their spans, and each span's path."""
@@ -90,7 +97,10 @@ class OwnTables(Readers):
             run = max(misfits(i, i + 1, FEWEST_SAMPLES).item(), 1)
             self._briefest = min(self._briefest, length.item(i) * run / FEWEST_SAMPLES)
         samples *= 1 if len(rows) == len(spans) else 2
-        return _at_least(max(samples, 2 * length.max() / self._briefest)), len(rows) // len(ids) + 1
+        samples = _at_least(max(samples, 2 * length.max() / self._briefest))
+        if samples == _LEAST_SAMPLES and not rows[:, FIRST:].reshape(-1, STRIDE)[:, 1:4].any():
+            samples = _LEVEL_SAMPLES
+        return samples, len(rows) // len(ids) + 1
 
 
 def _at_least(samples: float) -> int:

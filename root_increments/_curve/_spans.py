@@ -68,7 +68,7 @@ class Recipe:
                 part, own = spans[first : first + batch], owners[first : first + batch]
                 times = times_to_sample(part, samples)
                 values = self.values(times.ravel(), among(who, own)).reshape(-1, *times.shape)
-                rest = np.empty((times.size // 6, 3))
+                rest = np.empty((len(part) * max(samples // 6, 1), 3))
                 if filled + len(rest) > len(rows):  # guess at the whole from the rows so far
                     ahead = (len(spans) - first) * (1 + filled // (first or np.inf))
                     rows, old = np.empty((filled + len(rest) + int(ahead), self.width)), rows
@@ -104,7 +104,7 @@ class Recipe:
 
 def shared_out(samples: int, n_spans: int) -> int:
     """Return the samples for each span. Many knots share them out."""
-    return max(samples >> max(n_spans.bit_length() - 4, 0), 6)
+    return max(samples >> max(n_spans.bit_length() - 4, 0), min(samples, 6))
 
 
 def times_to_sample(spans: Floats, samples: int) -> Floats:
