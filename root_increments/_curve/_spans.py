@@ -82,7 +82,10 @@ class Recipe:
             spans, owners = rest[:, :2].copy(), rest[:, 2].astype(np.int64)
             samples, rounds = 192 if len(spans) < 64 else 24, rounds + 1
         rows = rows[:filled]
-        return rows if rounds == 1 else rows.take(np.lexsort(rows.T[[LEFT, STOP]]), axis=0)
+        if rounds == 1:
+            return rows
+        # Each round's rows are in order, and a stable sort of one key merges such runs at once.
+        return rows.take((rows[:, STOP] + 1j * rows[:, LEFT]).argsort(kind="stable"), axis=0)
 
     def misfits(self, rows: Floats, first: Ints, times: Floats, who: Who, leeway: float) -> Ints:
         """Try the tables that begin at the rows `first` at further times, a row of them for each.
