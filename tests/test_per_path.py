@@ -130,6 +130,13 @@ def test_undeclared_pulses_are_found_in_scattered_and_in_tiled_designs(latest, w
     assert np.all(ri.first_exit(UNIT, 0, process=kick, rng=1).time <= s + width)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_long_undeclared_pulses_do_not_hide_brief_ones(seed):
+    s, width = uniform(0, 1, seed, 8000), np.where(HALVES[:8000], 0.3, 0.01)
+    kick = ri.PerPath(lambda t, s, width: 1e4 * ((s < t) & (t < s + width)), s, width)
+    assert np.all(ri.first_exit(UNIT, 0, process=ri.Brownian(kick), rng=1).time <= s + width)
+
+
 def test_a_drift_with_a_pole_at_the_horizon_carries_every_path_out():
     s = np.full(5000, 0.5)
     shared, own = (

@@ -79,28 +79,35 @@ class OwnTables(Readers):
         if len(needy) <= _PROBES // FEWEST_SAMPLES:
             return FEWEST_SAMPLES, 1
         # Even strides would pick one condition of a tiled design, and one phase of its times.
-        shares = np.arange(min(len(needy), _PILOT_PATHS)) * _GOLDEN % 1
+        shares = np.arange(min(len(needy), _PILOT_PATHS), dtype=np.float64) * _GOLDEN % 1
         picks = np.unique((shares * len(needy)).astype(np.int64))
         ids = needy[picks] if len(needy) > _PILOT_PATHS else needy
-        samples = _at_least(_PROBES / len(needy) / 2)
-        rows, spans, owners = self._rows(ids, samples)
-        first = np.append(rows[:, STOP].searchsorted(ids), len(rows))
-        start = self._paths.t[ids, None]
-        length = spans[owners.searchsorted(ids, "right") - 1, 1:] - start
+        samples, least = 0, _at_least(_PROBES / len(needy) / 2)
+        needed = float(least)
+        while samples < min(needed, FEWEST_SAMPLES):  # long pulses may have hidden brief ones
+            rows, spans, owners = self._rows(ids, samples := _at_least(needed))
+            ends = spans[owners.searchsorted(ids, "right") - 1, 1]
+            needed = self._probe(ids, shares[: len(ids)], rows, ends)
+        if len(rows) > len(spans):
+            samples = _at_least(max(samples, 2 * least))
+        elif samples == _LEAST_SAMPLES and not rows[:, FIRST:].reshape(-1, STRIDE)[:, 1:4].any():
+            samples = _LEVEL_SAMPLES
+        return samples, len(rows) // len(ids) + 1
+
+    def _probe(self, ids: Ints, phases: Floats, rows: Floats, ends: Floats) -> float:
+        """Return how many samples put two into the briefest feature that any rows have missed."""
+        first, start = np.append(rows[:, STOP].searchsorted(ids), len(rows)), self._paths.t[ids]
+        length = ends - start
 
         def misfits(a: int, b: int, count: int) -> Ints:
-            places = (np.arange(count) + 0.01 + 0.98 * shares[a:b, None]) / count
-            times = start[a:b] + length[a:b] * places
+            places = (np.arange(count) + 0.01 + 0.98 * phases[a:b, None]) / count
+            times = start[a:b, None] + length[a:b, None] * places
             return self._recipe.misfits(rows, first[a:], times, self._who[ids[a:b]], leeway=4.0)
 
         for i in np.flatnonzero(misfits(0, len(ids), _PROBES // len(ids)))[:_WITNESSES].tolist():
             run = max(misfits(i, i + 1, FEWEST_SAMPLES).item(), 1)
-            self._briefest = min(self._briefest, length.item(i) * run / FEWEST_SAMPLES)
-        samples *= 1 if len(rows) == len(spans) else 2
-        samples = _at_least(max(samples, 2 * length.max() / self._briefest))
-        if samples == _LEAST_SAMPLES and not rows[:, FIRST:].reshape(-1, STRIDE)[:, 1:4].any():
-            samples = _LEVEL_SAMPLES
-        return samples, len(rows) // len(ids) + 1
+            self._briefest = min(self._briefest, length[i] * run / FEWEST_SAMPLES)
+        return 2 * length.max() / self._briefest
 
 
 def _at_least(samples: float) -> int:
