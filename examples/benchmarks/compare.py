@@ -56,9 +56,7 @@ def exit_time_curves(problem):
         "space-time boxes": settings(peers.boxes, [1e-6]),
     }
     if problem is peers.STRAIGHT and installed("ssms"):
-        methods["ssm-simulators"] = [
-            lambda n, dt=dt: ssm_angle(n, dt)[0] for dt in (1e-2, 1e-3, 2e-4)
-        ]
+        methods["ssm-simulators"] = [partial(ssm_angle, dt=dt) for dt in (1e-2, 1e-3, 2e-4)]
     curves = {name: sampling_curve(runs, truth) for name, runs in methods.items()}
     if installed("pyddm"):
         pyddm_mean_time(problem, 0.02)
@@ -79,7 +77,7 @@ def option_curves():
             (" with bridge test", True, (4, 16)),
         ):
             methods["QuantLib" + name] = [
-                lambda n, k=k, bridge=bridge: quantlib_price(n, k, bridge)[0] for k in steps
+                partial(quantlib_price, steps=k, bridge=bridge) for k in steps
             ]
     return {name: sampling_curve(runs, OPTION_PRICE) for name, runs in methods.items()}
 

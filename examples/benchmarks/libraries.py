@@ -20,10 +20,6 @@ def installed(module):
     return found
 
 
-def mean_and_error(samples):
-    return samples.mean(), samples.std() / np.sqrt(samples.size)
-
-
 def ssm_angle(n, dt=1e-3):
     """The mean exit time of W2."""
     from ssms.basic_simulators.simulator import simulator
@@ -32,7 +28,7 @@ def ssm_angle(n, dt=1e-3):
     result = simulator(
         theta=theta, model="angle", n_samples=n, delta_t=dt, random_state=next(SEEDS)
     )
-    return mean_and_error(result["rts"].astype(float))
+    return result["rts"].astype(float).mean()
 
 
 def pyddm_mean_time(problem, step):
@@ -73,7 +69,7 @@ def quantlib_price(n, steps, bridge):
         "seed": next(SEEDS),
     }
     option.setPricingEngine(ql.MCBarrierEngine(process, "pseudorandom", **settings))
-    return option.NPV(), option.errorEstimate()
+    return option.NPV()
 
 
 def diffrax_ensemble(n, dt):

@@ -158,7 +158,7 @@ def _mark_stops(rows: Floats, bounding: Bounding) -> int:
             own = abs(rows[i, at]) + abs(rows[i, at + 1] + rows[i, at + 2] + rows[i, at + 3])
             usable = own < np.inf or (own == np.inf and not is_rate)
             n, size = (n, max(size, own)) if usable else (i, np.inf)
-        joined = i + 1 < len(rows) and later <= _MOST_GROWTH * max(size, mild / 4)
+        joined = i + 1 < len(rows) and later <= max(_MOST_GROWTH * size, mild)
         joined = joined and ((runs_on and later < mild) or _joins(rows, i, atol, rtol, centre))
         rows[i, STOP] = rows[i + 1, STOP] if joined else rows[i, RIGHT]
         later = max(later, size) if joined else size

@@ -12,8 +12,10 @@ from ._frame import just_after
 from ._readers import Readers
 from ._spans import MOST_CELLS, Recipe, shared_out
 
-# Some paths are probed between their samples, to learn how many samples all of them need.
-_PILOT_PATHS, _PROBES, _WITNESSES, _LEAST_SAMPLES = 1024, 16 * FEWEST_SAMPLES, 16, 6
+# Up to this many paths are each treated as generously as a shared function.
+_FEW_PATHS = 16
+# Of more, some are probed between their samples, to learn how many samples all of them need.
+_PILOT_PATHS, _PROBES, _WITNESSES, _LEAST_SAMPLES = 1024, _FEW_PATHS * FEWEST_SAMPLES, 16, 6
 # If those are all level between their breaks, it is enough to see that the others are too.
 _LEVEL_SAMPLES = 3
 _GOLDEN = (5**0.5 - 1) / 2
@@ -69,19 +71,20 @@ class OwnTables(Readers):
             count, n_paths = _cut(queue, *windows, self._breaks, recipe.knots, spans, owners)
         if not count:
             return self.table.rows[:0], spans[:0], owners[:0]
-        room = 4 * MOST_CELLS if n_paths > _WITNESSES else MOST_CELLS
+        room = 4 * MOST_CELLS if n_paths > _FEW_PATHS else MOST_CELLS
         spans, owners = spans[:count], owners[:count]
         samples = shared_out(samples, count // n_paths)
         return recipe.fit(spans, samples, room, owners, self._who), spans, owners
 
     def _pilot(self, needy: Ints) -> tuple[int, int]:
         """Return the samples for each span, and a guess at the rows for each path."""
-        if len(needy) <= _PROBES // FEWEST_SAMPLES:
+        if len(needy) <= _FEW_PATHS:
             return FEWEST_SAMPLES, 1
         # Even strides would pick one condition of a tiled design, and one phase of its times.
         shares = np.arange(min(len(needy), _PILOT_PATHS), dtype=np.float64) * _GOLDEN % 1
-        picks = np.unique((shares * len(needy)).astype(np.int64))
-        ids = needy[picks] if len(needy) > _PILOT_PATHS else needy
+        ids = needy
+        if len(needy) > _PILOT_PATHS:
+            ids = needy[np.unique((shares * len(needy)).astype(np.int64))]
         samples, least = 0, _at_least(_PROBES / len(needy) / 2)
         needed = float(least)
         while samples < min(needed, FEWEST_SAMPLES):  # long pulses may have hidden brief ones

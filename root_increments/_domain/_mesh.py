@@ -104,9 +104,10 @@ def _arrays(vertices: object, triangles: object) -> tuple[Floats, Ints]:
 
 
 def _find_creases(solid: Solid, edges: Edges, points: Floats) -> None:
-    first, second = edges.pairs() // 3
+    pairs = edges.pairs()
+    first, second = pairs // 3
     cosine = sum(component[first] * component[second] for component in solid.normals.T)
     sharp = (cosine < np.cos(SHARP)) & (solid.sizes[first] > 0) & (solid.sizes[second] > 0)
     first, second = first[sharp], second[sharp]
     rise = ((solid.middles[second] - solid.middles[first]) * solid.normals[first]).sum(axis=1)
-    solid.creases, solid.crease_signs = points[edges.ends(edges.pairs()[0, sharp])], np.sign(rise)
+    solid.creases, solid.crease_signs = points[edges.ends(pairs[0, sharp])], np.sign(rise)

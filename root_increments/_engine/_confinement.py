@@ -24,7 +24,7 @@ from .._types import Floats, Ints, Words
 from .._vectorise import each, where
 from ._bounce import Bounce, add_folds, add_reflection
 from ._contact import LANE, POINT, TIME, Scoring, paths_at, variance_across
-from ._layer import coats_of
+from ._layer import coats_of, scores_at
 from ._sde_mirrors import INWARD, SAFETY, VARIANCE, SdeMirror, across_wall
 
 _SETBACK = 4.0
@@ -50,7 +50,7 @@ class Confinement:
         self._frame, self._lanes, self._step, program = frame, lanes, step, step.program
         self._region, self._walls, self._flux = region, region.part(absorbs), flux
         coats = coats_of(region, frame, bool(flux))
-        self._scores = bool(flux) or any(coat.surface.reactivity for coat in coats)
+        self._scores = scores_at(coats, bool(flux))
         motion = Motion(len(lanes.x), lanes.rows, step.noise)
         # A stage may take any share of the step's time, so nothing that recedes counts as such.
         motion.axes[SCALE], motion.pace = 1.0, (0.0, 1.0)

@@ -74,6 +74,11 @@ class Coat:
         return length
 
 
+def scores_at(coats: list[Coat], has_flux: bool) -> bool:
+    """Whether a bounce does more than turn the path back."""
+    return has_flux or any(coat.surface.reactivity for coat in coats)
+
+
 def coats_of(region: Group, frame: Frame, has_flux: bool) -> list[Coat]:
     """A lone flat face sets no length, unless something is scored on it."""
     coats, mirrors = [], list(region.part(reflects).faces())

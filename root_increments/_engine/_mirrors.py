@@ -32,7 +32,7 @@ from .._types import Floats, Ints, Words
 from .._vectorise import each, where
 from ._bounce import add_reflection
 from ._contact import Scoring, variance_across
-from ._layer import Coat, coats_of, layer_bounds
+from ._layer import Coat, coats_of, layer_bounds, scores_at
 
 # Where bouncing is exact, a step may cross the domain this many times.
 _CROSSINGS = 32
@@ -68,7 +68,7 @@ class Reflection:
 
     @property
     def scores(self) -> bool:
-        return bool(self.flux) or any(coat.surface.reactivity for coat in self.coats)
+        return scores_at(self.coats, bool(self.flux))
 
 
 class Mirrors:

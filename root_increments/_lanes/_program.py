@@ -14,7 +14,6 @@ from .._vectorise import each
 from ._abi import BUFFER_WORDS, bind_entry, call_entry, call_python
 
 body: Any = None  # each copy of `_bind` has globals of its own, in which this is its pass
-_PLAIN = {np.ndarray, float, int, bool, tuple}
 PASSES: list["Pass"] = []
 
 
@@ -61,8 +60,7 @@ class Program:
     def add(self, step: Pass, *arguments: object) -> Bound:
         """A program or a Python function among the arguments arrives as a handle to call."""
         self._kept += arguments
-        handles = [a if type(a) in _PLAIN else _handle(a) for a in arguments]
-        self._bound.append(Bound(step, *handles))
+        self._bound.append(Bound(step, *map(_handle, arguments)))
         return self._bound[-1]
 
     def call(self, function: Callable[[int], object]) -> None:
