@@ -15,41 +15,56 @@ from matplotlib.figure import Figure
 import root_increments as ri
 
 DATA = Path(__file__).parent / "data"
-SIGNATURES = json.loads((DATA / "signatures_fa54c06.json").read_text())
-FACTS = json.loads((DATA / "pickles_fa54c06.json").read_text())
+RELEASES = ("fa54c06", "fdb9c8d")
 
 
-@pytest.mark.parametrize("name", SIGNATURES)
-def test_released_signatures_still_bind(name):
+def recorded(kind, release):
+    return json.loads((DATA / f"{kind}_{release}.json").read_text())
+
+
+def unpickled(release):
+    return pickle.loads((DATA / f"pickles_{release}.pkl").read_bytes())
+
+
+SIGNATURES = {release: recorded("signatures", release) for release in RELEASES}
+FACTS = {release: recorded("pickles", release) for release in RELEASES}
+
+
+@pytest.mark.parametrize(("release", "name"), [(r, n) for r in RELEASES for n in SIGNATURES[r]])
+def test_released_signatures_still_bind(release, name):
     thing = reduce(getattr, name.split("."), ri)
-    signature = inspect.signature(getattr(thing, "py_func", thing))
-    released = {argument: (kind, default) for argument, kind, default in SIGNATURES[name]}
-    positional = [a for a, (kind, _) in released.items() if kind != "KEYWORD_ONLY"]
-    keywords = {a: a for a in released if a not in positional}
-    assert signature.bind(*positional, **keywords).arguments == {a: a for a in released}
-    signature.bind(**{a: a for a, (_, default) in released.items() if default is None})
-    for argument, (_, default) in released.items():
-        assert default in (None, repr(signature.parameters[argument].default))
+    now = inspect.signature(getattr(thing, "py_func", thing)).parameters
+    released = SIGNATURES[release][name]
+    positional = [argument for argument, kind, _ in released if kind != "KEYWORD_ONLY"]
+    assert list(now)[: len(positional)] == positional
+    for argument, kind, default in released:
+        assert now[argument].kind.name in (kind, "POSITIONAL_OR_KEYWORD")
+        assert default in (None, repr(now[argument].default))
+    added = set(now) - {argument for argument, _, _ in released}
+    assert all(now[argument].default is not inspect.Parameter.empty for argument in added)
 
 
-@pytest.fixture
-def pickled():
-    return pickle.loads((DATA / "pickles_fa54c06.pkl").read_bytes())
-
-
-@pytest.mark.parametrize("name", FACTS["reprs"])
-def test_pickles_open_whole(name, pickled):
-    thing = pickle.loads(pickle.dumps(pickled[name]))
-    assert repr(thing) == FACTS["reprs"][name]
+@pytest.mark.parametrize(("release", "name"), [(r, n) for r in RELEASES for n in FACTS[r]["reprs"]])
+def test_pickles_open_whole(release, name):
+    thing = pickle.loads(pickle.dumps(unpickled(release)[name]))
+    assert repr(thing) == FACTS[release]["reprs"][name]
     assert name == "stream" or thing.plot(Figure().subplots()).has_data()
 
 
-def test_pickles_go_on_working(pickled, tmp_path):
-    assert pickled["generator"].increments(0.1, 3).dw == pytest.approx(FACTS["next_dw"])
-    assert list(next(pickled["stream"])) == pytest.approx(FACTS["next_step"])
-    assert pickled["increments"].dw.tolist() == FACTS["dw"]
+def test_pickled_results_keep_their_dates_and_degrees_of_freedom():
+    pickled, facts = unpickled("fdb9c8d"), FACTS["fdb9c8d"]
+    assert pickled["exits"].observed[:2].tolist() == facts["observed"]
+    assert pickled["estimate"].degrees_of_freedom.tolist() == facts["degrees_of_freedom"]
+    assert np.allclose(pickled["estimate"].confidence_interval(), facts["interval"], 1e-12, 0)
+
+
+def test_pickles_go_on_working(tmp_path):
+    pickled, facts = unpickled("fa54c06"), FACTS["fa54c06"]
+    assert pickled["generator"].increments(0.1, 3).dw == pytest.approx(facts["next_dw"])
+    assert list(next(pickled["stream"])) == pytest.approx(facts["next_step"])
+    assert pickled["increments"].dw.tolist() == facts["dw"]
     assert np.array(pickled["estimate"].confidence_interval()) == pytest.approx(
-        np.array(FACTS["interval"])
+        np.array(facts["interval"])
     )
     assert len(pickled["solution"].step_w) == 3
     for name, value in (("radial", 1.26149308), ("tabulated", 0.49)):
