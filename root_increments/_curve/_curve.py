@@ -56,7 +56,7 @@ class Curve:
             undefined_at = end
         elif defined < len(rows):
             end = float(rows[defined, LEFT])
-            undefined_at = float(np.nextafter(end, np.inf))
+            undefined_at = float(just_after(end))
         if defined:
             self._table = _cells.build_table(self._joined(rows[:defined]), frame.t0, 1 / frame.span)
         self._end, self._undefined_at = end, undefined_at
@@ -103,7 +103,7 @@ class Curve:
             return rows
         values, places = self._values(knots).T, np.searchsorted(rows[:, LEFT], knots)
         cubics = rows[:, FIRST:].reshape(len(rows), -1, STRIDE)[..., :4]
-        atol, rtol, centre = self._tolerance
+        atol, rtol, centre, _ = self._tolerance
         allowed = atol + rtol * np.abs(values - centre) + 4 * ROUNDING * np.abs(values)
         allowed[np.isinf(values)] = 0.0
         own = ~np.isnan(values).any(axis=1)

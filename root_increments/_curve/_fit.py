@@ -1,6 +1,6 @@
 """Cut samples of a function into cubic cells, and bound the slopes between them."""
 
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -12,8 +12,30 @@ from ._frame import ROUNDING, just_after_one
 _THIRD = 1 / 3
 # A bound that is this many times the present value would make steps far too short.
 _MOST_GROWTH = 4.0
+# However small a cell's share of an integral is, its cubic must be this close, so that it keeps
+# the function's sign.
+_LOOSEST = 1e-3
+# A cell shorter than this share of its time has too few doubles in it to be split.
+FINEST_CELL = 512 * ROUNDING
+
+
+class Tolerance(NamedTuple):
+    """A cubic may be off by atol + rtol |value - centre|, and by `area` more in its integral."""
+
+    atol: float
+    rtol: float
+    centre: float = 0.0
+    area: float = 0.0
+
+
 # A recipe's tolerance, `is_rate`, `mild` and `runs_on`.
 Bounding: TypeAlias = tuple[float, float, float, bool, float, bool]
+
+
+@device
+def _allowed_error(tolerance: Tolerance, value: float, per_width: float) -> float:
+    for_area = min(tolerance.area * per_width, _LOOSEST * abs(value))
+    return tolerance.atol + tolerance.rtol * abs(value - tolerance.centre) + for_area
 
 
 @kernel
@@ -32,11 +54,11 @@ def longest_misfits(
     first: Ints,
     times: Floats,
     values: Floats,
-    tolerance: tuple[float, float, float],
+    tolerance: Tolerance,
+    leeway: float,
     longest: Ints,
 ) -> None:
     """Find the most further samples in a row that each table misses. Its times are in order."""
-    atol, rtol, centre = tolerance
     for table in range(len(times)):
         i, run, longest[table] = first[table], 0, 0
         for k in range(times.shape[1]):
@@ -48,7 +70,8 @@ def longest_misfits(
                 at, value = FIRST + STRIDE * j, values[j, table, k]
                 fitted, slope = value_at(rows, i, at, t), rows[i, at + 1] * rows[i, PER_WIDTH]
                 noise = 4 * ROUNDING * (abs(fitted) + abs(slope * t))
-                close = abs(fitted - value) < 1.5 * (atol + rtol * abs(fitted - centre)) + noise
+                allowed = leeway * _allowed_error(tolerance, fitted, rows[i, PER_WIDTH])
+                close = abs(fitted - value) < 1.5 * allowed + noise
                 fits &= (close and abs(fitted) < np.inf) or fitted == value or fitted != fitted
             run = 0 if fits else run
             longest[table] = max(longest[table], run)
@@ -63,9 +86,7 @@ def _is_constant(v: Floats, a: int, b: int) -> bool:
 
 
 @device
-def _fit_cubic(
-    t: Floats, v: Floats, a: int, b: int, atol: float, rtol: float, centre: float, cubic: Floats
-) -> bool:
+def _fit_cubic(t: Floats, v: Floats, a: int, b: int, tolerance: Tolerance, cubic: Floats) -> bool:
     """Pass a cubic through four of the samples a to b, and say if it matches all the rest."""
     cubic[0], cubic[1], cubic[2], cubic[3] = v[a], 0.0, 0.0, 0.0
     is_constant = _is_constant(v, a, b)
@@ -84,7 +105,7 @@ def _fit_cubic(
     for k in range(a + 1, b):
         s = (t[k] - t[a]) * per_width
         error = abs(v[a] + s * (c1 + s * (c2 + s * c3)) - v[k])
-        if not error < atol + noise + rtol * abs(v[k] - centre):
+        if not error < noise + _allowed_error(tolerance, v[k], per_width):
             return False
     cubic[1], cubic[2], cubic[3] = c1, c2, c3
     return True
@@ -96,18 +117,18 @@ def fit_cells(
     owners: Ints,
     times: Floats,
     values: Floats,
-    tolerance: tuple[float, float, float],
+    tolerance: Tolerance,
     shortest: float,
     rows: Floats,
     unresolved: Floats,
-) -> tuple[int, int]:
-    """Halve each span until cubics fit. Count the rows, and the spans left to sample.
+) -> tuple[int, int, int]:
+    """Halve each span until cubics fit. Count the rows, the spans left, and the tiny cells.
 
-    A span has 3 * 2**k + 1 samples. One too short to split becomes a constant. Its owner goes into
-    its rows' STOP, and after the two ends of what is unresolved.
+    A span has 3 * 2**k + 1 samples. One too short to split is tiny, and becomes a constant. Its
+    owner goes into its rows' STOP, and after the two ends of what is unresolved.
     """
-    (atol, rtol, centre), m, n = tolerance, len(values), times.shape[1] - 1
-    n_rows = n_unresolved = 0
+    m, n = len(values), times.shape[1] - 1
+    n_rows = n_unresolved = n_tiny = 0
     for piece in range(len(times)):
         t, a, length = times[piece], 0, n
         t[0], t[n] = spans[piece, 0], spans[piece, 1]
@@ -115,9 +136,9 @@ def fit_cells(
             b, row, fits = a + length, rows[n_rows], True
             for j in range(m):
                 at = FIRST + STRIDE * j
-                fits &= _fit_cubic(t, values[j, piece], a, b, atol, rtol, centre, row[at : at + 4])
-            if t[b] - t[a] < max(shortest, 512 * ROUNDING * max(abs(t[a]), abs(t[b]))):
-                fits = True
+                fits &= _fit_cubic(t, values[j, piece], a, b, tolerance, row[at : at + 4])
+            if t[b] - t[a] < max(shortest, FINEST_CELL * max(abs(t[a]), abs(t[b]))):
+                fits, n_tiny = True, n_tiny + 1
                 for at in range(FIRST, row.size, STRIDE):
                     row[at + 1] = row[at + 2] = row[at + 3] = 0.0
             if not fits and length > 6:
@@ -132,7 +153,7 @@ def fit_cells(
             a = b
             while a < n and a % (2 * length) == 0:
                 length *= 2
-    return n_rows, n_unresolved
+    return n_rows, n_unresolved, n_tiny
 
 
 @device

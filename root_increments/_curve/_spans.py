@@ -9,9 +9,10 @@ import numpy as np
 from .._callbacks import Callback
 from .._per_path import Who, among
 from .._types import Floats, Ints
-from ._cells import FIRST, LEFT, STOP, STRIDE
-from ._fit import Bounding, fit_cells, longest_misfits, sample_times
+from ._cells import FIRST, LEFT, RIGHT, STOP, STRIDE
+from ._fit import FINEST_CELL, Bounding, Tolerance, fit_cells, longest_misfits, sample_times
 from ._frame import Frame
+from ._poles import average_over_poles
 
 MOST_CELLS = 1_500_000
 NO_KNOTS = np.zeros(0)
@@ -20,20 +21,22 @@ _SAMPLES_AT_ONCE = 1 << 16
 
 @dataclass(frozen=True, eq=False)
 class Recipe:
-    """`tolerance` is (atol, rtol, centre); the function may jump or kink at `knots`.
+    """How to tabulate a function, which may jump or kink at `knots`.
 
     A rate is integrated over time. FALL and RISE then bound its values, not its slopes. Steps
     stop before it grows far beyond `mild`. If it `runs_on`, they ignore jumps to less than that.
+    `scale` is the size of its integral that matters to the problem.
     """
 
     callback: Callback
     frame: Frame
-    tolerance: tuple[float, float, float]
+    tolerance: Tolerance
     knots: Floats
     transform: Callable[[Floats], Floats] | None = None
     is_rate: bool = False
     mild: float = np.inf
     runs_on: bool = False
+    scale: float = 0.0
 
     @property
     def width(self) -> int:
@@ -41,7 +44,7 @@ class Recipe:
 
     @property
     def bounding(self) -> Bounding:
-        return *self.tolerance, self.is_rate, self.mild, self.runs_on
+        return *self.tolerance[:3], self.is_rate, self.mild, self.runs_on
 
     def values(self, t: Floats, who: Who = None) -> Floats:
         values = self.callback.lenient(t, who=who)
@@ -54,7 +57,7 @@ class Recipe:
 
         `owners` holds each span's place in `who`.
         """
-        rows, filled = np.empty((0, self.width)), 0
+        rows, filled, has_tiny = np.empty((0, self.width)), 0, False
         end, shortest, rounds = spans[-1, 1], self.frame.span * 2.0**-60, 0
         while len(spans):
             if 2 * len(spans) + filled > room:
@@ -73,36 +76,50 @@ class Recipe:
                     ahead = (len(spans) - first) * (1 + filled // (first or np.inf))
                     rows, old = np.empty((filled + len(rest) + int(ahead), self.width)), rows
                     rows[:filled] = old[:filled]
-                n_rows, n_rest = fit_cells(
+                n_rows, n_rest, n_tiny = fit_cells(
                     part, own, times, values, self.tolerance, shortest, rows[filled:], rest
                 )
-                filled += n_rows
+                filled, has_tiny = filled + n_rows, has_tiny or n_tiny > 0
                 unresolved += [rest[:n_rest].copy()] if n_rest else []
             rest = np.concatenate(unresolved) if unresolved else rest[:0]
             spans, owners = rest[:, :2].copy(), rest[:, 2].astype(np.int64)
             samples, rounds = 192 if len(spans) < 64 else 24, rounds + 1
         rows = rows[:filled]
-        if rounds == 1:
-            return rows
-        # Each round's rows are in order, and a stable sort of one key merges such runs at once.
-        return rows.take((rows[:, STOP] + 1j * rows[:, LEFT]).argsort(kind="stable"), axis=0)
+        if rounds > 1:
+            # Each round's rows are in order, and a stable sort of one key merges such runs at once.
+            rows = rows.take((rows[:, STOP] + 1j * rows[:, LEFT]).argsort(kind="stable"), axis=0)
+        if has_tiny and self.is_rate:
+            self._average_over_poles(rows, shortest, who)
+        return rows
+
+    def _average_over_poles(self, rows: Floats, shortest: float, who: Who) -> None:
+        def sample(times: Floats, owners: Ints) -> Floats:
+            return self.values(times.ravel(), among(who, owners)).reshape(-1, *times.shape)
+
+        tiny = np.maximum(shortest, FINEST_CELL * np.maximum(-rows[:, LEFT], rows[:, RIGHT]))
+        average_over_poles(rows, tiny, sample, (self.frame.t0, self.frame.t_max), self.scale)
 
     def misfits(self, rows: Floats, first: Ints, times: Floats, who: Who, leeway: float) -> Ints:
         """Try the tables that begin at the rows `first` at further times, a row of them for each.
 
         Return the longest run of those that each table misses by `leeway` times the tolerance.
         """
-        values, (atol, rtol, centre) = self.values(times.ravel(), who), self.tolerance
-        tolerance, longest = (leeway * atol, leeway * rtol, centre), np.empty(len(times), np.int64)
-        longest_misfits(rows, first, times, values.reshape(-1, *times.shape), tolerance, longest)
+        values = self.values(times.ravel(), who).reshape(-1, *times.shape)
+        longest = np.empty(len(times), np.int64)
+        longest_misfits(rows, first, times, values, self.tolerance, leeway, longest)
         return longest
 
     def explain(self, t: float, who: Who = None) -> None:
         """Raise for a time without a value; the user's own exception, if there is one."""
-        self.callback(np.array([t]), finite=self.is_rate, who=who)
-        raise ValueError(
-            f"{self.callback.name} has no usable value at t = {self.callback.users_time(t):.9g}"
-        )
+        self.callback(np.array([t]), finite=False, who=who)
+        name, when = self.callback.name, round(self.callback.users_time(t), 100)
+        if self.is_rate:
+            raise ValueError(
+                f"{name} is infinite at t = {when:.9g} and is not integrable there, or too nearly "
+                "so: a drift, or the square of a sigma, may grow only like |t|**-p with p below 1; "
+                "change it, or keep that time out of the run with t0 and t_max"
+            )
+        raise ValueError(f"{name} has no usable value at t = {when:.9g}")
 
 
 def shared_out(samples: int, n_spans: int) -> int:

@@ -39,7 +39,7 @@ def _place(
         far = (
             1e3 * close * (size if relative else 1.0) if moves and gap[path] == gap[path] else 1e300
         )
-        if gap[path] < -close:
+        if moves and gap[path] < -close:
             exits[count], count = path, count + 1
         elif change <= far:
             for i in range(len(x)):

@@ -12,6 +12,7 @@ import numpy as np
 from .._callbacks import Callback
 from .._curve._curve import Curve
 from .._curve._feed import feed
+from .._curve._fit import Tolerance
 from .._curve._frame import INSTANT, ROUNDING, Frame, just_after
 from .._curve._spans import NO_KNOTS, Recipe
 from .._per_path import FIRST_PATH, Who, among
@@ -78,9 +79,9 @@ class Moving:
         own, error = self.callback.own, frame.margin / 2
         error = min(1500 * frame.delta, (frame.delta * frame.extent) ** 0.5) if own else error
         # Far from the paths a wall may be followed less closely, or a pole would never fit.
-        tolerance = (error, error / (500 * frame.extent), frame.centre)
+        tolerance = Tolerance(error, error / (500 * frame.extent), frame.centre)
         if not self.is_length:
-            tolerance = (error / (2 * (frame.extent + abs(frame.centre))), 0.0, 0.0)
+            tolerance = Tolerance(error / (2 * (frame.extent + abs(frame.centre))), 0.0)
         curve = Curve(Recipe(self.callback, frame, tolerance, self.breaks, self.transform))
         return replace(self, frame=frame, curve=curve, margin=0.0 if own else frame.margin)
 

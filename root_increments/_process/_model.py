@@ -9,6 +9,7 @@ import numpy as np
 
 from .._callbacks import Callback
 from .._curve._curve import Curve
+from .._curve._fit import Tolerance
 from .._curve._frame import Frame
 from .._curve._spans import NO_KNOTS, Recipe
 from .._lanes._paths import Lanes, Parameters
@@ -21,6 +22,9 @@ from ._motion import norm
 DynamicsFactory: TypeAlias = Callable[[Program, Lanes, Floats], Arithmetic]
 # A drift, in lengths over the span, which is four times as long as a path needs to cover one.
 _MILD = 16.0
+# The share of a wall's margin by which one cell may spoil a rate's integral. It spares the many
+# short cells beside a pole a precision that would not show.
+_CELL_SHARE = 1 / 256
 
 
 @dataclass
@@ -75,14 +79,16 @@ class Model:
             return self.kind
         drift = variance = None
         if self.drift:
-            recipe = _rate(self.drift, frame, frame.margin / frame.span / 16, 1e-10, None)
+            recipe = _rate(
+                self.drift, frame, frame.margin / frame.span / 16, 1e-10, frame.extent, None
+            )
             # Landing on a jump costs more steps than a loose bound does. Steps to a plane and to a
             # mirror need a tight one.
             runs_on = self.dim == 1 and not bounces
             drift = Curve(replace(recipe, mild=_MILD * frame.extent / frame.span, runs_on=runs_on))
         if self.sigma:
             tolerance = frame.margin**2 / frame.span, min(1e-9, frame.margin / frame.extent)
-            variance = Curve(_rate(self.sigma, frame, *tolerance, np.square))
+            variance = Curve(_rate(self.sigma, frame, *tolerance, frame.extent**2, np.square))
         return partial(TimeDependent, drift, variance)
 
     def typical(self, t0: float, x: Floats, length: float, horizon: float) -> tuple[float, float]:
@@ -127,9 +133,11 @@ def _rate(
     frame: Frame,
     atol: float,
     rtol: float,
+    scale: float,
     transform: Callable[[Floats], Floats] | None,
 ) -> Recipe:
     """Tables for each path are only as close as delta needs, since each serves just once."""
     looser = 128 if function.own else 1
-    tolerance = looser * atol, looser * rtol, 0.0
-    return Recipe(function, frame, tolerance, NO_KNOTS, transform, is_rate=True)
+    area = _CELL_SHARE * scale * frame.margin / frame.extent
+    tolerance = Tolerance(looser * atol, looser * rtol, 0.0, looser * area)
+    return Recipe(function, frame, tolerance, NO_KNOTS, transform, is_rate=True, scale=scale)
