@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sized
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -11,6 +13,9 @@ from .._geometry._regions import Region
 from .._geometry._tree import BALL, build_tree
 from .._types import Floats, Ints
 from ._base import MOST_PIECES, Build, Domain
+
+# The copies that a period makes may hold this many numbers, which is about 1 GB with their tree.
+_MOST_COPIED_VALUES = 40_000_000
 
 
 class Balls(Domain):
@@ -34,6 +39,7 @@ class Balls(Domain):
     def __init__(
         self, centers: ArrayLike, radii: ArrayLike, *, period: ArrayLike | None = None
     ) -> None:
+        _check_count(len(centers) if isinstance(centers, Sized) and np.iterable(centers) else 0)
         points = _checks.real_array("centers", centers)
         if points.ndim != 2 or not points.size:
             raise ValueError(
@@ -48,7 +54,6 @@ class Balls(Domain):
                 raise ValueError(
                     f"{name} must be a number or have shape ({length},), got {array.shape}"
                 )
-        _check_count(n)
         balls, numbers = np.c_[points, np.broadcast_to(sizes, n)], np.arange(n)
         self._cell = np.zeros((4, 0))
         self._count, self._axes, self._least = n, dim, float(sizes.min())
@@ -67,11 +72,25 @@ class Balls(Domain):
         return f"Balls(<{self._count:,} in {self._axes} dimensions>)"
 
 
-def _check_count(count: float) -> None:
+def _check_count(count: int) -> None:
     if count > MOST_PIECES:
+        raise ValueError(f"centers may give {MOST_PIECES:,} balls, and gives {count:,}; use fewer")
+
+
+def _images(centers: Floats, near: Floats, period: float) -> tuple[Floats, Floats]:
+    """Along one axis, return each ball's first image within `near` of the cell, and their count."""
+    first = np.ceil((-near - centers) / period)
+    return first, np.floor((period + near - centers) / period) - first + 1
+
+
+def _check_copies(balls: Floats, periods: Floats, reach: float) -> None:
+    copies, dim = np.ones(len(balls)), len(periods)
+    for axis in np.flatnonzero(np.isfinite(periods)):
+        copies *= _images(balls[:, axis], balls[:, -1] + reach, periods[axis])[1]
+    if copies.sum() > (most := min(MOST_PIECES, _MOST_COPIED_VALUES // (dim + 2))):
         raise ValueError(
-            f"centers may give {MOST_PIECES:,} balls, counting the copies that period makes "
-            "round its cell; use fewer"
+            f"period makes {copies.sum():.3g} copies of the balls round its cell, and in {dim} "
+            f"dimensions the limit is {most:,}; use fewer balls, or a period of inf on some axes"
         )
 
 
@@ -81,11 +100,10 @@ def _with_copies(balls: Floats, periods: Floats) -> tuple[Floats, Ints, Floats]:
     spacing = np.exp((np.log(periods[repeats]).sum() - np.log(len(balls))) / repeats.sum())
     reach, radii = min(2 * spacing, periods.min() / 2), balls[:, -1:]
     extent = (balls[:, :-1] - radii).min(axis=0), (balls[:, :-1] + radii).max(axis=0)
+    _check_copies(balls, periods, reach)
     for axis in np.flatnonzero(repeats):
-        period, near = periods[axis], balls[:, -1] + reach
-        first = np.ceil((-near - balls[:, axis]) / period)
-        counts = np.floor((period + near - balls[:, axis]) / period) - first + 1
-        _check_count(counts.sum())
+        period = periods[axis]
+        first, counts = _images(balls[:, axis], balls[:, -1] + reach, period)
         own = np.arange(len(balls)).repeat(counts.astype(np.int64))
         shifts = first[own] + np.arange(len(own)) - (counts.cumsum() - counts)[own]
         balls, numbers = balls[own], numbers[own]

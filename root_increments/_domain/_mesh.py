@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import os
-from typing import Protocol, cast
+from collections.abc import Sequence
+from typing import Any, Protocol, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
-from .._geometry._facets import SHARP, Solid
 from .._types import Floats, Ints
+from ._assembly import assembled
 from ._base import MOST_PIECES, Faceted
-from ._topology import Edges, closed_surface, consistent_windings
+from ._topology import closed_shells
 
 
 class MeshLike(Protocol):
@@ -26,13 +27,15 @@ class MeshLike(Protocol):
 class Mesh(Faceted):
     """The inside of a closed surface of triangles. Triangle i is face i.
 
-    Windings may be mixed and vertices unmerged. There may be several bodies, and a body within
-    another is a cavity. The limit is 5 million triangles.
+    Windings may be mixed and vertices unmerged. There may be several bodies. One that lies
+    within another, clear of its surface, is a cavity. Those that overlap or touch mean their union,
+    which needs the `geometry` extra. The limit is 5 million triangles.
 
     Parameters
     ----------
     vertices : array_like of shape (n, 3), or an object with ``.vertices`` and ``.faces``
-        Such as ``trimesh.load("part.stl")``. An array of shape (m, 3, 3) holds whole triangles.
+        Such as ``trimesh.load("part.stl")``, a meshio mesh, or a list of those, whose triangles
+        are numbered one after another. An array of shape (m, 3, 3) holds whole triangles.
     triangles : array_like of shape (m, 3), optional
         The numbers of each triangle's vertices, from 0.
 
@@ -44,31 +47,12 @@ class Mesh(Faceted):
     """
 
     @_checks.quietly
-    def __init__(self, vertices: ArrayLike | MeshLike, triangles: ArrayLike | None = None) -> None:
-        points, corners = _arrays(vertices, triangles)
-        points, corners, edges = closed_surface(points, corners)
-        bodies, turned = consistent_windings(edges, len(corners), points)
-        corners[turned] = corners[turned, ::-1]
-        self._solid = solid = Solid(points[corners])
-        # Each body's largest triangle tells which way the body faces.
-        by_size = np.argsort(solid.sizes)
-        largest = np.zeros(bodies.max() + 1, np.int64)
-        largest[bodies[by_size]] = by_size
-        inwards = np.zeros(len(largest), bool)
-        real = solid.sizes[largest] > 0
-        inwards[real] = solid.faces_inwards(largest[real])
-        solid.flip(inwards[bodies])
-        wrong, share = solid.spot_check()
-        if share > 1e-3:
-            raise ValueError(
-                f"the mesh passes through itself, so triangle {wrong[0]} near "
-                f"{solid.middles[wrong[0]]} has no clear inside; make a Mesh of each body and "
-                "join them with |"
-            )
-        solid.set_length(bodies)
-        if not solid.length > 0:
-            raise ValueError("triangles must enclose a volume")
-        _find_creases(solid, edges, points)
+    def __init__(
+        self,
+        vertices: ArrayLike | MeshLike | Sequence[MeshLike],
+        triangles: ArrayLike | None = None,
+    ) -> None:
+        self._solid = assembled(closed_shells(*_arrays(vertices, triangles)))
 
     def __repr__(self) -> str:
         return f"Mesh(<{self._solid.count:,} triangles>)"
@@ -77,6 +61,10 @@ class Mesh(Faceted):
 def _arrays(vertices: object, triangles: object) -> tuple[Floats, Ints]:
     if isinstance(vertices, str | os.PathLike):
         raise TypeError("vertices cannot be a file's name; give trimesh.load(name)")
+    if isinstance(vertices, list | tuple) and vertices and _is_a_mesh(vertices[0]):
+        vertices, triangles = _one_after_another(vertices)
+    if hasattr(vertices, "cells_dict") and triangles is None:
+        vertices, triangles = _from_meshio(vertices)
     if hasattr(vertices, "to_mesh"):  # a trimesh scene, as a file of several parts gives
         vertices = vertices.to_mesh()
     if triangles is None and hasattr(vertices, "vertices") and hasattr(vertices, "faces"):
@@ -103,11 +91,20 @@ def _arrays(vertices: object, triangles: object) -> tuple[Floats, Ints]:
     return points, corners.astype(np.int64)
 
 
-def _find_creases(solid: Solid, edges: Edges, points: Floats) -> None:
-    pairs = edges.pairs()
-    first, second = pairs // 3
-    cosine = sum(component[first] * component[second] for component in solid.normals.T)
-    sharp = (cosine < np.cos(SHARP)) & (solid.sizes[first] > 0) & (solid.sizes[second] > 0)
-    first, second = first[sharp], second[sharp]
-    rise = ((solid.middles[second] - solid.middles[first]) * solid.normals[first]).sum(axis=1)
-    solid.creases, solid.crease_signs = points[edges.ends(pairs[0, sharp])], np.sign(rise)
+def _is_a_mesh(thing: object) -> bool:
+    return any(hasattr(thing, name) for name in ("faces", "to_mesh", "cells_dict"))
+
+
+def _one_after_another(parts: Sequence[object]) -> tuple[Floats, Ints]:
+    points, corners = zip(*(_arrays(part, None) for part in parts), strict=True)
+    firsts = np.cumsum([0, *map(len, points[:-1])])
+    return np.vstack(points), np.vstack([c + i for c, i in zip(corners, firsts, strict=True)])
+
+
+def _from_meshio(mesh: Any) -> tuple[Floats, Ints]:
+    if "triangle" not in mesh.cells_dict or "quad" in mesh.cells_dict:
+        raise ValueError(
+            f"this meshio mesh has cells of type {', '.join(mesh.cells_dict)}, and a Mesh needs a "
+            "surface of triangles; give the points, and the boundary's triangles as triangles="
+        )
+    return mesh.points, mesh.cells_dict["triangle"]

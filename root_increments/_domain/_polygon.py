@@ -2,21 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, Protocol
+from collections.abc import Mapping, Sequence
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._geometry._facets import SHARP, Solid
-from .._types import Floats
+from .._types import Floats, Ints
 from ._base import MOST_PIECES, Faceted
+from ._extra import library_for_unions
+from ._rings import Rings, holds_shapes, is_shape, polygons_in
+
+# Each ring, and whether it is a hole.
+_Marked: TypeAlias = list[tuple[Floats, bool]]
+# The share of their size to which polygons are rounded when they are joined.
+_GRID = 1e-10
 
 
 class GeoShape(Protocol):
     @property
     def __geo_interface__(self) -> Mapping[str, Any]: ...
+
+
+Outline: TypeAlias = ArrayLike | GeoShape
 
 
 class Polygon(Faceted):
@@ -25,8 +35,10 @@ class Polygon(Faceted):
     Parameters
     ----------
     vertices : array_like of shape (n, 2), or an object with ``__geo_interface__``
-        The outline in either direction, closed or not; or a shapely polygon or multipolygon.
-    holes : sequence of array_like
+        The outline in either direction, closed or not; or a shapely polygon, multipolygon or
+        collection, or a list of any of these. Polygons that overlap or touch mean their union,
+        which needs the `geometry` extra.
+    holes : array_like or shape, or a sequence of them
         Their edges are numbered after the outline's, hole by hole.
 
     Examples
@@ -38,80 +50,136 @@ class Polygon(Faceted):
 
     @_checks.quietly
     def __init__(
-        self, vertices: ArrayLike | GeoShape, holes: Sequence[ArrayLike | GeoShape] = ()
+        self, vertices: Outline | Sequence[Outline], holes: Outline | Sequence[Outline] = ()
     ) -> None:
-        rings = [*_rings("vertices", vertices)]
-        rings += [(ring, not is_hole) for hole in holes for ring, is_hole in _rings("holes", hole)]
-        if not 0 < sum(len(ring) for ring, _ in rings) <= MOST_PIECES:
+        parts, cut_out = list(polygons_in("vertices", vertices)), _holes(holes)
+        rings = [(ring, i > 0) for part in parts for i, ring in enumerate(part)]
+        rings += [(ring, i == 0) for part in cut_out for i, ring in enumerate(part)]
+        if not (parts and (count := sum(len(ring) for ring, _ in rings)) <= MOST_PIECES):
             raise ValueError(f"vertices must hold from 3 to {MOST_PIECES:,} points")
-        self._solid = solid = Solid(
-            np.concatenate([np.stack([r, np.roll(r, -1, 0)], 1) for r, _ in rings])
-        )
-        bodies = np.repeat(np.arange(len(rings)), [len(ring) for ring, _ in rings])
-        _refuse_crossings(solid)
-        areas = np.array([_area(ring) for ring, _ in rings])
-        if not areas.all():
-            raise ValueError(
-                f"the ring of vertices through {rings[np.abs(areas).argmin()][0][0]} has no area"
-            )
-        turned = (areas < 0) != [is_hole for _, is_hole in rings]
-        solid.flip(turned[bodies])
-        if (wrong := solid.spot_check()[0]).size:
-            raise ValueError(
-                f"the polygon has no clear inside at edge {wrong[0]}, near "
-                f"{solid.middles[wrong[0]]}: rings must not cross or overlap, and holes must lie "
-                "within the outline"
-            )
-        solid.set_length(bodies)
-        points, turns = zip(
-            *(_turns(ring, flip) for (ring, _), flip in zip(rings, turned, strict=True)),
-            strict=True,
-        )
-        sharp = np.abs(turn := np.concatenate(turns)) > SHARP
-        solid.creases = np.concatenate(points)[sharp, None].repeat(2, 1)
-        solid.crease_signs = -np.sign(turn[sharp])
+        self._solid = _solid_of(rings)
+        if (edge := _overlapping_edge(self._solid, rings)) is not None:
+            edges = _edges(rings)
+            rings = _joined(parts, cut_out, edge, edges)
+            self._solid = _solid_of(rings)
+            self._solid.number_faces(_numbers_among(edges, self._solid.middles), count)
 
     def __repr__(self) -> str:
         return f"Polygon(<{self._solid.count:,} edges>)"
 
 
-def _rings(name: str, shape: object) -> Iterator[tuple[Floats, bool]]:
-    """Yield each ring without its closing vertex, and whether it is a hole."""
-    geo = getattr(shape, "__geo_interface__", shape)
-    if not isinstance(geo, Mapping):
-        yield _ring(name, _checks.real_array(name, shape)), False
-        return
-    kind, coordinates = geo.get("type"), geo.get("coordinates", ())
-    if kind in ("Feature", "FeatureCollection", "GeometryCollection"):
-        for part in geo.get("features") or geo.get("geometries") or [geo.get("geometry")]:
-            yield from _rings(name, part)
-        return
-    depth = {
-        "LinearRing": [[coordinates]],
-        "LineString": [[coordinates]],
-        "Polygon": [coordinates],
-        "MultiPolygon": coordinates,
-    }
-    if kind not in depth:
-        raise ValueError(f"{name} must be a polygon or a multipolygon, got a {kind}")
-    for polygon in depth[kind]:
-        for i, ring in enumerate(polygon):
-            yield _ring(name, _checks.real_array(name, ring)[..., :2]), i > 0
+def _holes(holes: Any) -> list[Rings]:
+    """One hole may stand for a list of one, and each of a list's lines may be left open."""
+    if np.iterable(holes) and not is_shape(holes):
+        holes = list(holes)
+        if not holes or holds_shapes(holes):
+            return [part for hole in holes for part in polygons_in("holes", hole)]
+    return list(polygons_in("holes", holes))
 
 
-def _ring(name: str, points: Floats) -> Floats:
-    if points.ndim != 2 or points.shape[1] != 2:
+def _edges(rings: _Marked) -> Floats:
+    return np.concatenate([np.stack([ring, np.roll(ring, -1, 0)], 1) for ring, _ in rings])
+
+
+def _ring_numbers(rings: _Marked) -> Ints:
+    return np.repeat(np.arange(len(rings)), [len(ring) for ring, _ in rings])
+
+
+def _solid_of(rings: _Marked) -> Solid:
+    solid, bodies = Solid(_edges(rings)), _ring_numbers(rings)
+    areas = np.array([_area(ring) for ring, _ in rings])
+    turned = (areas < 0) != [is_hole for _, is_hole in rings]
+    solid.flip(turned[bodies])
+    solid.set_length(bodies)
+    points, turns = zip(
+        *(_turns(ring, flip) for (ring, _), flip in zip(rings, turned, strict=True)), strict=True
+    )
+    sharp = np.abs(turn := np.concatenate(turns)) > SHARP
+    solid.creases = np.concatenate(points)[sharp, None].repeat(2, 1)
+    solid.crease_signs = -np.sign(turn[sharp])
+    return solid
+
+
+def _overlapping_edge(solid: Solid, rings: _Marked) -> int | None:
+    """Return an edge at which two rings cross or overlap, if any. Raise if one ring is at fault."""
+    bodies, (edges, others, places) = _ring_numbers(rings), _crossings(solid)
+    if (own := bodies[edges] == bodies[others]).any():
+        i = own.argmax()
         raise ValueError(
-            f"{name} must give each ring as an array of shape (n, 2), got {points.shape}"
+            f"the polygon crosses itself: edges {edges[i]} and {others[i]} meet at "
+            f"{places[i].round(9) + 0}; put the vertices in order round the outline"
         )
-    if (
-        len(points) > 1
-        and np.abs(points[-1] - points[0]).max() <= 1e-12 * np.ptp(points, axis=0).max()
-    ):
-        points = points[:-1]
-    if len(points) < 3 or not np.ptp(points, axis=0).all():
-        raise ValueError(f"{name} must give each ring at least 3 points that enclose an area")
-    return points
+    for ring, _ in rings:
+        if not _area(ring):
+            raise ValueError(f"the ring of vertices through {ring[0]} has no area")
+    if edges.size:
+        return int(edges[0])
+    # A shared border begins at the end of some edge. One ring needs only a spot check.
+    is_lone = len(rings) == 1
+    tried = solid.numbers[:: len(solid.numbers) // 4096 + 1 if is_lone else 1]
+    for share in (0.0,) if is_lone else (-0.499, 0.499):
+        if (wrong := _with_the_wrong_side(solid, tried, share)).size:
+            return int(wrong[0])
+    return None
+
+
+def _with_the_wrong_side(solid: Solid, own: Ints, share: float) -> Ints:
+    """Return the edges with solid just outside or none just inside, `share` off their middles."""
+    normals, sizes = solid.normals[own], solid.sizes[own, None]
+    points = solid.middles[own] + share * sizes * normals[:, ::-1] * [-1, 1]
+    wrong = np.zeros(len(own), bool)
+    for side in (1, -1):
+        rays = side * (normals + np.array([0.1372, 0.2114]))
+        met, _ = solid.cast(points + side * (solid.rounding + 1e-7 * sizes) * normals, rays)
+        in_solid = (met >= 0) & ((solid.normals[met] * rays).sum(axis=1) > 0)
+        wrong |= in_solid == (side > 0)
+    return own[wrong]
+
+
+def _joined(parts: list[Rings], cut_out: list[Rings], edge: int, edges: Floats) -> _Marked:
+    """Return the rings of the parts' union, less all holes."""
+    finding = f"the polygon has rings that overlap or touch, as at edge {edge}"
+    shapely = library_for_unions("shapely", finding)
+    # Snapping to a grid closes the slits that rounding leaves along a shared border.
+    size = max(np.ptp(edges, axis=(0, 1)).max(), 1e-3 * np.abs(edges).max())
+    grid = 2.0 ** np.ceil(np.log2(_GRID * size))
+
+    def union(shapes: list[Any]) -> Any:
+        return shapely.union_all(shapes, grid_size=grid)
+
+    def less(shape: Any, holes: list[Any]) -> Any:
+        if stray := [
+            hole for hole in holes if not shapely.relate_pattern(shape, hole, "T********")
+        ]:
+            raise ValueError(
+                f"holes must lie within the outline, and the one through "
+                f"{np.array(stray[0].exterior.coords[0])} lies outside; leave it out"
+            )
+        return shapely.difference(shape, union(holes), grid_size=grid) if holes else shape
+
+    def filled(part: Rings) -> Any:
+        outline, *holes = (
+            shapely.make_valid(shapely.Polygon(ring), method="structure") for ring in part
+        )
+        return less(outline, holes)
+
+    shape = less(union([*map(filled, parts)]), [*map(filled, cut_out)])
+    polygons = [part for part in shapely.get_parts(shape) if part.area > 0]
+    if not polygons:
+        raise ValueError("holes cover the whole polygon; make them smaller")
+    return [
+        (shapely.get_coordinates(ring)[:-1], i > 0)
+        for polygon in polygons
+        for i, ring in enumerate(shapely.get_rings(polygon))
+    ]
+
+
+def _numbers_among(edges: Floats, middles: Floats) -> Ints:
+    """Return the number of the given edge that each point lies on."""
+    import shapely
+
+    tree = shapely.STRtree(shapely.linestrings(edges))
+    return tree.query_nearest(shapely.points(middles), all_matches=False)[1]
 
 
 def _area(ring: Floats) -> float:
@@ -126,18 +194,15 @@ def _turns(ring: Floats, backwards: bool) -> tuple[Floats, Floats]:
     return ring, np.angle(edges / np.roll(edges, 1)) * (-1 if backwards else 1)
 
 
-def _refuse_crossings(solid: Solid) -> None:
-    """An edge is crossed, and not merely touched, if a ray along each of its sides is."""
+def _crossings(solid: Solid) -> tuple[Ints, Ints, Floats]:
+    """Return the edges that are crossed, those that first cross them, and where.
+
+    An edge is crossed, and not merely touched, if a ray along each of its sides is.
+    """
     own = solid.numbers
     normals, sizes = solid.normals[own], solid.sizes[own, None]
     along = normals[:, ::-1] * [-1, 1] * sizes * (1 - 1e-6)
     starts = solid.middles[own] - along / 2
     left, right = (solid.cast(starts + side * solid.rounding * normals, along) for side in (-1, 1))
     crossed = (left[1] < 1) & (np.abs(left[1] - right[1]) < 1e-4) & (left[0] != own)
-    if crossed.any():
-        i = crossed.argmax()
-        raise ValueError(
-            f"the polygon crosses itself: edges {own[i]} and {left[0][i]} meet at "
-            f"{(starts[i] + left[1][i] * along[i]).round(9) + 0}; put the vertices in order "
-            "round the outline"
-        )
+    return own[crossed], left[0][crossed], (starts + left[1][:, None] * along)[crossed]

@@ -1,11 +1,17 @@
 """How a mesh's triangles join: merging vertices, finding holes, and agreeing on windings."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .._geometry._facets import normals_and_sizes
 from .._types import Bools, Floats, Ints
 
 _HASH = np.array([0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB], np.uint64)
+
+
+# Triangles whose angles round an edge differ by less than this lie face to face.
+_SAME_ANGLE = 1e-4
 
 
 class Edges:
@@ -19,14 +25,42 @@ class Edges:
         order = np.argsort(keys)
         self._sides, self._firsts = sides[order], np.flatnonzero(np.diff(keys[order], prepend=-1))
         self._counts = np.diff(self._firsts, append=len(sides))
+        self._seams = np.zeros((2, 0), np.int64)
 
     def ends(self, sides: Ints) -> Ints:
         return np.stack([self._start[sides], self._end[sides]], axis=-1)
 
     def pairs(self) -> Ints:
-        """Return the two sides of each edge that has just two."""
+        """Return the two sides of each edge that has just two, and those that `pair_up` joined."""
         firsts = self._firsts[self._counts == 2]
-        return self._sides[[firsts, firsts + 1]]
+        return np.hstack([self._sides[[firsts, firsts + 1]], self._seams])
+
+    def pair_up(self, points: Floats, corners: Ints, patches: Ints) -> None:
+        """Where bodies share an edge, pair the sides that have solid between them.
+
+        A patch of triangles with an even number of sides at the edge is closed there already. The
+        other sides go round the edge in order, and their windings say where the solid begins.
+        """
+        crowded = (self._counts > 2).repeat(self._counts)
+        sides = self._sides[crowded]
+        edge = np.arange(len(self._counts)).repeat(self._counts)[crowded]
+        _, places, counts = np.unique(
+            edge * len(patches) + patches[sides // 3], return_inverse=True, return_counts=True
+        )
+        sides, edge = sides[counts[places] % 2 == 1], edge[counts[places] % 2 == 1]
+        low, high = np.sort(self.ends(sides)).T
+        along = points[high] - points[low]
+        along /= np.linalg.norm(along, axis=1)[:, None]
+        wing = points[corners[sides // 3, (sides + 2) % 3]] - points[low]
+        first = np.cross(along, [0.5410521, 0.6911503, 0.4791327])
+        angle = np.arctan2((wing * np.cross(along, first)).sum(1), (wing * first).sum(1))
+        # Of two triangles that lie face to face, the one that ends a solid comes first.
+        begins = self._start[sides] == high
+        order = np.lexsort((angle + _SAME_ANGLE * begins, edge))
+        sides, begins = sides[order], begins[order]
+        _, firsts, own, counts = np.unique(edge[order], True, True, True)
+        turn = (np.arange(len(sides)) - firsts[own] + ~begins[firsts][own]) % counts[own]
+        self._seams = sides[firsts[own] + turn].reshape(-1, 2).T
 
     def loose(self) -> Ints:
         """Return the sides that lack a partner."""
@@ -37,7 +71,27 @@ class Edges:
         return bool((self._counts == 2).all())
 
 
-def closed_surface(points: Floats, corners: Ints) -> tuple[Floats, Ints, Edges]:
+class Shells(NamedTuple):
+    """Closed surfaces, each wound one way. `bodies` holds the number of each triangle's surface."""
+
+    points: Floats
+    corners: Ints
+    edges: Edges
+    bodies: Ints
+
+
+def closed_shells(points: Floats, given: Ints) -> Shells:
+    corners, edges = _mended(points, given)
+    if not edges.is_simple and (as_given := Edges(given)).is_simple:
+        corners, edges = given, as_given  # merging the vertices would only tangle the bodies
+    bodies, turned = consistent_windings(edges, len(corners), points)
+    if not edges.is_simple:
+        edges.pair_up(points, corners, bodies)
+        bodies, turned = consistent_windings(edges, len(corners), points)
+    return Shells(points, np.where(turned[:, None], corners[:, ::-1], corners), edges, bodies)
+
+
+def _mended(points: Floats, corners: Ints) -> tuple[Ints, Edges]:
     """Mend what exporters leave behind, or raise. A triangle that is dropped shrinks to a point."""
     corners = _first_alike((points + 0.0).view(np.uint64))[corners]
     edges = Edges(corners)
@@ -52,7 +106,7 @@ def closed_surface(points: Floats, corners: Ints) -> tuple[Floats, Ints, Edges]:
             f"the mesh has a hole: the edge of triangle {loose[0] // 3} from {start} to {end} "
             f"has no partner, nor have {len(loose) - 1} others; close the surface"
         )
-    return points, corners, edges
+    return corners, edges
 
 
 def _first_alike(rows: Ints) -> Ints:
@@ -70,9 +124,12 @@ def _without(corners: Ints, dropped: Bools) -> Ints:
 
 
 def _drop_copies(points: Floats, corners: Ints, edges: Edges) -> Ints:
-    """A triangle that comes twice is a slip; or else a wall between two bodies, and both go."""
+    """A triangle that comes twice is a slip; or else a wall between two bodies, and both go.
+
+    Bodies may also overlap and share a triangle, and then both stay.
+    """
     first = _first_alike(np.sort(corners, axis=1))
-    ways = first != np.arange(len(first)), np.bincount(first)[first] > 1
+    ways = first != np.arange(len(first)), np.bincount(first)[first] > 1, first < 0
     return min((_without(corners, way) for way in ways), key=lambda kept: Edges(kept).loose().size)
 
 

@@ -24,5 +24,6 @@ def check_seams(walls: Group, delta: float, in_logs: bool, state: Paths | Lanes,
     if seam.any():
         raise ValueError(
             f"two parts of the domain only touch, near {x[:, seam.argmax()]}, which "
-            "leaves a wall between them; make the parts joined by | overlap"
+            "leaves a wall between them; make the parts joined by | overlap, or give them "
+            "as a list to one Polygon or Mesh"
         )

@@ -16,9 +16,13 @@ SHARP = 0.4
 
 
 class Solid:
-    """`corners` is (n, d, d), with d corners for each facet. Facets without size are left out."""
+    """`corners` is (n, d, d), with d corners for each facet. Facets without size are left out.
 
-    def __init__(self, corners: Floats) -> None:
+    Unless it `is_watertight`, a few facets reach a little way into the solid.
+    """
+
+    def __init__(self, corners: Floats, is_watertight: bool = True) -> None:
+        self.is_watertight = is_watertight
         self.dim, self.count = corners.shape[1], len(corners)
         self.kind = SEGMENT if self.dim == 2 else TRIANGLE
         self.rounding = 8 * ROUNDING * float(np.abs(corners).max())
@@ -33,12 +37,6 @@ class Solid:
         # Sharp corners as (n, 2, d) ends, each with the sign of the side from which it juts in.
         self.creases, self.crease_signs = np.zeros((0, 2, self.dim)), np.zeros(0)
         self.length = np.inf
-
-    def spot_check(self) -> tuple[Ints, float]:
-        """Try a few thousand facets. Return those that face inwards, and their share by size."""
-        tried = self.numbers[:: len(self.numbers) // 4096 + 1]
-        wrong = tried[self.faces_inwards(tried)]
-        return wrong, self.sizes[wrong].sum() / self.sizes[tried].sum()
 
     def flip(self, facets: Bools) -> None:
         """Turn these facets' normals round."""
@@ -59,9 +57,23 @@ class Solid:
         least = np.abs(volumes[areas > 0] / areas[areas > 0]).min()
         self.length = float(np.clip(least, overall / 50, overall))
 
+    def number_faces(self, labels: Ints, count: int) -> None:
+        """Give each facet the number of one of `count` faces. Several may share one."""
+        own = self.tree.leaves[:, -1]
+        own[own >= 0] = labels[own[own >= 0].astype(np.int64)]
+        self.numbers = np.flatnonzero(np.bincount(labels[self.numbers]))
+        self.count = count
+
     def face(self, index: int, sign: int) -> Pieces:
         pieces = self.kind, self.tree, self.tree, self.numbers, self.length
-        return Pieces(index, sign, *pieces, slack=self.rounding, creases=self._crease_trees)
+        return Pieces(
+            index,
+            sign,
+            *pieces,
+            slack=self.rounding,
+            creases=self._crease_trees,
+            is_watertight=self.is_watertight,
+        )
 
     @cached_property
     def _crease_trees(self) -> dict[int, tuple[int, Tree]]:
@@ -79,9 +91,9 @@ class Solid:
                 trees[sign] = kind, build_tree(kind, rows, np.arange(len(rows)))
         return trees
 
-    def cast(self, starts: Floats, rays: Floats, most: int = 1) -> tuple[Ints, Floats, Ints]:
-        """Follow rays through up to `most` facets. Return the first, its time, and the count."""
-        found = np.empty((3, len(starts)))
+    def cast(self, starts: Floats, rays: Floats) -> tuple[Ints, Floats]:
+        """Return the first facet on each ray, or -1, and how many of its lengths away that is."""
+        found = np.empty((2, len(starts)))
         rays = np.ascontiguousarray(np.broadcast_to(rays, starts.shape), np.float64)
         _cast(
             self.kind,
@@ -89,17 +101,9 @@ class Solid:
             *scratch_for(self.dim),
             np.ascontiguousarray(starts),
             rays,
-            most,
             found,
         )
-        return found[0].astype(np.int64), found[1], found[2].astype(np.int64)
-
-    def faces_inwards(self, facets: Ints) -> Bools:
-        """A ray along an outward normal crosses the surface an even number of times."""
-        normals = self.normals[facets]
-        lift = self.rounding + 1e-7 * self.sizes[facets, None] ** (1 / (self.dim - 1))
-        askew = normals + np.array([0.1372, 0.2114, -0.0917])[: self.dim]
-        return self.cast(self.middles[facets] + lift * normals, askew, 100_000)[2] % 2 == 1
+        return found[0].astype(np.int64), found[1]
 
 
 def normals_and_sizes(edges: Floats) -> tuple[Floats, Floats]:
@@ -123,20 +127,11 @@ def _cast(
     work: Floats,
     starts: Floats,
     rays: Floats,
-    most: int,
     found: Floats,
 ) -> None:
     for k in range(len(starts)):
-        found[0, k], found[1, k], found[2, k], passed = -1, np.inf, 0, 0.0
-        for _ in range(most):
-            size = length = 0.0
-            for i in range(starts.shape[1]):
-                given[0, i], given[1, i] = starts[k, i] + passed * rays[k, i], rays[k, i]
-                size, length = size + abs(given[0, i]), length + abs(rays[k, i])
-            slot, share, _ = search(kind, FIRST_CROSSED, 1.0, 0.0, 0.0, tree, given, work)
-            if slot < 0:
-                break
-            if found[2, k] == 0:
-                found[0, k], found[1, k] = tree[2][slot // WIDTH, -1, slot % WIDTH], share
-            found[2, k] = found[2, k] + 1
-            passed = (passed + share) * (1 + 1e-9) + 64 * ROUNDING * size / length
+        for i in range(starts.shape[1]):
+            given[0, i], given[1, i] = starts[k, i], rays[k, i]
+        slot, share, _ = search(kind, FIRST_CROSSED, 1.0, 0.0, 0.0, tree, given, work)
+        found[0, k] = tree[2][slot // WIDTH, -1, slot % WIDTH] if slot >= 0 else -1
+        found[1, k] = share if slot >= 0 else np.inf

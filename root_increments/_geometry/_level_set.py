@@ -36,6 +36,10 @@ class LevelSet(Face):
         return self.max_speed > 0
 
     @property
+    def declares_speed(self) -> bool:
+        return self.moves
+
+    @property
     def size(self) -> float:
         return self.extent
 

@@ -33,8 +33,14 @@ _NEAREST, _OTHERS, _FREE, _ANCHOR = range(4)
 _STALE, _LAX = 0.45, 0.75
 # Rows of a cell: each axis's period or 0, the pieces' extent, and how far copies of them reach.
 _PERIOD, _LOW, _HIGH, _COPIED = range(4)
-# No edge of a real shape lies along this direction.
-_ASKEW = (0.5410521, 0.6911503, 0.4791327)
+# No edge of a real shape lies along these directions.
+_ASKEW = (
+    (0.5410521, 0.6911503, 0.4791327),
+    (-0.7316227, 0.2861013, -0.6187712),
+    (0.1972693, -0.8410287, 0.5037411),
+    (-0.3583119, -0.4471933, 0.8195307),
+    (0.7930161, -0.1733209, -0.5840273),
+)
 
 
 @dataclass(eq=False)
@@ -55,11 +61,16 @@ class Pieces(Face):
     slack: float = 0.0
     coats: dict[Surface | None, Ints] = field(default_factory=dict)
     creases: dict[int, tuple[int, Tree]] = field(default_factory=dict)
+    is_watertight: bool = True
     _pruned: dict[bytes, Tree] = field(default_factory=dict)
 
     @property
     def size(self) -> float:
         return self.length
+
+    @property
+    def n_pieces(self) -> int:
+        return WIDTH * len(self.tree.leaves)
 
     @property
     def has_union(self) -> bool:
@@ -134,19 +145,25 @@ class Pieces(Face):
 
     def locate(self, probe: Probe, located: Floats, others: Floats | None = None) -> None:
         dim, lanes = len(probe.x), probe.lanes
-        face = self.kind, float(self.sign), self.index, self.slack
+        face = (
+            self.kind,
+            float(self.sign),
+            self.index,
+            self.slack,
+            1 if self.is_watertight else len(_ASKEW),
+        )
         trees = self.tree[:], self.whole[:], self.cell, *scratch_for(dim)
         if probe.ray is not None:
             probe.program.add(_meet, face, probe.doubts, *trees, probe.x, probe.ray, located)
             return
         shape = _ANCHOR + dim
         memory = lanes.carry(np.zeros((shape, len(lanes.paths)))) if lanes else probe.rows(shape)
-        how = probe.doubts, lanes is not None, self.tree is self.whole
+        how = probe.doubts, lanes is not None, self.tree is self.whole and self.is_watertight
         others = probe.rows(NORMAL) if others is None else others
         probe.program.add(_locate, face, how, *trees, probe.x, memory, located, others)
 
 
-_Face = tuple[int, float, int, float]
+_Face = tuple[int, float, int, float, int]
 
 
 @device
@@ -168,7 +185,7 @@ def _describe(
     face: _Face, leaves: Floats, slot: int, point: Floats, as_plane: bool, located: Floats, k: int
 ) -> bool:
     """Fill in the rows for a piece. Return whether the gap's sign is that of its own side."""
-    (kind, sign, index, _), leaf, j = face, leaves[slot // WIDTH], slot % WIDTH
+    (kind, sign, index, _, _), leaf, j = face, leaves[slot // WIDTH], slot % WIDTH
     dim, normal = len(located) - NORMAL, located[NORMAL:]
     located[FACE, k], located[APPROACH, k], located[BEND, k] = index + leaf[-1, j], 0.0, 0.0
     if kind == BALL:
@@ -198,14 +215,19 @@ def _describe(
 
 @device
 def _side(face: _Face, whole: Tree, given: Floats, work: Floats) -> float:
-    """Return 1 if the point is in the domain and otherwise -1, by the first facet on a ray."""
-    dim, outward = whole[0].shape[2], 0.0
-    for i in range(3):
-        given[1, i] = _ASKEW[i]
-    slot = search(face[0], FIRST_CROSSED, 1.0, 0.0, 0.0, whole, given, work)[0]
-    for i in range(dim if slot >= 0 else 0):
-        outward += _ASKEW[i] * whole[2][slot // WIDTH, dim * dim + i, slot % WIDTH]
-    return face[1] if outward > 0 else -face[1]
+    """Return 1 if the point is in the domain and otherwise -1, by the first facet on a ray.
+
+    A surface with a flaw gets several rays, so that one which hits the flaw is outvoted.
+    """
+    dim, votes = whole[0].shape[2], 0
+    for ray in range(face[4]):
+        for i in range(3):
+            given[1, i] = _ASKEW[ray][i]
+        slot, outward = search(face[0], FIRST_CROSSED, 1.0, 0.0, 0.0, whole, given, work)[0], 0.0
+        for i in range(dim if slot >= 0 else 0):
+            outward += given[1, i] * whole[2][slot // WIDTH, dim * dim + i, slot % WIDTH]
+        votes += 1 if outward > 0 else -1
+    return face[1] if votes > 0 else -face[1]
 
 
 @device
@@ -231,7 +253,7 @@ def _locate(
     located: Floats,
     others: Floats,
 ) -> None:
-    (kind, sign, _, slack), (doubts, remembers, is_whole), point = face, how, given[0]
+    (kind, sign, _, slack, _), (doubts, remembers, is_whole), point = face, how, given[0]
     inside_balls = kind == BALL and sign > 0
     lax = 1.0 if inside_balls else _LAX if remembers else 0.0
     for k in range(n):
@@ -284,7 +306,7 @@ def _meet(
     located: Floats,
 ) -> None:
     """Locate the piece by which each segment leaves; or, for a point outside, the nearest."""
-    (kind, sign, _, slack), point = face, given[0]
+    (kind, sign, _, slack, _), point = face, given[0]
     first_goal = HOLDS_MOST if kind == BALL and sign > 0 else FIRST_MET
     for k in range(n):
         furthest, square = _wrap(x, k, cell, point), 1e-300

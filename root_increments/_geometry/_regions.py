@@ -19,7 +19,8 @@ from ._surface import Surface
 
 # Says which surfaces are wanted.
 Keep: TypeAlias = Callable[[Surface | None], bool]
-_CHUNK = 2048
+# Ctrl-C is heard between chunks of points. One point may have to look at every piece of a face.
+_CHUNK, _PIECES_PER_CHUNK = 2048, 1 << 24
 
 
 class Nearest(NamedTuple):
@@ -62,15 +63,16 @@ class Region(ABC):
     ) -> Nearest:
         """With `lenient`, the distance is NaN at times where the boundary is undefined."""
         n, dim = max(len(t), x.shape[1]), len(x)
-        points, program = np.empty((1 + dim, min(n, _CHUNK) + 8)), Program()
+        chunk = min(_PIECES_PER_CHUNK // sum((f.n_pieces for f in self.faces()), 1) + 1, _CHUNK)
+        points, program = np.empty((1 + dim, min(n, chunk) + 8)), Program()
         own = None if who is None else np.empty(points.shape[1], np.int64)
         probe = Probe(
             program, points[0], points[1:], normals=normals, lenient=lenient, doubts=True, who=own
         )
         self.measure(probe)
         found = np.empty((2 + dim * normals, n))
-        for first in range(0, n, _CHUNK):
-            part, count = slice(first, first + _CHUNK), min(n - first, _CHUNK)
+        for first in range(0, n, chunk):
+            part, count = slice(first, first + chunk), min(n - first, chunk)
             points[0, :count] = t[part] if len(t) > 1 else t
             points[1:, :count] = x[:, part] if x.shape[1] > 1 else x
             if own is not None and who is not None:
@@ -91,6 +93,10 @@ class Face(Region):
     # Whether steps may go by its normal, and whether it has no bend.
     is_oriented = True
     is_flat = False
+
+    @property
+    def n_pieces(self) -> int:
+        return 1
 
     @abstractmethod
     def locate(self, probe: Probe, located: Floats) -> None:
@@ -133,6 +139,10 @@ class Face(Region):
     @property
     def moves(self) -> bool:
         return Moving in map(type, vars(self).values())
+
+    @property
+    def declares_speed(self) -> bool:
+        return any(isinstance(p, Moving) and p.max_speed for p in vars(self).values())
 
     @property
     def calls_python(self) -> bool:
