@@ -12,6 +12,7 @@ from typing import Any
 import numba
 
 from . import _notice  # noqa: F401
+from ._interrupts import interrupts_deferred
 from ._vectorise import Pipeline
 
 _RELATIVE_IMPORT = re.compile(rb"^from (\.+\w[\w.]*) import", re.MULTILINE)
@@ -51,9 +52,17 @@ def kernel(function: Callable[..., Any], brief: bool = False, allocates: bool = 
     function.__qualname__ += "_" + _fingerprint(function.__module__)[:8]
     options: dict[str, Any] = {"nogil": not brief, "_nrt": allocates, "error_model": "numpy"}
     try:
-        return numba.njit(cache=True, **options)(function)
+        return uninterrupted(numba.njit(cache=True, **options)(function))
     except RuntimeError:  # no cache folder is writable
-        return numba.njit(**options)(function)
+        return uninterrupted(numba.njit(**options)(function))
+
+
+def uninterrupted(dispatcher: Any) -> Any:
+    """Make a function finish loading or compiling before it hears a Ctrl-C."""
+    for name in ("_compile_for_args", "compile"):  # called from Python, and from compiled code
+        if hasattr(dispatcher, name):
+            setattr(dispatcher, name, interrupts_deferred()(getattr(dispatcher, name)))
+    return dispatcher
 
 
 def allocating_kernel(function: Callable[..., Any]) -> Any:

@@ -1,5 +1,6 @@
 import multiprocessing
 import os
+import pickle
 import signal
 import subprocess
 import sys
@@ -220,3 +221,74 @@ def test_a_cluster_that_starts_empty_is_used_in_full():
         ri.solve_heat(ri.Ball([0, 0], 1), 1, 0, 1, [0, 0], n_paths=3e6, rng=1, workers=client)
         helper.join()
     assert max(most) > 12
+
+
+class Weighing(ProcessPoolExecutor):
+    """Counts the bytes that go through the pool."""
+
+    sent = 0
+
+    def submit(self, *call):
+        self.sent += len(pickle.dumps(call))
+        return super().submit(*call)
+
+
+def with_a_large_table(workers):
+    table = np.linspace(0, 1, 2_000_000)
+    return ri.solve_parabolic(
+        WALLS,
+        lambda t, x: x * table[-1],
+        0,
+        0,
+        t_max=1,
+        atol=2e-3,
+        qmc=False,
+        rng=1,
+        workers=workers,
+    ).value
+
+
+def test_a_large_problem_is_not_sent_with_every_block(tmp_path, monkeypatch):
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    with Weighing(1, multiprocessing.get_context("spawn")) as pool:
+        assert with_a_large_table(pool) == with_a_large_table(1)
+        assert pool.sent < 1e5 and not list(tmp_path.iterdir())
+        monkeypatch.setattr("tempfile.tempdir", str(tmp_path / "seen by no worker"))
+        assert with_a_large_table(pool) == with_a_large_table(1)
+        assert 16e6 < pool.sent < 2 * 16e6
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_dask_gets_a_large_problem_without_a_warning(tmp_path, monkeypatch):
+    options = {"n_workers": 1, "threads_per_worker": 1, "dashboard_address": None}
+    with LocalCluster(**options) as cluster, Client(cluster) as client:
+        for folder in (tmp_path, tmp_path / "seen by no worker"):
+            monkeypatch.setattr("tempfile.tempdir", str(folder))
+            assert with_a_large_table(client) == with_a_large_table(1)
+
+
+def test_ctrl_c_while_a_kernel_loads_leaves_later_calls_working():
+    code = """
+import signal
+import root_increments as ri
+from numba.core import base
+
+install = base.BaseContext.insert_func_defn
+def interrupted(self, definitions):
+    def items():
+        for item in definitions:
+            yield item
+            if not sent:
+                sent.append(signal.raise_signal(signal.SIGINT))
+    install(self, items())
+
+sent, base.BaseContext.insert_func_defn = [], interrupted
+try:
+    ri.first_exit(ri.Interval(-1, 1), 0, n_paths=9)
+    raise SystemExit("the interrupt was lost")
+except KeyboardInterrupt:
+    assert sent, "it came in the middle of the load"
+assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+assert ri.first_exit(ri.Ball([0, 0], 1), [0, 0], n_paths=9).boundary.max() == 0
+"""
+    subprocess.run([sys.executable, "-c", code], check=True)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numba import njit
 
-from .._jit import device, kernel, require_compiler
+from .._jit import device, kernel, require_compiler, uninterrupted
 from .._types import Floats, Ints
 from .._vectorise import each
 from ._abi import BUFFER_WORDS, bind_entry, call_entry, call_python
@@ -31,7 +31,7 @@ class Pass:
         bind.__module__ = compiled.__module__
         bind.__qualname__ = f"{compiled.__module__.rpartition('.')[2]}.{self.name}"
         # Without the runtime a buffer holds bare pointers. The program keeps their owners alive.
-        self.bind = kernel(bind, brief=True) if cached else njit(_nrt=False)(bind)
+        self.bind = kernel(bind, brief=True) if cached else uninterrupted(njit(_nrt=False)(bind))
 
 
 def lane_pass(function: Callable[..., int | None]) -> Pass:

@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import suppress
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple, TypeAlias
 
@@ -13,7 +14,7 @@ from .. import _checks
 from .._types import Floats, Workers
 from ._monitor import Fraction, run_heard_by
 from ._progress import REFRESH, Progress
-from ._remote import RemoteJob, run_packed
+from ._remote import JobMissing, RemoteJob, run_remotely
 from ._workers import Pool
 
 Job: TypeAlias = Callable[[Any], Any]
@@ -32,6 +33,14 @@ class Block(NamedTuple):
     label: Any
 
 
+@dataclass
+class _Pending:
+    index: int
+    block: Block
+    future: Any
+    remote: RemoteJob | None
+
+
 class Runner:
     """Runs ``job(task)`` for each block. Use it in a `with` statement."""
 
@@ -43,19 +52,21 @@ class Runner:
             )
         self.progress = Progress(progress, total)
         self._cancelled = False
-        self._pending: deque[tuple[int, Block, Any]] = deque()
+        self._pending: deque[_Pending] = deque()
         self._pool = None if type(workers) is int and workers == 1 else Pool(workers)
-        self._remote: RemoteJob | None = None
+        self._remotes: list[tuple[Job, RemoteJob]] = []
 
     def __enter__(self) -> "Runner":
         return self
 
     def __exit__(self, *exception: object) -> None:
         self._cancelled = True
-        if self._pending and self._remote:
-            self._remote.stop()
-        for _, _, future in self._pending:
-            future.cancel()
+        for _, remote in self._remotes:
+            if self._pending:
+                remote.stop()
+            remote.close()
+        for pending in self._pending:
+            pending.future.cancel()
         if self._pool:
             self._pool.close()
         self.progress.close()
@@ -63,7 +74,7 @@ class Runner:
     def run(self, blocks: Iterable[Block], job: Job) -> Iterator[tuple[Block, Any]]:
         """Yield each block with its result, in the order given."""
         quiet = partial(_run, job)
-        self._remote = RemoteJob(quiet) if self._pool and self._pool.is_remote else None
+        remote = self._remote(job) if self._pool and self._pool.is_remote else None
         for index, block in enumerate(blocks):
             call: tuple[Any, ...] = (partial(self._hear, index, block.n_paths), quiet)
             if self._pool is None:
@@ -72,11 +83,21 @@ class Runner:
                 yield block, result
                 continue
             while len(self._pending) >= self._pool.capacity():
-                yield from self._collect()
-            call = (run_packed, self._remote.packed) if self._remote else (run_heard_by, *call)
-            self._pending.append((index, block, self._pool.submit(*call, block.task)))
-        while self._pending:
-            yield from self._collect()
+                yield from self._collect(self._pool)
+            if remote:
+                call = run_remotely, remote.ticket, remote.packed if remote.is_small else None
+            else:
+                call = run_heard_by, *call
+            future = self._pool.submit(*call, block.task)
+            self._pending.append(_Pending(index, block, future, remote))
+        while self._pool and self._pending:
+            yield from self._collect(self._pool)
+
+    def _remote(self, job: Job) -> RemoteJob:
+        """Later rounds of the same job find it on the workers."""
+        if not any(job == known for known, _ in self._remotes):
+            self._remotes.append((job, RemoteJob(partial(_run, job))))
+        return next(remote for known, remote in self._remotes if job == known)
 
     def gather(
         self, total: int, size: int, task_for: Callable[[slice], Any], job: Job
@@ -95,18 +116,24 @@ class Runner:
                 whole[..., block.label] = part
         return wholes
 
-    def _collect(self) -> Iterator[tuple[Block, Any]]:
+    def _collect(self, pool: Pool) -> Iterator[tuple[Block, Any]]:
         """Wait a moment for the oldest block, and yield it if it is done."""
-        index, block, future = self._pending[0]
-        if not future.done():
-            with suppress(TimeoutError):  # one of the block's own is raised again below
-                future.result(REFRESH)
+        oldest = self._pending[0]
+        if not oldest.future.done():
+            with suppress(Exception):  # one of the block's own is raised again below
+                oldest.future.result(REFRESH)
             self.progress.show()
-        if future.done():
-            result = future.result()
-            self._pending.popleft()
-            self.progress.finish(index, block.n_paths)
-            yield block, result
+        if not oldest.future.done():
+            return
+        lost = oldest.future.cancelled() and pool.has_lost_data()
+        result = JobMissing() if lost else oldest.future.result()
+        if isinstance(result, JobMissing) and (remote := oldest.remote):
+            packed = pool.share(remote.packed)
+            oldest.future = pool.submit(run_remotely, remote.ticket, packed, oldest.block.task)
+            return
+        self._pending.popleft()
+        self.progress.finish(oldest.index, oldest.block.n_paths)
+        yield oldest.block, result
 
     def _hear(self, index: int, n_paths: int, fraction_done: Fraction) -> None:
         """Called by a running block, in its own thread."""

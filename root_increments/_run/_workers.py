@@ -31,9 +31,22 @@ class Pool:
         cluster: Any = getattr(workers, "_client", workers)  # a client's own Executor
         self._cluster = cluster if isinstance(cluster, client_type) else None
         self._threads, self._recount = getattr(self._pool, "_max_workers", _cores()), 0.0
+        self._shared: dict[int, Any] = {}
 
     def submit(self, *call: Callable[..., object] | object) -> Any:
         return self._pool.submit(*call, pure=False) if self._is_client else self._pool.submit(*call)
+
+    def share(self, data: bytes) -> object:
+        """Return what to pass for large data. A cluster gets them once, and keeps them."""
+        if self._cluster is None:
+            return data
+        if id(data) not in self._shared or self._shared[id(data)].status != "finished":
+            self._shared[id(data)] = self._cluster.scatter([data], hash=False)[0]
+        return self._shared[id(data)]
+
+    def has_lost_data(self) -> bool:
+        """Whether shared data went down with a worker, which cancels the tasks that need them."""
+        return any(future.status != "finished" for future in self._shared.values())
 
     def capacity(self) -> int:
         """Return how many blocks may be out. A cluster can grow at any time."""

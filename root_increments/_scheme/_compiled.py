@@ -12,6 +12,7 @@ from numba import njit, types
 from numba.core.errors import NumbaError
 from numba.extending import is_jitted, overload
 
+from .._interrupts import interrupts_deferred
 from .._jit import device
 from .._lanes._program import Pass, Program
 from .._per_path import FIRST_PATH, PerPath, Who
@@ -29,7 +30,8 @@ class Compiled(PathByPath):
         if not is_jitted(function.function if isinstance(function, PerPath) else function):
             return None
         try:
-            compiled, rows = cls(name, function, form), np.zeros((1, 1))
+            with interrupts_deferred():  # its first call compiles it
+                compiled, rows = cls(name, function, form), np.zeros((1, 1))
             compiled._add(Program(), rows, rows[0], rows, FIRST_PATH, (0, 1, 1, 0))
         except (NumbaError, TypeError):
             return None
