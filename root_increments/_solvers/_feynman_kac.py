@@ -44,6 +44,12 @@ class Data:
             return self.values(t, state_argument(x), who=who)
         return np.full(t.shape, self.values)
 
+    def lenient(self, t: Floats, x: Floats, face: int, who: Who) -> Floats:
+        """Return the scores at points that no path may reach, with NaN where they are undefined."""
+        if isinstance(self.values, Callback) and t.size:
+            return self.values.lenient(t, state_argument(x), who=who)
+        return np.full(t.shape, 0.0 if callable(self.values) else self.values)
+
 
 class Terms(NamedTuple):
     g: Data

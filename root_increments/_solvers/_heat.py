@@ -92,6 +92,13 @@ class _HeatData(Data):
     def is_constant(self) -> bool:
         return super().is_constant and self.initial == self.values
 
+    def lenient(self, t: Floats, x: Floats, face: int, who: Who) -> Floats:
+        if face != INSIDE or not t.size:
+            return super().lenient(t, x, face, who)
+        if isinstance(self.initial, Callback):
+            return self.initial.lenient(state_argument(x), who=who)
+        return np.full(t.shape, self.initial)
+
     def __call__(self, t: Floats, x: Floats, face: Ints, who: Who) -> Floats:
         values, inside = np.empty(t.shape), face == INSIDE
         if not isinstance(self.initial, Callback):

@@ -15,12 +15,14 @@ from .._draw._keyed import run_key
 from .._engine._setting import Setting
 from .._engine._sorting import largest_group
 from .._lanes._paths import select
+from .._per_path import FIRST_PATH
 from .._process._model import Model
 from .._run._blocks import MOST_PATHS, Block, Runner
 from .._types import Floats, Ints, Seed, Workers
 from ._budget import FIRST_ROUND, SORTED_POWER, Tolerance, group_sizes
 from ._estimate import Estimate
 from ._feynman_kac import FeynmanKac, SwingTooSmallError, Task, Terms
+from ._rare_events import rare_event_warning
 from ._sums import Round, Rounds
 
 _DEFAULT_CAP = 10**8
@@ -101,6 +103,9 @@ def estimate(
             stacklevel=4,
         )
 
+    if warning := sampler.rare_event_warning(sums):
+        warnings.warn(warning, RuntimeWarning, stacklevel=4)
+
     def shaped(values: Floats | Ints) -> Any:
         return values.reshape(shape) if shape else values.item()
 
@@ -152,6 +157,10 @@ class _Sampler:
         return FeynmanKac(
             self._walk, key, self._terms, self._endless, bool(self._setting.flux), self.swing
         )
+
+    def rare_event_warning(self, sums: Rounds) -> str:
+        who = FIRST_PATH if "who" in self._setting.parameters else None
+        return rare_event_warning(sums, self._walk, self._terms, self._setting.flux, self._x, who)
 
     def sorting_helps(self) -> bool:
         """It does for a few large steps of a few dimensions, if the samples vary at all."""

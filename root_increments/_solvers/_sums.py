@@ -20,6 +20,7 @@ class Part(NamedTuple):
     squares: Floats
     by_groups: tuple[Floats, Floats, float, int]
     steps: Ints
+    deviations: Floats  # the sum of the samples' distances from their mean
 
     @classmethod
     def of(cls, samples: Floats, steps: Ints, bounds: Ints | None) -> "Part":
@@ -30,7 +31,9 @@ class Part(NamedTuple):
         if bounds is not None:
             sums, sizes = np.add.reduceat(samples, bounds[:-1], axis=1), np.diff(bounds) + 0.0
             by_groups = (sums**2).sum(1), (sums * sizes).sum(1), float(sizes @ sizes), len(sizes)
-        return cls(count, first, total, squares, by_groups, steps.sum(axis=1))
+        samples -= (total / count)[:, None]
+        deviations = np.abs(samples, out=samples).sum(axis=1)
+        return cls(count, first, total, squares, by_groups, steps.sum(axis=1), deviations)
 
 
 class Round:
@@ -38,7 +41,7 @@ class Round:
 
     def __init__(self, n_points: int) -> None:
         self.count = np.zeros(n_points, np.int64)
-        self.mean, self.steps, self.groups, self._squares = np.zeros((4, n_points))
+        self.mean, self.steps, self.groups, self.squares, self.deviations = np.zeros((5, n_points))
         self._by_groups = np.zeros((3, n_points))
 
     def add(self, points: Ints, part: Part) -> None:
@@ -46,7 +49,8 @@ class Round:
         centre = np.where(before > 0, self.mean[points], part.first)
         mean = centre + (part.total + part.size * (part.first - centre)) / (before + part.size)
         old, new = centre - mean, part.first - mean
-        self._squares[points] += (
+        self.deviations[points] += part.deviations
+        self.squares[points] += (
             before * old**2 + part.squares + new * (2 * part.total + part.size * new)
         )
         squares, cross, sizes = self._by_groups[:, points]
@@ -64,7 +68,7 @@ class Round:
 
     def gain(self) -> Floats:
         """Return how many times the variance would be as large with independent paths."""
-        return np.nan_to_num(self._squares / self.count**2.0 / self.variance, nan=1.0)
+        return np.nan_to_num(self.squares / self.count**2.0 / self.variance, nan=1.0)
 
 
 def _moved(squares: Floats, products: Floats, sizes: Floats | float, shift: Floats) -> Floats:
@@ -83,6 +87,7 @@ class Rounds:
     def __init__(self, n_points: int, power: float) -> None:
         self.count, self.power = np.zeros(n_points, np.int64), power
         self.mean, self.steps, self._worth, self._variance, self._doubt = np.zeros((5, n_points))
+        self._squares, self._deviations = np.zeros((2, n_points))
 
     def add(self, latest: Round) -> None:
         own = latest.count > 0
@@ -100,6 +105,13 @@ class Rounds:
             latest.groups[own] - 1
         ).clip(1)
         self.count, self.steps = self.count + latest.count, self.steps + latest.steps
+        self._squares += latest.squares
+        self._deviations += latest.deviations
+
+    @property
+    def telling_paths(self) -> Floats:
+        """How many paths the samples' spread rests on: k, if k paths meet a rare event."""
+        return np.where(self._squares > 0, self._deviations**2 / (4 * self._squares), 0.0)
 
     @property
     def standard_error(self) -> Floats:
