@@ -80,7 +80,11 @@ class Callback:
             args = (self.users_time(args[0]), *args[1:])
             place = ", ".join(np.array2string(a[..., path], threshold=6) for a in args)
             found = "NaN" if np.isnan(values[..., path]).any() else "an infinite value"
-            raise ValueError(f"{self.name}({place}) returned {found}; it must be defined there")
+            cause = ""
+            if self.own and who is not None:
+                cause = self.own._missing(int(who[path * len(who) // values.shape[-1]]))
+            cause = cause or "it must be defined there"
+            raise ValueError(f"{self.name}({place}) returned {found}; {cause}")
         return values
 
     def lenient(self, *args: Floats, who: Who = None) -> Floats:

@@ -67,6 +67,13 @@ class PerPath:
         own = [v.take(who, axis=0, mode="clip") if v.ndim else v[()] for v in self.values]
         return [np.moveaxis(v, 0, -1) if v.ndim > 1 and np.ndim(who) else v for v in own]
 
+    def _missing(self, path: int) -> str:
+        """Return the advice to give if this path has NaN among its values, and otherwise ""."""
+        for i, value in enumerate(self._values_of(path)):
+            if np.isnan(value).any():
+                return f"values[{i}] of its PerPath is NaN for path {path}: drop or fill that entry"
+        return ""
+
     def _breaks_of(self, who: Ints) -> Floats:
         return self.breaks.take(who, axis=0, mode="clip")
 

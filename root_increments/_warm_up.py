@@ -61,6 +61,7 @@ def _mirrors() -> None:
         (ri.Mesh(corners, triangles), [0.2] * 3),
     ):
         ri.solve_heat(ri.Reflecting(shape, reactivity=1), 0, 0, 0.01, x, flux=1, n_paths=2)
+    ri.Mesh(np.r_[corners, corners + 2], np.r_[triangles, np.add(triangles, 4)])
     pair = ri.Reflecting(ri.Balls([[0, 0], [1, 0]], 1), faces=[0])
     ri.first_exit(pair, [0, 0], t_max=0.01, n_paths=2)
 
@@ -82,6 +83,7 @@ def _sdes() -> None:
     def noise(y: Floats, t: Floats) -> Floats:
         return np.eye(2)
 
+    ri.first_exit(ri.Interval(0, 1), 0.01, process=ri.Diffusion(still, np.add), t_max=1, n_paths=2)
     ri.solve_sde(still, np.add, 1j, [0, 0.1], keep_steps=True)
     ri.solve_sde(still, np.add, 1, [0, 0.1], method="euler", eps=np.add, domain=ri.Interval(0))
     ri.solve_sde(still, noise, [1, 1], [0, 0.1], domain=ri.Box(0, [2, 2]), on_boundary="reflect")

@@ -338,3 +338,26 @@ def test_a_count_that_could_never_finish_is_refused(n_paths):
     with pytest.raises(MemoryError, match="n_paths"):
         ri.first_exit(UNIT, 0, n_paths=n_paths)
     assert ri.solve_heat(UNIT, 1, 0, 1, 0, n_paths=n_paths, atol=0.01).standard_error < 0.01
+
+
+def test_dates_in_single_precision_may_end_at_the_horizon():
+    dates = np.linspace(0, 0.1, 5, dtype=np.float32)
+    assert float(dates[-1]) > 0.1
+    exits = ri.first_exit(ri.Interval(), 0, t_max=0.1, t_eval=dates, n_paths=9, rng=1)
+    assert np.array_equal(exits.observed[:, -1], exits.position)
+
+
+@pytest.mark.parametrize(
+    "run",
+    [
+        lambda own: ri.first_exit(ri.Interval(-1, 1), 0, process=ri.Brownian(own(lambda t, a: a))),
+        lambda own: ri.first_exit(ri.Interval(-1, own(lambda t, a: a + t)), 0),
+        lambda own: ri.solve_sde(own(lambda y, t, a: a * y), lambda y, t: 1.0, 1.0, [0, 1]),
+        lambda own: ri.solve_heat(ri.Interval(-1, 1), own(lambda x, a: a * x), 0, 0.001, 0),
+    ],
+)
+@pytest.mark.parametrize("path", [0, 150])
+def test_nan_among_the_values_of_a_per_path_is_named(run, path):
+    values = np.where(np.arange(200) == path, np.nan, 1.0)
+    with pytest.raises(ValueError, match=rf"values\[0\] of its PerPath is NaN for path {path}"):
+        run(lambda function: ri.PerPath(function, values))

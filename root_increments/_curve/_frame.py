@@ -46,9 +46,6 @@ class Frame:
     breadth, thickness
         For reflecting walls: how much of the domain the paths see, and the least distance between
         two faces that look at each other across the first start.
-    delta_growth
-        The default delta is a share of the start's distance from the boundary. For an SDE path
-        that gets further off, it grows in proportion, up to this many times.
     """
 
     t0: float
@@ -60,7 +57,6 @@ class Frame:
     samples: int
     breadth: float = np.inf
     thickness: float = np.inf
-    delta_growth: float = 1.0
 
     @property
     def margin(self) -> float:

@@ -94,14 +94,19 @@ class Confinement:
         for mirror in self._beside:
             self._step.before_trial.append(mirror.add_freezing)
 
-    def add_eps(self, wanted: Floats, limit: Floats, times: Floats) -> Floats:
+    def add_eps(self, wanted: Floats, limit: Floats, times: Floats, delta_growth: float) -> Floats:
         """Return the row of eps, and fill `shape`. `times` holds the longest time of each shape."""
         lanes, step, eps = self._lanes, self._step, self._lanes.rows()
         self._setback = lanes.rows()
         self._picking.add(
             across_wall, self._normal, step.drift, step.noise, across := lanes.rows(3)
         )
-        close = self._reach, self._frame.delta, self._picking, across
+        frame, delta = self._frame, lanes.rows(fill=self._frame.delta)
+        if delta_growth > 1:
+            delta = lanes.carry(np.full(len(lanes.paths), frame.delta))
+            bounds = frame.delta / frame.extent, frame.delta * delta_growth
+            step.program.add(_grow_delta, self._reach[GAP], *bounds, delta)
+        close = self._reach, delta, self._picking, across
         state = lanes.seed, lanes.steps, lanes.face, lanes.gap
         step.program.add(_at_wall, wanted, self.room, *close, *state, self._setback, eps)
         if not self._beside and len(times) > RIM:
@@ -194,12 +199,18 @@ def _room(n: int, reach: Floats, max_time: float, room: Floats, gap: Floats) -> 
 
 
 @lane_pass
+def _grow_delta(n: int, gap: Floats, share: float, most: float, delta: Floats) -> None:
+    for k in each(n):
+        delta[k] = max(delta[k], min(share * gap[k], most))
+
+
+@lane_pass
 def _at_wall(
     n: int,
     wanted: Floats,
     room: Floats,
     reach: Floats,
-    delta: float,
+    delta: Floats,
     find_normals: Ints,
     across: Floats,
     seed: Words,
@@ -216,7 +227,7 @@ def _at_wall(
     """
     close = 0
     for k in each(n):
-        at_wall = (reach[GAP, k] <= delta) & (room[k] < 0.01 * wanted[k])
+        at_wall = (reach[GAP, k] <= delta[k]) & (room[k] < 0.01 * wanted[k])
         eps[k], setback[k], close = min(wanted[k], room[k]), where(at_wall, -1, 0), close + at_wall
     if close:
         run_passes(find_normals, n)

@@ -17,13 +17,14 @@ from ._extras import Extras
 from ._mirrors import Mirrors, Reflection
 from ._planes import CROSSING_WORDS, add_plane_steps
 from ._sizing import choose, release, settle
+from ._watch import remedy_in
 
 
 class ExactSteps:
-    duration = None
+    duration, delta_growth = None, 1.0
 
     def __init__(self, model: Model, region: Group, frame: Frame, flux: float | Callback) -> None:
-        self._frame, self.noise_dim = frame, model.noise_dim
+        self._frame, self.noise_dim, self._region = frame, model.noise_dim, region
         self._walls, everything = region.part(absorbs), list(region.faces())
         bounces, faces = any(region.part(reflects).faces()), list(self._walls.faces())
         self._dynamics = model.dynamics(frame, bounces)
@@ -51,6 +52,11 @@ class ExactSteps:
         self.calls_python = callable(flux) or any(face.calls_python for face in everything)
         tabulates_each_path = any(rate and rate.own for rate in (model.drift, model.sigma))
         self.is_slow_to_start = self.calls_python or tabulates_each_path
+
+    @property
+    def remedy(self) -> str:
+        """What would make the steps longer."""
+        return remedy_in(self._region)
 
     def wave(self, lanes: Lanes, extras: Extras) -> Program:
         sorting = extras.sorting
@@ -80,7 +86,9 @@ class ExactSteps:
         reach = self._walls.measure(walls).reach
         mirrors = self._reflection and Mirrors(self._reflection, frame, lanes, walls, dynamics)
         if self._away:
-            program.add(release, reach, lanes.goal, frame.longest, self._away, lanes.t, lanes.x[0])
+            program.add(
+                release, reach, lanes.goal, stop, frame.longest, self._away, lanes.t, lanes.x[0]
+            )
 
         increment = Increment(lanes, self.noise_dim, CROSSING_WORDS * planes)
         gain = lanes.rows(fill=1)

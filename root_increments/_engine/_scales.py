@@ -12,8 +12,9 @@ from .._geometry._regions import Group
 from .._geometry._surface import ends_paths
 from .._per_path import Who, among
 from .._process._motion import HUGE
+from .._scheme._control import SdeScales
 from .._types import Floats
-from ._starts import thickness, width
+from ._starts import ray_inwards, thickness, width
 from ._watch import never_ending
 
 _RELATIVE_DELTA = 1e-6
@@ -26,6 +27,10 @@ _MOST_SAMPLES = 3 << 15
 
 # Given a length and the horizon, the typical size of the noise and of the drift.
 Typical = Callable[[float, float], tuple[float, float]]
+# The size of the noise and of the drift at a point.
+Sizes = Callable[[Floats], tuple[float, float]]
+# The Péclet number from which the drift counts as stronger than the noise.
+_LEADING_DRIFT = 1.0
 
 
 class Survey:
@@ -83,6 +88,29 @@ class Survey:
         for face in self._region.faces():
             face.check(frame, x)
         return frame
+
+    def for_an_sde(self, frame: Frame, sizes: Sizes, default_delta: bool) -> SdeScales:
+        """Measure away from the wall, so that a start beside it does not shorten every step."""
+        start = self._x[:, :1]
+        gaps, points, is_bounded = ray_inwards(self._walls, self._t[:1], start, self._first)
+        scales = at_start = SdeScales(frame.span / 4)
+        smallest_face = min((face.size for face in self._walls.faces()), default=np.inf)
+        noise_led = False
+        for i in range(max(len(gaps) - 1, 0) if is_bounded else 0, len(gaps)):
+            if (length := gaps[i] / 2) <= frame.extent:
+                continue
+            noise, speed = sizes(points[:, [i]])
+            if (crossing := _crossing(length, noise, speed)) == np.inf:
+                return scales
+            duration = max(min(crossing, self._horizon / 4), at_start.duration)
+            growth = max(min(length, smallest_face) / frame.extent, 1.0) if default_delta else 1.0
+            scales = SdeScales(duration, growth)
+            # An open domain has no middle. Its scale is where the drift takes over from the noise.
+            drift_leads = speed * gaps[i] > _LEADING_DRIFT * noise * noise
+            if crossing >= self._horizon / 4 or (noise_led and drift_leads):
+                return scales
+            noise_led |= not drift_leads
+        return scales if is_bounded else at_start
 
     def _extent(self, noise: float, speed: float) -> float:
         """Return how far a path typically goes: to a wall, as far as time allows, or 0."""

@@ -18,7 +18,7 @@ from .._process._motion import HUGE
 from .._scheme._breaks import NEXT
 from .._scheme._coefficient import Coefficient
 from .._scheme._compiled import Compiled
-from .._scheme._control import STEPS_PER_DURATION, add_control
+from .._scheme._control import STEPS_PER_DURATION, SdeScales, add_control
 from .._scheme._custom import UserScheme
 from .._scheme._stages import Scheme, Stages
 from .._scheme._system import System
@@ -27,7 +27,7 @@ from .._types import Floats, Function, Ints
 from .._vectorise import each, where
 from ._confinement import Confinement
 from ._extras import Extras
-from ._watch import MOST_STEPS
+from ._watch import MOST_STEPS, remedy_in
 
 
 class SchemeSteps:
@@ -40,18 +40,18 @@ class SchemeSteps:
         eps: float | Function | None,
         region: Group,
         frame: Frame,
-        duration: float,
+        scales: SdeScales,
         ito: bool = True,
         flux: float | Callback = 0.0,
     ) -> None:
-        self._flux = flux
+        self._flux, self.delta_growth = flux, scales.delta_growth
         self._system, self._scheme, self._region, self._frame = system, scheme, region, frame
-        self.duration, self.noise_dim, self._ito = duration, system.noise_dim, ito
+        self.duration, self.noise_dim, self._ito = scales.duration, system.noise_dim, ito
         self._rule = system.rule(eps) if callable(eps) else None
         self._eps = 0.0
         if not (eps is None or callable(eps)):
             self._eps = float(checked_eps(_checks.real("eps", eps)))
-        horizon = frame.t_max - frame.t0
+        self._horizon = horizon = frame.t_max - frame.t0
         if (
             self._eps
             and not region.members
@@ -81,15 +81,22 @@ class SchemeSteps:
             room = walls.room
         limit = least_of(program, limit, walls.stop) if walls else limit
         limit = least_of(program, limit, step.breaks.window[NEXT]) if step.breaks else limit
-        largest = (self.duration / STEPS_PER_DURATION * (self.noise_dim + 2)) ** 0.5
+        largest, most = (
+            (time / STEPS_PER_DURATION * (self.noise_dim + 2)) ** 0.5
+            for time in (self.duration, max(self.duration, self._horizon / 4))
+        )
         eps = (
             self._by_rule(step, self._rule) if self._rule else lanes.rows(fill=self._eps or largest)
         )
         if walls:
             walls.add_plans(self._ito, eps)
         if not (self._rule or self._eps):
-            eps = add_control(step, lanes, limit, room, largest, max_time)
-        eps = walls.add_eps(eps, limit, increment.shapes.max_time) if walls else eps
+            eps = add_control(step, lanes, limit, room, (largest, most), max_time)
+        eps = (
+            walls.add_eps(eps, limit, increment.shapes.max_time, self.delta_growth)
+            if walls
+            else eps
+        )
         shape = walls.shape if walls else np.full(lanes.stride, UNIFORM)
         if sorting:
             sorting.add_words(increment)
@@ -105,6 +112,13 @@ class SchemeSteps:
         if sorting:
             sorting.add_parking(program, increment, every_step=True)
         return program
+
+    @property
+    def remedy(self) -> str:
+        """What would make the steps longer."""
+        if self._rule or self._eps:
+            return "raise eps"
+        return remedy_in(self._region) or "f or G changes quickly there; give a larger eps"
 
     @staticmethod
     def _by_rule(step: Stages, rule: Coefficient) -> Floats:

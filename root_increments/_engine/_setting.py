@@ -115,10 +115,9 @@ class Setting:
         if isinstance(process, Diffusion):
             system = System(process.f, process.G, x[:, 0], t0, len(x) == 1, vectorized=None)
             frame = survey.frame(system.typical, delta, n_paths, finer, lifetime)
+            scales = survey.for_an_sde(frame, system.sizes_at, delta is None)
             scheme = system, srk_ito, process.eps, bound(region, frame)
-            return Walk(
-                SchemeSteps(*scheme, frame, frame.span / 4, flux=self.flux), region, frame
-            ), x
+            return Walk(SchemeSteps(*scheme, frame, scales, flux=self.flux), region, frame), x
         frame = survey.frame(
             partial(process.typical, t0, x[:, :1]), delta, n_paths, finer, lifetime
         )

@@ -87,9 +87,20 @@ def choose(
 
 @lane_pass
 def release(
-    n: int, reach: Floats, goal: Floats, longest: float, away: float, t: Floats, x: Floats
+    n: int,
+    reach: Floats,
+    goal: Floats,
+    stop: Floats,
+    longest: float,
+    away: float,
+    t: Floats,
+    x: Floats,
 ) -> None:
-    """Send to infinity the paths that have drifted too far from their one fixed wall to return."""
+    """Send to infinity the paths that have drifted too far from their one fixed wall to return.
+
+    A path that has a horizon or a date ahead of it must go on.
+    """
     for k in each(n):
-        gone = (2 * reach[URGENT, k] < -_ESCAPED * reach[TIGHT, k] ** 2) & (goal[k] >= longest)
+        endless = min(goal[k], stop[k]) >= longest
+        gone = (2 * reach[URGENT, k] < -_ESCAPED * reach[TIGHT, k] ** 2) & endless
         t[k], x[k] = (inf, away) if gone else (t[k], x[k])

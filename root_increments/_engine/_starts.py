@@ -12,6 +12,8 @@ from .._per_path import Who, among
 from .._process._motion import norm
 from .._types import Floats
 
+_DOUBLINGS = 2.0 ** np.arange(-1.0, 60.0, 0.5)
+
 
 def checked_starts(
     domain: Domain, build: Build, region: Group, name: str, t: Floats, x: Floats, who: Who
@@ -65,6 +67,21 @@ def width(region: Group, t: Floats, x: Floats, who: Who) -> float:
         widths.append(min(np.abs(face.nearest(t, x, who=who).gap).max(), size))
         widths += [size] if size < np.inf else []
     return float(max(widths)) if len(widths) > 1 else 0.0
+
+
+def ray_inwards(region: Group, t: Floats, x: Floats, who: Who) -> tuple[Floats, Floats, bool]:
+    """Go straight away from the nearest wall, for as long as the distance to the boundary grows.
+
+    Return those distances, their points (d, k), and whether the way came to an end.
+    """
+    gap, _, normal = region.nearest(t, x, normals=True, who=who)
+    if not abs(gap.item()) < np.inf:
+        return gap[:0], x[:, :0], True
+    points = x - max(gap.item(), ROUNDING * np.abs(x).max(), 1e-100) * _DOUBLINGS * normal
+    gaps = region.nearest(t, points, lenient=True, who=who).gap
+    (turns,) = (~(gaps[1:] > gaps[:-1])).nonzero()
+    count = turns[0] + 1 if turns.size else len(gaps)
+    return gaps[:count], points[:, :count], bool(turns.size)
 
 
 def thickness(region: Group, t: Floats, x: Floats, who: Who) -> float:

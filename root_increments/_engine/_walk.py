@@ -56,7 +56,7 @@ class Walker:
         seams = None
         if walk.region.has_union and walk.region.part(reflects).members:  # no exit would show them
             seams = partial(check_seams, walk.region, walk.frame.delta, walk.in_logs, self.lanes)
-        self._watch = Watch(self.lanes, walk.frame, steps.calls_python, steps.duration, seams)
+        self._watch = Watch(self.lanes, walk.frame, steps, seams)
         self._sorting = (
             None if groups is None else Sorting(self.lanes, groups, walk.frame, steps.is_timed)
         )
@@ -120,6 +120,9 @@ class Walker:
                 break
 
     def finish(self) -> None:
-        project_exits(self._walk.region, self.paths, self._walk.frame.delta, self._walk.in_logs)
-        if (walk := self._walk).region.has_union:
+        walk = self._walk
+        project_exits(
+            walk.region, self.paths, walk.frame.delta * walk.steps.delta_growth, walk.in_logs
+        )
+        if walk.region.has_union:
             check_seams(walk.region, walk.frame.delta, walk.in_logs, self.paths, len(self.paths))

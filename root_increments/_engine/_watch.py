@@ -2,11 +2,13 @@
 
 import time
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from .._curve._frame import Frame
+from .._geometry._regions import Group
+from .._geometry._surface import reflects
 from .._lanes._abi import call_python
 from .._lanes._paths import Lanes
 from .._lanes._program import Program, lane_pass
@@ -20,6 +22,30 @@ _SECONDS_BETWEEN_LOOKS, _MOST_WAVES_BETWEEN_LOOKS = 0.02, 1 << 14
 _PATIENCE, _STEPS_PER_EXIT = 1e8, 1e6
 MOST_STEPS = 1e10
 _PACE_WAVES = 1024
+# A walk that has not ended is blamed on short steps if it takes this many to cross the domain.
+_TOO_MANY_TO_CROSS = 1e4
+
+
+class Steps(Protocol):
+    """With a `duration`, steps that would take too long to cover it are refused."""
+
+    calls_python: bool
+
+    @property
+    def duration(self) -> float | None: ...
+
+    @property
+    def remedy(self) -> str: ...
+
+
+def remedy_in(region: Group) -> str:
+    """Name the settings of a domain that can keep steps short."""
+    remedies = []
+    if any(face.declares_speed for face in region.faces()):
+        remedies.append("lower max_speed")
+    if region.part(reflects).members:
+        remedies.append("give Reflecting a larger layer")
+    return ", or ".join(remedies)
 
 
 def never_ending(reason: str) -> ValueError:
@@ -27,21 +53,18 @@ def never_ending(reason: str) -> ValueError:
 
 
 class Watch:
-    """With a `duration`, steps that would take too long to cover it are refused.
-
-    `inspect` gets the number of live lanes, early on and then ever more rarely.
-    """
+    """`inspect` gets the number of live lanes, early on and then ever more rarely."""
 
     def __init__(
         self,
         lanes: Lanes,
         frame: Frame,
-        calls_python: bool,
-        duration: float | None,
+        steps: Steps,
         inspect: Callable[[int], None] | None,
     ) -> None:
-        self._lanes, self._frame, self._duration = lanes, frame, duration
-        self._wave_cost, self._interval = (1000, 1) if calls_python else (30, 256)
+        self._lanes, self._frame, self._duration = lanes, frame, steps.duration
+        self._steps = steps
+        self._wave_cost, self._interval = (1000, 1) if steps.calls_python else (30, 256)
         self._inspect, self._looks = inspect, 0
         self._interval = 1 if inspect else self._interval
         self._meter = np.array([self._interval, 0, 0])
@@ -83,7 +106,21 @@ class Watch:
             cost > max(_PATIENCE, _STEPS_PER_EXIT * exits)
             or cost > self._cost_by_last_exit + _PATIENCE
         ):
-            raise never_ending(f"hardly any path has exited after {self._meter[_WORK]:.1e} steps")
+            raise self._why_so_long()
+
+    def _why_so_long(self) -> ValueError:
+        """Either paths cross the domain again and again and stay in it, or they barely move."""
+        lanes, live, frame = self._lanes, slice(self._live), self._frame
+        spent = f"hardly any path has exited after {self._meter[_WORK]:.1e} steps"
+        step = np.median((lanes.t[live] - frame.t0) / np.maximum(lanes.steps[live], 1))
+        crossing = self._duration or frame.span / 4
+        if step * _TOO_MANY_TO_CROSS > crossing or not self._steps.remedy:
+            return never_ending(spent)
+        return ValueError(
+            f"{spent}, because each lasts only about {step:.1e} and a path needs about "
+            f"{crossing:.1e} to reach a wall; {self._steps.remedy}, or give a finite t_max to go "
+            "on however long it takes"
+        )
 
     def check_times(self) -> None:
         t = self._lanes.paths.t

@@ -6,6 +6,7 @@ linear coefficients that limits the relative change of y: about 16% by noise and
 """
 
 from math import copysign, inf, sqrt
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from .._draw._keyed import PROBING, uniform
 from .._jit import device
 from .._lanes._paths import Lanes
 from .._lanes._program import lane_pass
+from .._process._motion import HUGE
 from .._types import Floats, Ints, Words
 from .._vectorise import each, where
 from ._stages import Stages
@@ -23,23 +25,58 @@ _GROWTH, _FIRST_STEP = 1.5, 0.05
 _RETRY_ABOVE = 1.6
 # The fewest steps to the problem's duration.
 STEPS_PER_DURATION = 100
+# A path that gets far from the walls may use this share of its room, however near it started.
+_ROOM_SHARE = 0.1
 # At a cusp or a jump of a coefficient the shares cannot be met by any step. These fractions of the
 # largest eps then pass, if the error is a small share of the ground that the path has covered.
 _NOISE_FLOOR, _DRIFT_FLOOR, _GROUND_SHARE = 0.6, 0.01, 0.05
 
+
+# It counts as having covered at least what this many of the shortest steps would.
+_GROUND_AHEAD = 100.0
 
 _TRIAL, _WIDEST = range(2)
 _REACH, _DT, _MIDWAY, _LATER, _EXCESS = range(5)
 _MOVE, _SIZE, _GROUND, _BY_DRIFT, _BY_NOISE = range(5)
 
 
+class SdeScales(NamedTuple):
+    """The scales of an SDE's default steps.
+
+    Attributes
+    ----------
+    duration
+        The time in which a path crosses the domain, or the length of the run.
+    delta_growth
+        The default delta is a share of the start's distance from the boundary. For a path that
+        gets further off, it grows in proportion, up to this many times.
+    """
+
+    duration: float
+    delta_growth: float = 1.0
+
+
 def add_control(
-    step: Stages, lanes: Lanes, limit: Floats, room: Floats, largest: float, max_time: float
+    step: Stages,
+    lanes: Lanes,
+    limit: Floats,
+    room: Floats,
+    caps: tuple[float, float],
+    max_time: float,
 ) -> Floats:
-    """Return the row of eps. A path remembers its next trial, its widest step and its range."""
+    """Return the row of eps. A path remembers its next trial, its widest step and its range.
+
+    Steps are at most the first of `caps`. Far from the walls they may grow to the second.
+    """
+    largest, cap = caps[0], lanes.rows()
+    step.program.add(_cap, room, *caps, cap)
     program, dim, paths = step.program, len(step.y), lanes.paths
     history, start = lanes.carry(np.zeros((2, len(paths)))), lanes.per_path(paths.x)
-    ground, times, ends = lanes.carry(np.zeros(paths.x.shape)), lanes.rows(5), lanes.rows(2, dim)
+    ground, times, ends = (
+        lanes.carry(np.zeros(paths.x.shape)),
+        lanes.rows(5),
+        lanes.rows(2, dim),
+    )
     sizes, eps = lanes.rows(5, dim), lanes.rows()
     known = step.y, step.drift, step.noise
     program.add(_first_trial, *known, largest, max_time, history[_TRIAL])
@@ -58,8 +95,14 @@ def add_control(
             add_change(program, end)
         step.inside(end, time)
         found += [step.drift_at(end, time, True), step.noise_at(end, time, True)]
-    program.add(_judge, step.drift, step.noise, *found, times, sizes, history, largest, eps)
+    program.add(_judge, step.drift, step.noise, *found, times, sizes, history, largest, cap, eps)
     return eps
+
+
+@lane_pass
+def _cap(n: int, room: Floats, largest: float, most: float, cap: Floats) -> None:
+    for k in each(n):
+        cap[k] = max(largest, where(room[k] < HUGE**0.5, min(_ROOM_SHARE * room[k], most), 0.0))
 
 
 @lane_pass
@@ -174,6 +217,7 @@ def _judge(
     sizes: Floats,
     history: Floats,
     largest: float,
+    cap: Floats,
     eps: Floats,
 ) -> None:
     """Find by what factor, squared, each trial is too long; settle eps, and set the next trial."""
@@ -193,12 +237,14 @@ def _judge(
             rough += not (calm & (_GROWTH**2 * by_noise[i, k] <= 0.99 * for_noise**2))
     if not rough:  # as below, but one path need not wait for the roots and quotients
         for k in each(n):
-            eps[k], trial[k] = trial[k], min(trial[k] * _GROWTH, largest)
+            eps[k], trial[k] = trial[k], min(trial[k] * _GROWTH, cap[k])
             widest[k] = max(widest[k], where(times[_REACH, k] == eps[k], eps[k], 0.0))
         return
     for i in range(len(drift)):
         for k in each(n):
             (for_drift, for_noise), ground = _allowed(sizes, i, k), sizes[_GROUND, i, k]
+            # A path that starts on a jump never covers any ground unless the shortest steps pass.
+            ground = max(ground, sizes[_MOVE, i, k] * _GROUND_AHEAD * least / times[_REACH, k])
             # A component that has not yet left 0 has no ground to go by.
             past_floor = where(ground < inf, trial[k], 100 * trial[k]) ** 2
             per_ground, per_noise = 1 / (_GROUND_SHARE * ground + 1e-300), 1 / for_noise
@@ -219,6 +265,6 @@ def _judge(
         undefined = (factor > 1e100) & (times[_DT, k] < 1e-12 * abs(times[_LATER, k]))
         factor = min(factor, 1.0) if undefined | (tried < 1e-12 * largest) else factor
         fitting = min(tried / min(factor, 4.0), tried * _GROWTH)
-        trial[k] = min(fitting, largest)
+        trial[k] = min(fitting, cap[k])
         eps[k] = min(tried, fitting) if factor <= _RETRY_ABOVE else 0.0
         widest[k] = max(widest[k], eps[k] if times[_REACH, k] == tried else 0.0)

@@ -65,15 +65,17 @@ class Stages:
     def explainer(self) -> Callable[[int], None]:
         """Return a function that raises the reason why a lane's step is not finite."""
         evaluated, start, state, moved = self._evaluated, self.t, self.y, self.moved
-        form = self.system.form
+        form, who, owns = self.system.form, self.who, self.system.owns
 
         def explain(k: int) -> None:
             for name, values, y, t in evaluated:
                 if not np.isfinite(values[..., k]).all() and np.abs(y[:, k]).max() < _OVERFLOWING:
                     found = "NaN" if np.isnan(values[..., k]).any() else "an infinite value"
+                    causes = [own._missing(int(who[k])) for own in owns if who is not None]
+                    advice = "if y has left the region where it is defined, give solve_sde a domain"
                     raise ValueError(
                         f"{name} returned {found} at t = {t[k]:.6g}, y = {form.state(y[:, k])}; "
-                        "if y has left the region where it is defined, give solve_sde a domain"
+                        + next(filter(None, causes), advice)
                     )
             tame = all(np.abs(y[:, k]).max() < _OVERFLOWING for _, _, y, _ in evaluated)
             if tame and np.isnan(moved[:, k]).any() and np.abs(state[:, k]).max() < _OVERFLOWING:

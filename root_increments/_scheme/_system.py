@@ -10,7 +10,7 @@ import numpy as np
 from .. import _checks
 from .._barrier._radial import MAX_DIM
 from .._lanes._program import Program, lane_pass
-from .._per_path import FIRST_PATH, Who
+from .._per_path import FIRST_PATH, PerPath, Who
 from .._types import Floats, Function
 from .._vectorise import each
 from ._coefficient import Coefficient, Form, OnBlocks, PathByPath, wrong_shape
@@ -53,9 +53,12 @@ class System:
         )
 
     @property
+    def owns(self) -> list[PerPath]:
+        return [c.own for c in (self.f, self._G, *self._columns) if c and c.own]
+
+    @property
     def breaks(self) -> list[Floats]:
-        owns = (c.own for c in (self.f, self._G, *self._columns) if c)
-        return [own.breaks for own in owns if own and own.breaks.size]
+        return [own.breaks for own in self.owns if own.breaks.size]
 
     def _read(self, name: str, function: Function, form: Form) -> Coefficient:
         if compiled := Compiled.if_possible(name, function, form):
@@ -76,12 +79,16 @@ class System:
 
     def typical(self, length: float, horizon: float) -> tuple[float, float]:
         """Return the size of the noise and of the drift at the first start."""
-        y, t = self.form.y0[:, None], np.array([self.form.t0])
-        sizes = (
-            np.abs(self.noise(y, t, FIRST_PATH)).max(),
-            np.abs(self.f.values(y, t, FIRST_PATH)).max(),
-        )
-        noise, drift = (float(size) if np.isfinite(size) else 0.0 for size in sizes)
+        return self.sizes_at(self.form.y0[:, None])
+
+    def sizes_at(self, y: Floats) -> tuple[float, float]:
+        """Return the size of the noise and of the drift at one point (d, 1), or 0 if undefined."""
+        t = np.array([self.form.t0])
+        try:
+            values = self.noise(y, t, FIRST_PATH), self.f.values(y, t, FIRST_PATH)
+        except (ValueError, IndexError, ArithmeticError):  # no path may ever come here
+            return 0.0, 0.0
+        noise, drift = (float(np.nan_to_num(np.abs(v).max(), posinf=0.0)) for v in values)
         return noise, drift
 
     def noise(self, y: Floats, t: Floats, who: Who) -> Floats:

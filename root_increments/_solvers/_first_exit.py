@@ -196,9 +196,14 @@ def _checked_dates(t_eval: ArrayLike, t0: float, t_max: float) -> tuple[Floats, 
     dates = np.atleast_1d(_checks.real_array("t_eval", t_eval))
     if dates.ndim > 1 or not dates.size:
         raise ValueError(f"t_eval must be a sequence of times, got shape {dates.shape}")
-    slack = 4 * ROUNDING * np.abs(dates).max()  # a grid made by sums may overshoot its end
+    # A grid made by sums may overshoot its end, and so may one that was rounded to float32.
+    single = (dates.astype(np.float32) == dates).all() or float(np.float32(t_max)) == t_max
+    slack = 4 * (2.0**-23 if single else ROUNDING) * np.abs(dates).max()
     if dates.min() < t0 - slack or dates.max() > t_max + slack:
-        raise ValueError(f"t_eval must lie from t0 = {t0:g} to t_max = {t_max:g}")
+        raise ValueError(
+            f"t_eval must lie from t0 = {t0:.9g} to t_max = {t_max:.9g}, and runs from "
+            f"{dates.min():.9g} to {dates.max():.9g}"
+        )
     return np.unique(dates.clip(t0, t_max), return_inverse=True)
 
 

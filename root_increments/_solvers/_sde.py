@@ -25,6 +25,7 @@ from .._lanes._paths import INSIDE, Paths
 from .._per_path import agreed_count, own_lengths
 from .._run._blocks import Runner
 from .._scheme._coefficient import Form, as_rows
+from .._scheme._control import SdeScales
 from .._scheme._methods import scheme_for
 from .._scheme._system import System
 from .._types import Floats, Function, Seed, Workers
@@ -132,7 +133,7 @@ def solve_sde(
     if setting:
         region, frame = setting.region, survey.frame(system.typical, None, total)
     steps = SchemeSteps(
-        system, scheme, eps, bound(region, frame), frame, duration, calculus == "ito"
+        system, scheme, eps, bound(region, frame), frame, SdeScales(duration), calculus == "ito"
     )
     walk = Walk(steps, region, frame)
 
