@@ -4,6 +4,7 @@ from . import sdeint
 from ._barrier._base import Barrier, Increments
 from ._barrier._radial import power_barrier, uniform_barrier
 from ._barrier._solve import solve_barrier
+from ._callbacks._per_path import PerPath
 from ._domain._balls import Balls
 from ._domain._base import Domain
 from ._domain._boxes import Box, Interval
@@ -12,7 +13,6 @@ from ._domain._polygon import Polygon
 from ._domain._reflecting import Reflecting
 from ._domain._shapes import Ball, HalfSpace, Implicit
 from ._domain._wall import Wall
-from ._per_path import PerPath
 from ._process._processes import Brownian, Diffusion, GeometricBrownian, OrnsteinUhlenbeck
 from ._solvers._estimate import Estimate
 from ._solvers._first_exit import ExitSamples, first_exit

@@ -2,7 +2,7 @@
 
 import time
 
-from ._warm_up import compile_everything
+from ._compilation._warm_up import compile_everything
 
 if __name__ == "__main__":
     start = time.monotonic()

@@ -14,14 +14,14 @@ from root_increments._barrier._radial import radial_barrier
 from root_increments._checks import quietly
 from root_increments._curve._cells import FIRST, LEFT, RIGHT
 from root_increments._curve._readers import Readers
-from root_increments._draw._shapes import LADDER, LEAST_CROWDING, level_of, shapes
-from root_increments._engine._setting import Setting, bound
+from root_increments._draw._laws import LADDER, LEAST_CROWDING, level_of, shapes
+from root_increments._engine._driver._setting import Setting, bound
 from root_increments._geometry._probe import Probe
 from root_increments._lanes._paths import INSIDE, Lanes, Paths
 from root_increments._lanes._program import Program
 from root_increments._lanes._rows import Rows
 from root_increments._process._dynamics import Step
-from root_increments._process._reach import TIGHT, URGENT
+from root_increments._process._room import NOISE_PER_GAP, SPEED_PER_GAP
 
 
 def length(x):
@@ -200,15 +200,17 @@ def test_no_cap_crosses_the_boundary(dim, domain, inside, data, seed):
     t, x = t[inside(t, x) > 1e-4], x[:, inside(t, x) > 1e-4]
     setting = Setting(domain, process, 0.0)
     model = setting.process
-    survey = quietly(setting.survey)("x0", t, x, 1.0)[0]
-    frame = quietly(survey.frame)(lambda *scales: model.typical(0.0, x[:, :1], *scales), 1e-6, 1)
+    scale_finder = quietly(setting.scale_finder)("x0", t, x, 1.0)[0]
+    scales = quietly(scale_finder.scales)(
+        lambda *scales: model.typical(0.0, x[:, :1], *scales), 1e-6, 1
+    )
     paths = Paths(np.zeros(t.size, np.uint64), t, x, model.parameters)
     lanes, wave = Lanes(paths, t.size), Program()
     stop, rows = np.ones(lanes.stride), lanes.rows
-    dynamics = model.dynamics(frame)(wave, lanes, stop)
+    dynamics = model.dynamics(scales)(wave, lanes, stop)
     dynamics.motion.add_summary(wave, bounces=False)
     probe = Probe(wave, lanes.t, lanes.x, stop=stop, motion=dynamics.motion, lanes=lanes)
-    reach = bound(setting.region, frame).measure(probe).reach
+    reach = bound(setting.region, scales).measure(probe).reach
     step = Step(lanes.t, lanes.x, rows(2), rows(), rows(dim), rows())
 
     def open_the_window(n):
@@ -216,11 +218,18 @@ def test_no_cap_crosses_the_boundary(dim, domain, inside, data, seed):
 
     def go_to_the_edge_of_the_room(n):
         """Split the room between time and noise in any proportion."""
-        tight, urgent = reach[TIGHT, :n], reach[URGENT, :n].clip(1e-300)
-        assert np.isfinite(tight + urgent).all()
-        step.clock[:n] = np.minimum(rng.choice([0, 0.3, 0.7, 1], n) / urgent, step.window[1, :n])
+        noise_per_gap, speed_per_gap = (
+            reach[NOISE_PER_GAP, :n],
+            reach[SPEED_PER_GAP, :n].clip(1e-300),
+        )
+        assert np.isfinite(noise_per_gap + speed_per_gap).all()
+        step.clock[:n] = np.minimum(
+            rng.choice([0, 0.3, 0.7, 1], n) / speed_per_gap, step.window[1, :n]
+        )
         direction = rng.normal(size=(dim, n))
-        step.dw[:, :n] = (1 - urgent * step.clock[:n]) / tight * direction / length(direction)
+        step.dw[:, :n] = (
+            (1 - speed_per_gap * step.clock[:n]) / noise_per_gap * direction / length(direction)
+        )
         lanes.face[:] = INSIDE
 
     wave.call(open_the_window)
@@ -243,8 +252,8 @@ def test_no_shapes_cap_reaches_its_wall(crowding, dim):
 @pytest.mark.parametrize("wall", [wave, lambda t: np.sqrt(1 - t), lambda t: 0.5 + np.abs(t - 0.3)])
 def test_a_tabulated_wall_is_within_its_margin_and_its_speed_bounds(wall):
     setting = Setting(ri.Interval(upper=wall), None, 0.0)
-    frame = setting.walk("x0", np.zeros(1), np.zeros((1, 1)), 1.0, 1e-6, 1)[0].frame
-    (side,) = bound(setting.region, frame).faces()
+    scales = setting.walk("x0", np.zeros(1), np.zeros((1, 1)), 1.0, 1e-6, 1)[0].scales
+    (side,) = bound(setting.region, scales).faces()
     table, program = side.level.curve.cover(1.0), Program()
     rng = np.random.default_rng(1)
     t = 1 - rng.random(100_000) ** 3 * (1 - 1e-9) - 1e-9
@@ -253,9 +262,9 @@ def test_a_tabulated_wall_is_within_its_margin_and_its_speed_bounds(wall):
     program.run(t.size)
     value, fall, rise = out
     later = t + (stop - t) * rng.random(t.size) ** 4
-    assert np.abs(value - wall(t)).max() < frame.margin
-    assert np.all(wall(later) > value - fall * (later - t) - frame.margin)
-    assert np.all(wall(later) < value + rise * (later - t) + frame.margin)
+    assert np.abs(value - wall(t)).max() < scales.margin
+    assert np.all(wall(later) > value - fall * (later - t) - scales.margin)
+    assert np.all(wall(later) < value + rise * (later - t) + scales.margin)
     rows = table.rows
     assert np.array_equal(rows[1:, LEFT], rows[:-1, RIGHT])
     assert np.isfinite(rows[:, FIRST]).all()

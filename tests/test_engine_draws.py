@@ -6,15 +6,15 @@ import pytest
 from scipy import stats
 from statistics_tools import assert_mean, follows, is_brownian
 
+from root_increments._compilation._jit import device
+from root_increments._compilation._vectorise import each
 from root_increments._draw._increment import Increment
 from root_increments._draw._keyed import path_seeds
-from root_increments._draw._shapes import GAUSSIAN, LADDER, UNIFORM
-from root_increments._draw._tube import add_bounded_draw
-from root_increments._jit import device
+from root_increments._draw._landing import add_bounded_draw
+from root_increments._draw._laws import GAUSSIAN, LADDER, UNIFORM
 from root_increments._lanes import _arithmetic
 from root_increments._lanes._paths import Lanes, Paths
 from root_increments._lanes._program import Program
-from root_increments._vectorise import each
 
 N = 200_000
 

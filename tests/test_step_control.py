@@ -6,7 +6,7 @@ from numba import njit
 from statistics_tools import assert_mean
 
 import root_increments as ri
-from root_increments._engine import _watch
+from root_increments._engine._driver import _watchdog
 
 NO_DRIFT, UNIT_NOISE = njit(lambda y, t: 0.0), njit(lambda y, t: 1.0)
 
@@ -71,7 +71,7 @@ def strip(layer):
     ],
 )
 def test_short_steps_are_blamed_on_their_setting(words, slow, mended, monkeypatch):
-    monkeypatch.setattr(_watch, "_PATIENCE", 1e6)
+    monkeypatch.setattr(_watchdog, "_PATIENCE", 1e6)
 
     def walk(domain, x0, process):
         return ri.first_exit(domain, x0, process=process, n_paths=100, rng=5)
@@ -83,7 +83,7 @@ def test_short_steps_are_blamed_on_their_setting(words, slow, mended, monkeypatc
 
 
 def test_a_path_held_in_a_deep_well_may_never_end(monkeypatch):
-    monkeypatch.setattr(_watch, "_PATIENCE", 1e6)
+    monkeypatch.setattr(_watchdog, "_PATIENCE", 1e6)
     well = ri.Diffusion(njit(lambda y, t: -50 * y), UNIT_NOISE)
     with pytest.raises(ValueError, match="may never end"):
         ri.first_exit(ri.Interval(-1, 1), 0, process=well, n_paths=100, rng=6)

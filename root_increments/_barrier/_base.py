@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -16,6 +17,10 @@ from . import _storage
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+
+# For each kind of barrier that a file can hold, the function that makes it from the file's fields.
+_READERS: dict[str, Callable[[dict[str, Any]], Barrier]] = {}
 
 
 class Increments(NamedTuple):
@@ -98,11 +103,7 @@ class Barrier(ABC):
 
         So does one that holds over 64 MiB, before any of it is inflated.
         """
-        from ._radial import RadialBarrier  # both import this module
-        from ._tabulated import TabulatedBarrier
-
-        kinds = {kind._kind: kind._from_fields for kind in (RadialBarrier, TabulatedBarrier)}
-        return _storage.read(path, kinds)
+        return _storage.read(path, _READERS)
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the barrier with time running to the right, and return the axes."""
@@ -126,6 +127,10 @@ class Barrier(ABC):
 
     def _require_sampling(self) -> None:  # noqa: B027
         """Raise if the stopping time is not a function of the increment."""
+
+    def __init_subclass__(cls) -> None:
+        if "_kind" in vars(cls):
+            _READERS[cls._kind] = cls._from_fields
 
     def _inner_radius(self) -> float:
         """Return the distance from the start to the nearer end of the support."""

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._jit import allocating_kernel, device
+from .._compilation._jit import allocating_kernel, device
 from .._types import Floats, Ints
 from ._law import Law
 

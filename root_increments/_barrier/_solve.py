@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .. import _checks
-from .._jit import require_compiler
+from .._compilation._jit import require_compiler
 from .._types import Distribution
 from ._base import Barrier
 

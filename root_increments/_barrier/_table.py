@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._jit import device, kernel
+from .._compilation._jit import device, kernel
 from .._types import Floats
 
 SMALLEST_GAP = 2.0**-53

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from .._jit import device, kernel
+from .._compilation._jit import device, kernel
+from .._compilation._vectorise import each, where
 from .._lanes._program import lane_pass
 from .._types import Floats, Ints, Words
-from .._vectorise import each, where
 
 LEFT, RIGHT, PER_WIDTH, STOP, FIRST = 0, 1, 2, 3, 4
 FALL, RISE, INTEGRAL, STRIDE = 4, 5, 6, 7

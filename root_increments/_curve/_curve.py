@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from .._scales._rounding import ROUNDING, just_after
 from .._types import Floats
 from . import _cells
 from ._cells import FIRST, INTEGRAL, LEFT, RIGHT, STOP, STRIDE, Table
 from ._fit import bound_rows
-from ._frame import ROUNDING, just_after
 from ._spans import MOST_CELLS, Recipe, shared_out, times_to_sample
 
 FEWEST_SAMPLES = 3 << 9
@@ -21,10 +21,10 @@ class Curve:
 
     def __init__(self, recipe: Recipe) -> None:
         self.recipe, self._values = recipe, recipe.values
-        self._frame, self._tolerance, self._knots = recipe.frame, recipe.tolerance, recipe.knots
+        self._scales, self._tolerance, self._knots = recipe.scales, recipe.tolerance, recipe.knots
         self._lock = threading.Lock()
         self._table: Table | None = None
-        self._end = recipe.frame.t0
+        self._end = recipe.scales.t0
         self._undefined_at: float | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -33,7 +33,7 @@ class Curve:
     def cover(self, t: float) -> Table:
         """Return a table that reaches past t, or to the horizon."""
         with self._lock:
-            while self._table is None or self._end <= t and self._end < self._frame.t_max:  # noqa: RUF021
+            while self._table is None or self._end <= t and self._end < self._scales.t_max:  # noqa: RUF021
                 if self._undefined_at is not None:
                     self.recipe.explain(self._undefined_at)
                 self._extend()
@@ -42,11 +42,11 @@ class Curve:
     def covered(self, table: Table) -> float:
         """Return the time from which `table` must be extended."""
         end = float(table.rows[-1, RIGHT])
-        return end if end < self._frame.t_max else np.inf
+        return end if end < self._scales.t_max else np.inf
 
     def _extend(self) -> None:
-        frame, start = self._frame, self._end
-        end = frame.chunk_end(start)
+        scales, start = self._scales, self._end
+        end = scales.chunk_end(start)
         rows = self._with_instants(self._fit(start, end), start, end)
         defined = self._bound(rows)
         undefined_at = None
@@ -58,7 +58,9 @@ class Curve:
             end = float(rows[defined, LEFT])
             undefined_at = float(just_after(end))
         if defined:
-            self._table = _cells.build_table(self._joined(rows[:defined]), frame.t0, 1 / frame.span)
+            self._table = _cells.build_table(
+                self._joined(rows[:defined]), scales.t0, 1 / scales.span
+            )
         self._end, self._undefined_at = end, undefined_at
 
     def _bound(self, rows: Floats) -> int:
@@ -97,7 +99,7 @@ class Curve:
         """Give a row to each knot at which the value differs from those on both sides."""
         if not self._knots.size:
             return rows
-        last = np.nextafter(end, np.inf) if end == self._frame.t_max else end
+        last = np.nextafter(end, np.inf) if end == self._scales.t_max else end
         knots = self._knots[(self._knots >= start) & (self._knots < last)]
         if not knots.size:
             return rows
@@ -119,14 +121,14 @@ class Curve:
 
     def _fit(self, start: float, end: float) -> Floats:
         """Fit to few samples, so that the table does not depend on how many there are to check."""
-        frame = self._frame
+        scales = self._scales
         spans = np.array([[start, end]])
         if self._knots.size:
             cuts = np.r_[start, self._knots[(self._knots > start) & (self._knots < end)], end]
             spans = np.c_[cuts[:-1], cuts[1:]]
-        few, many = (shared_out(n, len(spans)) for n in (FEWEST_SAMPLES, frame.samples))
+        few, many = (shared_out(n, len(spans)) for n in (FEWEST_SAMPLES, scales.samples))
         rows = self._fit_spans(spans, few)
-        if many > few and start - frame.t0 < _DENSE_CHUNKS * frame.span:
+        if many > few and start - scales.t0 < _DENSE_CHUNKS * scales.span:
             times = times_to_sample(spans, many).reshape(1, -1)
             if self.recipe.misfits(rows, np.array([0, len(rows)]), times, None, 1.0).any():
                 return self._fit_spans(spans, many)

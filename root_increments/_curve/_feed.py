@@ -4,25 +4,25 @@ from typing import cast
 
 import numpy as np
 
+from .._compilation._vectorise import each
 from .._lanes._abi import call_python
 from .._lanes._paths import Lanes
 from .._lanes._program import Program, lane_pass
 from .._lanes._rows import Rows
 from .._types import Floats
-from .._vectorise import each
 from ._curve import Curve
-from ._own_tables import OwnTables
+from ._per_path_tables import PerPathTables
 from ._readers import Readers
 
 
 def feed(program: Program, curve: Curve, t: Floats, lanes: Lanes | None) -> Readers:
     """The times `t` decide how far the table must reach."""
-    if not curve.recipe.callback.own:
+    if not curve.recipe.callback.per_path:
         return _Shared(program, curve, t, lanes.rows if lanes else Rows(len(t)))
     assert lanes is not None
     if curve not in lanes.tables:
-        lanes.tables[curve] = OwnTables(curve.recipe, lanes)
-    return cast(OwnTables, lanes.tables[curve])
+        lanes.tables[curve] = PerPathTables(curve.recipe, lanes)
+    return cast(PerPathTables, lanes.tables[curve])
 
 
 class _Shared(Readers):

@@ -4,10 +4,10 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from .._jit import device, kernel
+from .._compilation._jit import device, kernel
+from .._scales._rounding import ROUNDING, just_after_one
 from .._types import Floats, Ints
 from ._cells import FALL, FIRST, INTEGRAL, LEFT, PER_WIDTH, RIGHT, RISE, STOP, STRIDE, value_at
-from ._frame import ROUNDING, just_after_one
 
 _THIRD = 1 / 3
 # A bound that is this many times the present value would make steps far too short.

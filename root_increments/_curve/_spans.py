@@ -6,12 +6,12 @@ from functools import cache
 
 import numpy as np
 
-from .._callbacks import Callback
-from .._per_path import Who, among
+from .._callbacks._callback import Callback
+from .._callbacks._per_path import PathIndex, among
+from .._scales._problem import Scales
 from .._types import Floats, Ints
 from ._cells import FIRST, LEFT, RIGHT, STOP, STRIDE
 from ._fit import FINEST_CELL, Bounding, Tolerance, fit_cells, longest_misfits, sample_times
-from ._frame import Frame
 from ._poles import average_over_poles
 
 MOST_CELLS = 1_500_000
@@ -29,7 +29,7 @@ class Recipe:
     """
 
     callback: Callback
-    frame: Frame
+    scales: Scales
     tolerance: Tolerance
     knots: Floats
     transform: Callable[[Floats], Floats] | None = None
@@ -46,19 +46,21 @@ class Recipe:
     def bounding(self) -> Bounding:
         return *self.tolerance[:3], self.is_rate, self.mild, self.runs_on
 
-    def values(self, t: Floats, who: Who = None) -> Floats:
-        values = self.callback.lenient(t, who=who)
+    def values(self, t: Floats, path_index: PathIndex = None) -> Floats:
+        values = self.callback.lenient(t, path_index=path_index)
         if self.transform is not None:
             values = self.transform(values)
         return np.ascontiguousarray(values).reshape(-1, len(t))
 
-    def fit(self, spans: Floats, samples: int, room: int, owners: Ints, who: Who = None) -> Floats:
+    def fit(
+        self, spans: Floats, samples: int, room: int, owners: Ints, path_index: PathIndex = None
+    ) -> Floats:
         """Return at most `room` rows, in order of owner and time, with the owner as their STOP.
 
         `owners` holds each span's place in `who`.
         """
         rows, filled, has_tiny = np.empty((0, self.width)), 0, False
-        end, shortest, rounds = spans[-1, 1], self.frame.span * 2.0**-60, 0
+        end, shortest, rounds = spans[-1, 1], self.scales.span * 2.0**-60, 0
         while len(spans):
             if 2 * len(spans) + filled > room:
                 raise ValueError(
@@ -70,7 +72,9 @@ class Recipe:
             for first in range(0, len(spans), batch):
                 part, own = spans[first : first + batch], owners[first : first + batch]
                 times = times_to_sample(part, samples)
-                values = self.values(times.ravel(), among(who, own)).reshape(-1, *times.shape)
+                values = self.values(times.ravel(), among(path_index, own)).reshape(
+                    -1, *times.shape
+                )
                 rest = np.empty((len(part) * max(samples // 6, 1), 3))
                 if filled + len(rest) > len(rows):  # guess at the whole from the rows so far
                     ahead = (len(spans) - first) * (1 + filled // (first or np.inf))
@@ -89,29 +93,31 @@ class Recipe:
             # Each round's rows are in order, and a stable sort of one key merges such runs at once.
             rows = rows.take((rows[:, STOP] + 1j * rows[:, LEFT]).argsort(kind="stable"), axis=0)
         if has_tiny and self.is_rate:
-            self._average_over_poles(rows, shortest, who)
+            self._average_over_poles(rows, shortest, path_index)
         return rows
 
-    def _average_over_poles(self, rows: Floats, shortest: float, who: Who) -> None:
+    def _average_over_poles(self, rows: Floats, shortest: float, path_index: PathIndex) -> None:
         def sample(times: Floats, owners: Ints) -> Floats:
-            return self.values(times.ravel(), among(who, owners)).reshape(-1, *times.shape)
+            return self.values(times.ravel(), among(path_index, owners)).reshape(-1, *times.shape)
 
         tiny = np.maximum(shortest, FINEST_CELL * np.maximum(-rows[:, LEFT], rows[:, RIGHT]))
-        average_over_poles(rows, tiny, sample, (self.frame.t0, self.frame.t_max), self.scale)
+        average_over_poles(rows, tiny, sample, (self.scales.t0, self.scales.t_max), self.scale)
 
-    def misfits(self, rows: Floats, first: Ints, times: Floats, who: Who, leeway: float) -> Ints:
+    def misfits(
+        self, rows: Floats, first: Ints, times: Floats, path_index: PathIndex, leeway: float
+    ) -> Ints:
         """Try the tables that begin at the rows `first` at further times, a row of them for each.
 
         Return the longest run of those that each table misses by `leeway` times the tolerance.
         """
-        values = self.values(times.ravel(), who).reshape(-1, *times.shape)
+        values = self.values(times.ravel(), path_index).reshape(-1, *times.shape)
         longest = np.empty(len(times), np.int64)
         longest_misfits(rows, first, times, values, self.tolerance, leeway, longest)
         return longest
 
-    def explain(self, t: float, who: Who = None) -> None:
+    def explain(self, t: float, path_index: PathIndex = None) -> None:
         """Raise for a time without a value; the user's own exception, if there is one."""
-        self.callback(np.array([t]), finite=False, who=who)
+        self.callback(np.array([t]), finite=False, path_index=path_index)
         name, when = self.callback.name, round(self.callback.users_time(t), 100)
         if self.is_rate:
             raise ValueError(

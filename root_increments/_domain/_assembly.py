@@ -40,7 +40,7 @@ class Assembly(NamedTuple):
     @classmethod
     def of(cls, shells: Shells, labels: Ints, near: float) -> "Assembly":
         solid = Solid(shells.points[shells.corners])
-        met = meetings(solid.tree, shells.points, shells.corners, shells.bodies, near)
+        met = meetings(solid.bvh, shells.points, shells.corners, shells.bodies, near)
         return cls(shells, labels, solid, met)
 
     @property
@@ -98,7 +98,7 @@ def _enclosing(assembly: Assembly, facets: Ints, lift: float) -> Ints:
     bodies, triangles, n_bodies = assembly.shells.bodies, assembly.triangles, len(assembly.labels)
     starts = _IN_GENERAL_POSITION @ triangles[facets] + lift * assembly.solid.normals[facets]
     found = [np.zeros(0, np.int64)]
-    for rays, crossed, signs in rays_through(assembly.solid.tree, triangles, starts):
+    for rays, crossed, signs in rays_through(assembly.solid.bvh, triangles, starts):
         keys, places = np.unique(rays * n_bodies + bodies[crossed], return_inverse=True)
         found.append(keys[np.bincount(places, signs, len(keys)) > 0])
     places, others = np.divmod(np.concatenate(found), n_bodies)
@@ -218,7 +218,7 @@ def _trimmed(assembly: Assembly, near: float) -> tuple[Solid, Ints]:
         _IN_GENERAL_POSITION @ settled + 2 * near * areas / np.linalg.norm(areas, axis=1)[:, None]
     )
     winding = np.zeros(len(settled))
-    for rays, _, signs in rays_through(whole.tree, triangles, outside):
+    for rays, _, signs in rays_through(whole.bvh, triangles, outside):
         np.add.at(winding, rays, signs)
     solid = Solid(np.concatenate([settled[winding == 0], cut]), is_watertight=False)
     solid.length, solid.creases, solid.crease_signs = (
@@ -232,7 +232,7 @@ def _trimmed(assembly: Assembly, near: float) -> tuple[Solid, Ints]:
 def _are_cut(triangles: Floats, near: float) -> Bools:
     """Say which triangles cross another, or lie face to face on part of another."""
     corners, solid = np.arange(triangles.size // 3).reshape(-1, 3), Solid(triangles)
-    met = meetings(solid.tree, triangles.reshape(-1, 3), corners, corners[:, 0].copy(), near)
+    met = meetings(solid.bvh, triangles.reshape(-1, 3), corners, corners[:, 0].copy(), near)
     counts = (met.kinds == CROSSING) | (met.kinds == FLUSH)
     return np.isin(np.arange(len(triangles)), met.pairs[:, counts])
 

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
-from .._geometry._pieces import Pieces
+from .._geometry._bvh import BALL, build_bvh
+from .._geometry._primitives import Primitives
 from .._geometry._regions import Region
-from .._geometry._tree import BALL, build_tree
 from .._types import Floats, Ints
-from ._base import MOST_PIECES, Build, Domain
+from ._base import MOST_PRIMITIVES, Build, Domain
 
 # The copies that a period makes may hold this many numbers, which is about 1 GB with their tree.
 _MOST_COPIED_VALUES = 40_000_000
@@ -59,22 +59,24 @@ class Balls(Domain):
         self._count, self._axes, self._least = n, dim, float(sizes.min())
         if np.isfinite(periods).any():
             balls, numbers, self._cell = _with_copies(balls, np.broadcast_to(periods, dim))
-        self._tree = build_tree(BALL, balls, numbers)
+        self._bvh = build_bvh(BALL, balls, numbers)
 
     def _dim(self, t0: float) -> int:
         return self._axes
 
     def _region(self, build: Build, sign: int) -> Region:
-        balls = BALL, self._tree, self._tree, np.arange(self._count), self._least
-        return Pieces(build.number(self._count), sign, *balls, cell=self._cell)
+        balls = BALL, self._bvh, self._bvh, np.arange(self._count), self._least
+        return Primitives(build.number(self._count), sign, *balls, cell=self._cell)
 
     def __repr__(self) -> str:
         return f"Balls(<{self._count:,} in {self._axes} dimensions>)"
 
 
 def _check_count(count: int) -> None:
-    if count > MOST_PIECES:
-        raise ValueError(f"centers may give {MOST_PIECES:,} balls, and gives {count:,}; use fewer")
+    if count > MOST_PRIMITIVES:
+        raise ValueError(
+            f"centers may give {MOST_PRIMITIVES:,} balls, and gives {count:,}; use fewer"
+        )
 
 
 def _images(centers: Floats, near: Floats, period: float) -> tuple[Floats, Floats]:
@@ -87,7 +89,7 @@ def _check_copies(balls: Floats, periods: Floats, reach: float) -> None:
     copies, dim = np.ones(len(balls)), len(periods)
     for axis in np.flatnonzero(np.isfinite(periods)):
         copies *= _images(balls[:, axis], balls[:, -1] + reach, periods[axis])[1]
-    if copies.sum() > (most := min(MOST_PIECES, _MOST_COPIED_VALUES // (dim + 2))):
+    if copies.sum() > (most := min(MOST_PRIMITIVES, _MOST_COPIED_VALUES // (dim + 2))):
         raise ValueError(
             f"period makes {copies.sum():.3g} copies of the balls round its cell, and in {dim} "
             f"dimensions the limit is {most:,}; use fewer balls, or a period of inf on some axes"

@@ -11,15 +11,15 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._barrier._radial import checked_dim
-from .._callbacks import Callback
-from .._curve._frame import ROUNDING
+from .._callbacks._callback import Callback
+from .._callbacks._per_path import PathIndex
+from .._geometry._bvh import BALL, build_bvh
+from .._geometry._conditions import BoundaryCondition
 from .._geometry._facets import Solid
 from .._geometry._parameter import Constant, Moving, Parameter
-from .._geometry._pieces import Pieces
+from .._geometry._primitives import Primitives
 from .._geometry._regions import Group, Region, combined
-from .._geometry._surface import Surface
-from .._geometry._tree import BALL, build_tree
-from .._per_path import Who
+from .._scales._rounding import ROUNDING
 from .._types import Bools, Floats, Function
 from ._drawing import draw
 from ._wall import Level, Wall
@@ -27,9 +27,9 @@ from ._wall import Level, Wall
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-MOST_PIECES = 5_000_000
+MOST_PRIMITIVES = 5_000_000
 # From this many fixed balls on, a search tree beats trying each.
-_TREE_FROM = 8
+_BVH_FROM = 8
 
 
 class FixedBall(NamedTuple):
@@ -37,7 +37,7 @@ class FixedBall(NamedTuple):
 
     sign: int
     row: list[float]
-    surface: Surface | None = None
+    condition: BoundaryCondition | None = None
 
 
 @dataclass
@@ -67,8 +67,8 @@ class Build:
         )
 
     def noted(self, callback: Callback) -> Callback:
-        if callback.own:
-            self.note(callback.name, callback.own.n_paths)
+        if callback.per_path:
+            self.note(callback.name, callback.per_path.n_paths)
         return callback
 
     def function(self, name: str, function: Function, shape: tuple[int, ...] = ()) -> Callback:
@@ -151,7 +151,7 @@ class Domain(ABC):
     def _fixed_ball(self, build: Build) -> FixedBall | None:
         return None
 
-    def _check_at(self, build: Build, t: Floats, who: Who) -> None:  # noqa: B027
+    def _check_at(self, build: Build, t: Floats, path_index: PathIndex) -> None:  # noqa: B027
         """Say what is wrong with the shape at t. Called when a start is not inside."""
 
 
@@ -232,25 +232,27 @@ class _Chain(Domain):
         wanted = 1 if self.symbol == "|" else -1
         found = [m._fixed_ball(build) for m in self.members]
         balls = [ball if ball and ball.sign == wanted else None for ball in found]
-        many, regions = len(balls) - balls.count(None) >= _TREE_FROM, []
-        coats: dict[Surface | None, list[int]] = {}
+        many, regions = len(balls) - balls.count(None) >= _BVH_FROM, []
+        by_condition: dict[BoundaryCondition | None, list[int]] = {}
         for member, ball in zip(self.members, balls, strict=True):
             if many and ball:
-                coats.setdefault(ball.surface, []).append(build.number())
+                by_condition.setdefault(ball.condition, []).append(build.number())
             else:
                 regions.append(member._region(build, sign))
         if many:
             table = np.array([b.row for b in balls if b])
-            own = {k: np.array(v) for k, v in coats.items()}
-            tree = build_tree(BALL, table, numbers := np.sort(np.concatenate(list(own.values()))))
+            own = {k: np.array(v) for k, v in by_condition.items()}
+            bvh = build_bvh(BALL, table, numbers := np.sort(np.concatenate(list(own.values()))))
             regions.append(
-                Pieces(0, sign * wanted, BALL, tree, tree, numbers, table[:, -1].min(), coats=own)
+                Primitives(
+                    0, sign * wanted, BALL, bvh, bvh, numbers, table[:, -1].min(), by_condition=own
+                )
             )
         return combined(regions, is_union)
 
-    def _check_at(self, build: Build, t: Floats, who: Who) -> None:
+    def _check_at(self, build: Build, t: Floats, path_index: PathIndex) -> None:
         for member in self.members if self.symbol == "&" else ():
-            member._check_at(build, t, who)
+            member._check_at(build, t, path_index)
 
     def __repr__(self) -> str:
         shown = [

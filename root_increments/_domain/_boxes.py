@@ -10,15 +10,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
+from .._callbacks._per_path import PathIndex, PerPath, agreed_count
+from .._geometry._conditions import NEUMANN
 from .._geometry._faces import Side
 from .._geometry._parameter import Constant, Parameter
 from .._geometry._regions import Region, combined
-from .._geometry._surface import INERT
-from .._per_path import PerPath, Who, agreed_count
 from .._types import Floats, Function
 from ._base import Build, Domain
 from ._shapes import length_of
-from ._wall import Level, Wall, fixed_level, reflects
+from ._wall import Level, Wall, fixed_level, is_reflecting
 
 
 class _Sides(Domain):
@@ -30,7 +30,7 @@ class _Sides(Domain):
 
     def _levels(self, build: Build) -> list[tuple[Parameter, bool]]:
         walls = enumerate(self._walls(build.users_t0))
-        return [(build.scalar(("lower", "upper")[i % 2], w), reflects(w)) for i, w in walls]
+        return [(build.scalar(("lower", "upper")[i % 2], w), is_reflecting(w)) for i, w in walls]
 
     def _region(self, build: Build, sign: int) -> Region:
         sides = [
@@ -39,7 +39,7 @@ class _Sides(Domain):
                 sign if i % 2 else -sign,
                 i // 2,
                 level,
-                surface=INERT if reflecting else None,
+                condition=NEUMANN if reflecting else None,
             )
             for i, (level, reflecting) in enumerate(self._levels(build))
         ]
@@ -52,8 +52,8 @@ class _Sides(Domain):
             raise ValueError("~ of a domain without walls is empty")
         return combined(finite, is_union=sign < 0)
 
-    def _check_at(self, build: Build, t: Floats, who: Who) -> None:
-        levels = [level.exact(t, who)[0] for level, _ in self._levels(build)]
+    def _check_at(self, build: Build, t: Floats, path_index: PathIndex) -> None:
+        levels = [level.exact(t, path_index)[0] for level, _ in self._levels(build)]
         for lower, upper in zip(levels[::2], levels[1::2], strict=True):
             if np.any(lower > upper):
                 raise ValueError("lower lies above upper at the start; swap the walls")

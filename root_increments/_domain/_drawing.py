@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._geometry._conditions import reflects
 from .._geometry._regions import Group
-from .._geometry._surface import reflects
 from .._plotting import axes
 from .._types import Floats
 

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from .. import _checks
 from .._types import Floats, Ints
 from ._assembly import assembled
-from ._base import MOST_PIECES, Faceted
+from ._base import MOST_PRIMITIVES, Faceted
 from ._topology import closed_shells
 
 
@@ -71,9 +71,9 @@ def _arrays(vertices: object, triangles: object) -> tuple[Floats, Ints]:
         mesh = cast(MeshLike, vertices)
         vertices, triangles = mesh.vertices, mesh.faces
     count = np.shape(cast(ArrayLike, vertices if triangles is None else triangles))[:1]
-    if count and count[0] > MOST_PIECES:
+    if count and count[0] > MOST_PRIMITIVES:
         raise ValueError(
-            f"a Mesh may have {MOST_PIECES:,} triangles, and this has {count[0]:,}; simplify it"
+            f"a Mesh may have {MOST_PRIMITIVES:,} triangles, and this has {count[0]:,}; simplify it"
         )
     points = _checks.real_array("vertices", vertices)
     if triangles is None and points.shape[1:] == (3, 3):

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from .. import _checks
 from .._geometry._facets import SHARP, Solid
 from .._types import Floats, Ints
-from ._base import MOST_PIECES, Faceted
+from ._base import MOST_PRIMITIVES, Faceted
 from ._extra import library_for_unions
 from ._rings import Rings, holds_shapes, is_shape, polygons_in
 
@@ -55,8 +55,8 @@ class Polygon(Faceted):
         parts, cut_out = list(polygons_in("vertices", vertices)), _holes(holes)
         rings = [(ring, i > 0) for part in parts for i, ring in enumerate(part)]
         rings += [(ring, i == 0) for part in cut_out for i, ring in enumerate(part)]
-        if not (parts and (count := sum(len(ring) for ring, _ in rings)) <= MOST_PIECES):
-            raise ValueError(f"vertices must hold from 3 to {MOST_PIECES:,} points")
+        if not (parts and (count := sum(len(ring) for ring, _ in rings)) <= MOST_PRIMITIVES):
+            raise ValueError(f"vertices must hold from 3 to {MOST_PRIMITIVES:,} points")
         self._solid = _solid_of(rings)
         if (edge := _overlapping_edge(self._solid, rings)) is not None:
             edges = _edges(rings)

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
+from .._callbacks._per_path import PathIndex
+from .._geometry._conditions import BoundaryCondition
 from .._geometry._regions import Region
-from .._geometry._surface import Surface
-from .._per_path import Who
 from .._types import Bools, Floats, Function
 from ._base import Build, Domain, FixedBall, checked_domain
 
@@ -77,15 +77,15 @@ class Reflecting(Domain):
     def _dim(self, t0: float) -> int:
         return self.domain._dim(t0)
 
-    def _surface(self, build: Build) -> Surface:
+    def _condition(self, build: Build) -> BoundaryCondition:
         k = self.reactivity
-        return Surface(build.reactivity(k) if callable(k) else min(k, 1e150), self.layer)
+        return BoundaryCondition(build.reactivity(k) if callable(k) else min(k, 1e150), self.layer)
 
     def _region(self, build: Build, sign: int) -> Region:
         first, region = build.faces, self.domain._region(build, sign)
         chosen = np.r_[np.zeros(first, bool), self._mask(build.faces - first)]
-        surface = self._surface(build)
-        return region.mapped(lambda face: face.coated(surface, chosen))
+        condition = self._condition(build)
+        return region.mapped(lambda face: face.with_condition(condition, chosen))
 
     def _mask(self, count: int) -> Bools:
         faces, mask = self.faces, np.full(count, self.faces is None)
@@ -107,10 +107,10 @@ class Reflecting(Domain):
 
     def _fixed_ball(self, build: Build) -> FixedBall | None:
         ball = self.domain._fixed_ball(build) if self.faces is None else None
-        return ball and ball._replace(surface=self._surface(build))
+        return ball and ball._replace(condition=self._condition(build))
 
-    def _check_at(self, build: Build, t: Floats, who: Who) -> None:
-        self.domain._check_at(build, t, who)
+    def _check_at(self, build: Build, t: Floats, path_index: PathIndex) -> None:
+        self.domain._check_at(build, t, path_index)
 
     def __repr__(self) -> str:
         given = {"faces": self.faces, "reactivity": self.reactivity or None, "layer": self.layer}

@@ -10,17 +10,17 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._barrier._radial import checked_dim
-from .._callbacks import Callback
-from .._curve._frame import just_after
+from .._callbacks._callback import Callback
+from .._callbacks._per_path import PathIndex, PerPath, agreed_count
 from .._geometry._faces import Plane, Sphere
 from .._geometry._level_set import LevelSet
 from .._geometry._parameter import Constant, Moving, Parameter
 from .._geometry._regions import Region
-from .._per_path import PerPath, Who, agreed_count
 from .._process._motion import norm
+from .._scales._rounding import just_after
 from .._types import Floats, Function
 from ._base import Build, Domain, FixedBall
-from ._wall import Level, Wall, fixed_level, reflects
+from ._wall import Level, Wall, fixed_level, is_reflecting
 
 
 def _vector(name: str, value: ArrayLike | Function) -> Floats | Function:
@@ -43,7 +43,7 @@ def length_of(vector: object, t0: float) -> int:
 
 
 def _finite_level(name: str, level: Level) -> float:
-    if reflects(level):
+    if is_reflecting(level):
         raise ValueError(f"{name} cannot be a reflecting Wall: wrap the shape in Reflecting")
     return _checks.real(name, fixed_level(name, level, 1.0))
 
@@ -118,9 +118,9 @@ class HalfSpace(Domain):
             direction = replace(normal, transform=_normalised, is_length=False)
             timed = offset if isinstance(offset, Moving) else normal
             scaled: Function = partial(_unit_offset, normal, offset)
-            if normal.callback.own or timed.callback.own:
-                who = np.arange(agreed_count(build.lengths) or 1)
-                scaled = PerPath(scaled, who, breaks=timed.callback.breaks_of(who))
+            if normal.callback.per_path or timed.callback.per_path:
+                path_index = np.arange(agreed_count(build.lengths) or 1)
+                scaled = PerPath(scaled, path_index, breaks=timed.callback.breaks_of(path_index))
             moving = Moving(Callback("offset", scaled), timed.breaks)
             return Plane(build.number(), sign, direction, moving)
         length = float(norm(normal.value)[0])
@@ -134,9 +134,11 @@ def _normalised(vectors: Floats) -> Floats:
     return vectors / norm(vectors)
 
 
-def _unit_offset(normal: Parameter, offset: Parameter, t: Floats, who: Who = None) -> Floats:
-    t, who = np.atleast_1d(t), None if who is None else np.atleast_1d(who)
-    return offset.peek(t, who)[0] / norm(normal.peek(t, who))
+def _unit_offset(
+    normal: Parameter, offset: Parameter, t: Floats, path_index: PathIndex = None
+) -> Floats:
+    t, path_index = np.atleast_1d(t), None if path_index is None else np.atleast_1d(path_index)
+    return offset.peek(t, path_index)[0] / norm(normal.peek(t, path_index))
 
 
 class Implicit(Domain):

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
-from .._per_path import BY_PATH
+from .._callbacks._per_path import BY_PATH
 from .._types import Floats, Function
 
 
@@ -93,7 +93,7 @@ class _Polyline:
 Level: TypeAlias = float | Function | Wall
 
 
-def reflects(level: object) -> bool:
+def is_reflecting(level: object) -> bool:
     return isinstance(level, Wall) and level.reflecting
 
 

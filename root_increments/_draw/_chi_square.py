@@ -4,10 +4,10 @@ from math import sqrt
 
 import numpy as np
 
-from .._jit import device
+from .._compilation._jit import device
+from .._compilation._vectorise import each, where
 from .._lanes._arithmetic import expm1, log
 from .._types import Floats, Ints, Words
-from .._vectorise import each, where
 from ._keyed import normals, uniform
 
 SLOTS = 64

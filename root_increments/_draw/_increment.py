@@ -5,15 +5,15 @@ from math import sqrt
 import numpy as np
 
 from .._barrier._table import locate
+from .._compilation._vectorise import each, two_cubics, where
 from .._lanes._arithmetic import on_circle
 from .._lanes._paths import Lanes
 from .._lanes._program import Program, lane_pass
 from .._stream._splitmix import to_uniform
 from .._stream._steps import NORM_SHRINK
 from .._types import Floats, Ints, Words
-from .._vectorise import each, two_cubics, where
 from ._keyed import DIRECTION, normals, word
-from ._shapes import CELL_BITS, CELLS, shapes
+from ._laws import CELL_BITS, CELLS, shapes
 
 _ONE, _TOP = np.uint64(1), np.uint64(63)
 

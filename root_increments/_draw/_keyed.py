@@ -10,7 +10,7 @@ from math import sqrt
 
 import numpy as np
 
-from .._jit import device, kernel
+from .._compilation._jit import device, kernel
 from .._lanes._arithmetic import log, on_circle
 from .._stream._generator import as_generator
 from .._stream._splitmix import GOLDEN, mix, to_uniform

@@ -6,12 +6,12 @@ from typing import Self
 
 import numpy as np
 
-from .._curve._frame import Frame
+from .._callbacks._per_path import FIRST_PATH, PathIndex
+from .._compilation._vectorise import each
 from .._lanes._program import lane_pass
-from .._per_path import FIRST_PATH, Who
-from .._process._reach import FACE, GAP
+from .._process._room import FACE, GAP
+from .._scales._problem import Scales
 from .._types import Floats
-from .._vectorise import each
 from ._parameter import Constant, Parameter
 from ._probe import APPROACH, BEND, NORMAL, Probe
 from ._regions import Face
@@ -42,9 +42,9 @@ class Side(Face):
         direction[self.axis] = 1.0
         Plane(self.index, self.sign, Constant(direction), self.level).locate(probe, located)
 
-    def project(self, t: Floats, x: Floats, who: Who = None) -> Floats:
+    def project(self, t: Floats, x: Floats, path_index: PathIndex = None) -> Floats:
         projected = x.copy()
-        projected[self.axis] = self.level.peek(t, who)[0]
+        projected[self.axis] = self.level.peek(t, path_index)[0]
         return projected
 
     def landmarks(self, t: Floats, dim: int) -> Floats:
@@ -81,9 +81,9 @@ class Sphere(Face):
     radius: Parameter
     first_radius: float = np.inf
 
-    def bind(self, frame: Frame) -> Self:
-        radius = self.radius.peek(np.array([frame.t0]), FIRST_PATH).item()
-        return replace(super().bind(frame), first_radius=radius if radius > 0 else frame.extent)
+    def bind(self, scales: Scales) -> Self:
+        radius = self.radius.peek(np.array([scales.t0]), FIRST_PATH).item()
+        return replace(super().bind(scales), first_radius=radius if radius > 0 else scales.extent)
 
     @property
     def size(self) -> float:

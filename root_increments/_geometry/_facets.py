@@ -4,12 +4,12 @@ from functools import cached_property
 
 import numpy as np
 
-from .._curve._frame import ROUNDING
-from .._jit import kernel
+from .._compilation._jit import kernel
+from .._scales._rounding import ROUNDING
 from .._types import Bools, Floats, Ints
-from ._pieces import Pieces
+from ._bvh import BALL, SEGMENT, TRIANGLE, WIDTH, Bvh, build_bvh
+from ._primitives import Primitives
 from ._search import FIRST_CROSSED, scratch_for, search
-from ._tree import BALL, SEGMENT, TRIANGLE, WIDTH, Tree, build_tree
 
 # The surface must turn by more than this, in radians, for a corner to count as sharp.
 SHARP = 0.4
@@ -33,14 +33,14 @@ class Solid:
             raise ValueError("vertices must enclose a volume, but no facet has any size")
         self.middles = corners.mean(axis=1)
         rows = np.hstack([corners[:, 0], edges.reshape(len(edges), -1), self.normals])
-        self.tree = build_tree(self.kind, rows[self.numbers], self.numbers)
+        self.bvh = build_bvh(self.kind, rows[self.numbers], self.numbers)
         # Sharp corners as (n, 2, d) ends, each with the sign of the side from which it juts in.
         self.creases, self.crease_signs = np.zeros((0, 2, self.dim)), np.zeros(0)
         self.length = np.inf
 
     def flip(self, facets: Bools) -> None:
         """Turn these facets' normals round."""
-        fields, dim = np.moveaxis(self.tree.leaves, 1, 2), self.dim
+        fields, dim = np.moveaxis(self.bvh.leaves, 1, 2), self.dim
         own = facets[fields[..., -1].astype(np.int64)]
         turned = fields[own]
         turned[:, dim * dim : -1] *= -1
@@ -59,25 +59,25 @@ class Solid:
 
     def number_faces(self, labels: Ints, count: int) -> None:
         """Give each facet the number of one of `count` faces. Several may share one."""
-        own = self.tree.leaves[:, -1]
+        own = self.bvh.leaves[:, -1]
         own[own >= 0] = labels[own[own >= 0].astype(np.int64)]
         self.numbers = np.flatnonzero(np.bincount(labels[self.numbers]))
         self.count = count
 
-    def face(self, index: int, sign: int) -> Pieces:
-        pieces = self.kind, self.tree, self.tree, self.numbers, self.length
-        return Pieces(
+    def face(self, index: int, sign: int) -> Primitives:
+        primitives = self.kind, self.bvh, self.bvh, self.numbers, self.length
+        return Primitives(
             index,
             sign,
-            *pieces,
+            *primitives,
             slack=self.rounding,
-            creases=self._crease_trees,
+            creases=self._crease_bvhs,
             is_watertight=self.is_watertight,
         )
 
     @cached_property
-    def _crease_trees(self) -> dict[int, tuple[int, Tree]]:
-        trees = {}
+    def _crease_bvhs(self) -> dict[int, tuple[int, Bvh]]:
+        bvhs = {}
         for sign in (1, -1):
             if len(ends := self.creases[self.crease_signs == sign]):
                 start, edge = ends[:, 0], ends[:, 1] - ends[:, 0]
@@ -88,8 +88,8 @@ class Solid:
                     else np.hstack([start, edge, edge / 2, np.nan * edge])
                 )
                 kind = BALL if self.dim == 2 else TRIANGLE
-                trees[sign] = kind, build_tree(kind, rows, np.arange(len(rows)))
-        return trees
+                bvhs[sign] = kind, build_bvh(kind, rows, np.arange(len(rows)))
+        return bvhs
 
     def cast(self, starts: Floats, rays: Floats) -> tuple[Ints, Floats]:
         """Return the first facet on each ray, or -1, and how many of its lengths away that is."""
@@ -97,7 +97,7 @@ class Solid:
         rays = np.ascontiguousarray(np.broadcast_to(rays, starts.shape), np.float64)
         _cast(
             self.kind,
-            self.tree[:],
+            self.bvh[:],
             *scratch_for(self.dim),
             np.ascontiguousarray(starts),
             rays,
@@ -122,7 +122,7 @@ def normals_and_sizes(edges: Floats) -> tuple[Floats, Floats]:
 @kernel
 def _cast(
     kind: int,
-    tree: Tree,
+    bvh: Bvh,
     given: Floats,
     work: Floats,
     starts: Floats,
@@ -132,6 +132,6 @@ def _cast(
     for k in range(len(starts)):
         for i in range(starts.shape[1]):
             given[0, i], given[1, i] = starts[k, i], rays[k, i]
-        slot, share, _ = search(kind, FIRST_CROSSED, 1.0, 0.0, 0.0, tree, given, work)
-        found[0, k] = tree[2][slot // WIDTH, -1, slot % WIDTH] if slot >= 0 else -1
+        slot, share, _ = search(kind, FIRST_CROSSED, 1.0, 0.0, 0.0, bvh, given, work)
+        found[0, k] = bvh[2][slot // WIDTH, -1, slot % WIDTH] if slot >= 0 else -1
         found[1, k] = share if slot >= 0 else np.inf

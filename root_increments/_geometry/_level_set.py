@@ -5,12 +5,12 @@ from typing import Self
 
 import numpy as np
 
-from .._callbacks import Callback, state_argument
-from .._curve._frame import Frame
+from .._callbacks._callback import Callback, state_argument
+from .._callbacks._per_path import FIRST_PATH, PathIndex, among
 from .._lanes._program import lane_pass
-from .._per_path import FIRST_PATH, Who, among
 from .._process._motion import norm
-from .._process._reach import FACE, GAP, offer
+from .._process._room import FACE, GAP, offer
+from .._scales._problem import Scales
 from .._types import Floats
 from ._probe import APPROACH, BEND, NORMAL, Probe, along_ray
 from ._regions import Face
@@ -28,8 +28,8 @@ class LevelSet(Face):
     is_oriented = False
     calls_python = True
 
-    def bind(self, frame: Frame) -> Self:
-        return replace(self, resolution=frame.delta / 16, extent=frame.extent)
+    def bind(self, scales: Scales) -> Self:
+        return replace(self, resolution=scales.delta / 16, extent=scales.extent)
 
     @property
     def moves(self) -> bool:
@@ -55,20 +55,24 @@ class LevelSet(Face):
         casts = probe.ray is not None
 
         def evaluate(n: int) -> None:
-            who = among(probe.who, slice(n))
-            located[GAP, :n] = gap = self._distance(t[:n], x[:, :n], lenient, who)
+            path_index = among(probe.path_index, slice(n))
+            located[GAP, :n] = gap = self._distance(t[:n], x[:, :n], lenient, path_index)
             located[FACE, :n], located[APPROACH, :n] = self.index, self.max_speed
             located[BEND, :n] = 0
             if normals:
-                located[NORMAL:, :n], slope = self._normal(t[:n], x[:, :n], gap, who=who)
+                located[NORMAL:, :n], slope = self._normal(
+                    t[:n], x[:, :n], gap, path_index=path_index
+                )
                 if casts:  # the function may understate the distance, and Newton's step does not
                     located[BEND, :n] = gap / slope
 
         probe.program.call(evaluate)
 
-    def project(self, t: Floats, x: Floats, who: Who = None) -> Floats:
+    def project(self, t: Floats, x: Floats, path_index: PathIndex = None) -> Floats:
         for _ in range(2):
-            normal, slope = self._normal(t, x, gap := self._distance(t, x, who=who), who=who)
+            normal, slope = self._normal(
+                t, x, gap := self._distance(t, x, path_index=path_index), path_index=path_index
+            )
             x = x + gap / slope * normal
         return x
 
@@ -86,37 +90,41 @@ class LevelSet(Face):
         size = np.quantile(norm(arrived.T), 0.4) if arrived.size else 0.0
         return arrived[norm(arrived.T) <= 10 * size]
 
-    def check(self, frame: Frame, x: Floats) -> None:
-        t = frame.t0 + frame.span * np.array([0.0, 0.07, 0.31, 0.83])
+    def check(self, scales: Scales, x: Floats) -> None:
+        t = scales.t0 + scales.span * np.array([0.0, 0.07, 0.31, 0.83])
         distances = self._distance(t, x[:, [0] * len(t)], True, FIRST_PATH)
-        if self.max_speed == 0 and np.ptp(distances) > frame.margin:
+        if self.max_speed == 0 and np.ptp(distances) > scales.margin:
             raise ValueError(
                 "distance changes with time, so give Implicit the boundary's max_speed"
             )
 
-    def check_overrun(self, t: Floats, who: Who) -> None:
+    def check_overrun(self, t: Floats, path_index: PathIndex) -> None:
         raise ValueError(
             f"a path was outside the Implicit domain at t = {t[0]:.6g}: either distance overstates "
             "the distance to the boundary (scale it down), or max_speed is too low"
         )
 
-    def _distance(self, t: Floats, x: Floats, lenient: bool = False, who: Who = None) -> Floats:
+    def _distance(
+        self, t: Floats, x: Floats, lenient: bool = False, path_index: PathIndex = None
+    ) -> Floats:
         x = state_argument(x)
         return self.sign * (
-            self.function.lenient(t, x, who=who)
+            self.function.lenient(t, x, path_index=path_index)
             if lenient
-            else self.function(t, x, finite=False, who=who)
+            else self.function(t, x, finite=False, path_index=path_index)
         )
 
     def _normal(
-        self, t: Floats, x: Floats, gap: Floats, lenient: bool = False, who: Who = None
+        self, t: Floats, x: Floats, gap: Floats, lenient: bool = False, path_index: PathIndex = None
     ) -> tuple[Floats, Floats]:
         """Return the outward normal and the function's slope along it."""
         fall, least = np.empty(x.shape), self.resolution or 1e-8 * norm(x) + 1e-100
         for axis in range(len(x)):
             moved = x.copy()
             moved[axis] += np.maximum(least, 2.0**-44 * np.abs(x[axis]))
-            fall[axis] = (gap - self._distance(t, moved, lenient, who)) / (moved[axis] - x[axis])
+            fall[axis] = (gap - self._distance(t, moved, lenient, path_index)) / (
+                moved[axis] - x[axis]
+            )
         fall[0] += 1e-100
         slope = norm(fall)
         return fall / slope, np.maximum(slope, 1e-3)

@@ -6,10 +6,10 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from .._jit import device, kernel
+from .._compilation._jit import device, kernel
+from .._compilation._vectorise import each
 from .._types import Floats, Ints
-from .._vectorise import each
-from ._tree import WIDTH, Tree
+from ._bvh import WIDTH, Bvh
 
 Vector: TypeAlias = tuple[float, float, float]
 Triangle: TypeAlias = tuple[Vector, Vector, Vector]
@@ -31,27 +31,25 @@ class Meetings(NamedTuple):
 NO_MEETINGS = Meetings(np.zeros((2, 0), np.int64), np.zeros(0, np.int64), np.zeros(0))
 
 
-def meetings(tree: Tree, points: Floats, corners: Ints, bodies: Ints, near: float) -> Meetings:
+def meetings(bvh: Bvh, points: Floats, corners: Ints, bodies: Ints, near: float) -> Meetings:
     """Find the triangles that come within `near` of each other, other than as neighbours."""
     triangles = points[corners]
     boxes = np.stack([triangles.min(axis=1) - near, triangles.max(axis=1) + near], axis=1)
     found = [NO_MEETINGS]
-    for pairs in _overlapping(tree, boxes):
+    for pairs in _overlapping(bvh, boxes):
         kinds, gaps = np.empty(len(pairs), np.int64), np.empty(len(pairs))
         _classify(pairs, triangles, corners, bodies, near, kinds, gaps)
         found.append(Meetings(pairs[kinds > APART].T, kinds[kinds > APART], gaps[kinds > APART]))
     return Meetings(*(np.concatenate(parts, axis=-1) for parts in zip(*found, strict=True)))
 
 
-def rays_through(
-    tree: Tree, triangles: Floats, starts: Floats
-) -> Iterator[tuple[Ints, Ints, Ints]]:
+def rays_through(bvh: Bvh, triangles: Floats, starts: Floats) -> Iterator[tuple[Ints, Ints, Ints]]:
     """Follow a ray from each start along the first axis. The starts must be in general position.
 
     Yield batches of crossings: the ray, the triangle, and 1 if it leaves by it or -1 if it enters.
     """
     boxes = np.stack([starts, starts + np.array([inf, 0, 0])], axis=1)
-    for pairs in _overlapping(tree, boxes):
+    for pairs in _overlapping(bvh, boxes):
         x, y, z = np.moveaxis(triangles[pairs[:, 1]] - starts[pairs[:, 0], None], 2, 0)
         # Each corner's weight in the point where the ray meets the triangle's plane.
         weights = np.roll(y, -1, 1) * np.roll(z, 1, 1) - np.roll(z, -1, 1) * np.roll(y, 1, 1)
@@ -60,18 +58,18 @@ def rays_through(
         yield pairs[hit, 0], pairs[hit, 1], facing[hit].astype(np.int64)
 
 
-def _overlapping(tree: Tree, boxes: Floats) -> Iterator[Ints]:
+def _overlapping(bvh: Bvh, boxes: Floats) -> Iterator[Ints]:
     """Yield batches (k, 2) of one of the `boxes` (n, 2, 3) and a triangle whose box overlaps it."""
-    origin, first, second = (tree.leaves[:, i : i + 3] for i in (0, 3, 6))
+    origin, first, second = (bvh.leaves[:, i : i + 3] for i in (0, 3, 6))
     low, high = np.minimum(first, second).clip(max=0), np.maximum(first, second).clip(min=0)
     own_boxes = np.stack([origin + low, origin + high], axis=1)
-    own_boxes[:, 0, 0][tree.leaves[:, -1] < 0] = np.nan  # an empty slot overlaps nothing
-    numbers = tree.leaves[:, -1].astype(np.int64)
+    own_boxes[:, 0, 0][bvh.leaves[:, -1] < 0] = np.nan  # an empty slot overlaps nothing
+    numbers = bvh.leaves[:, -1].astype(np.int64)
     pairs = np.empty((_PAIRS_AT_ONCE + numbers.size, 2), np.int64)
-    stack, done = np.empty((WIDTH * (len(tree.levels) + 1), 2), np.int64), 0
+    stack, done = np.empty((WIDTH * (len(bvh.levels) + 1), 2), np.int64), 0
     while done < len(boxes):
         done, count = _list_overlaps(
-            tree.boxes, tree.levels, own_boxes, numbers, boxes, done, stack, pairs
+            bvh.boxes, bvh.levels, own_boxes, numbers, boxes, done, stack, pairs
         )
         yield pairs[:count]
 

@@ -6,15 +6,23 @@ those into room for a step, or into how far a straight segment gets, and keeps t
 
 from math import inf, sqrt
 
-from .._jit import device
+from .._callbacks._per_path import PathIndex
+from .._compilation._jit import device
+from .._compilation._vectorise import each, where
 from .._lanes._paths import Lanes
 from .._lanes._program import Program, copy_rows, lane_pass
 from .._lanes._rows import Rows
-from .._per_path import Who
 from .._process._motion import AXIS_NOISE, AXIS_SLACK, DOWN, NOISE, SLACK, SPEED, UP, Motion
-from .._process._reach import FACE, GAP, OTHER_TIGHT, OTHER_URGENT, TIGHT, URGENT, offer
+from .._process._room import (
+    FACE,
+    GAP,
+    NOISE_PER_GAP,
+    OTHER_NOISE_PER_GAP,
+    OTHER_SPEED_PER_GAP,
+    SPEED_PER_GAP,
+    offer,
+)
 from .._types import Floats
-from .._vectorise import each, where
 
 # After GAP and FACE: how fast the face may close in, its curvature (negative where it bends away
 # from the domain), and the components of its normal.
@@ -57,10 +65,13 @@ class Probe:
         isotropic: bool = False,
         lenient: bool = False,
         lanes: Lanes | None = None,
-        doubts: bool = False,
-        who: Who = None,
+        may_be_outside: bool = False,
+        path_index: PathIndex = None,
     ) -> None:
-        self.doubts, self.who = doubts, lanes.who if lanes else who
+        self.may_be_outside, self.path_index = (
+            may_be_outside,
+            lanes.path_index if lanes else path_index,
+        )
         self.program, self.t, self.x, self.ray = program, t, x, ray
         self.rows = lanes.rows if lanes else Rows(len(t))
         self.stop = self.rows() if stop is None else stop
@@ -68,7 +79,7 @@ class Probe:
         self.lenient, self.lanes, self.normals = lenient, lanes, normals or ray is not None
         self._isotropic = isotropic or motion is None or motion.is_round
         self._by_axis = not isotropic
-        self.reach = self.rows(OTHER_URGENT + 1 if runner_up else OTHER_TIGHT)
+        self.reach = self.rows(OTHER_SPEED_PER_GAP + 1 if runner_up else OTHER_NOISE_PER_GAP)
         self.nearest = self.rows(NORMAL + len(x))
         self._picks = Program()
         self.is_alone = False  # whether there is only one face to measure
@@ -281,8 +292,23 @@ def _offer_share(
 def _offer_group(n: int, group: Floats, reach: Floats, how: int) -> None:
     other = len(group) - 2
     for k in each(n):
-        gap, face, tight, urgent = group[GAP, k], group[FACE, k], group[TIGHT, k], group[URGENT, k]
-        offer(reach, k, how, gap, face, tight, urgent, group[other, k], group[other + 1, k])
+        gap, face, noise_per_gap, speed_per_gap = (
+            group[GAP, k],
+            group[FACE, k],
+            group[NOISE_PER_GAP, k],
+            group[SPEED_PER_GAP, k],
+        )
+        offer(
+            reach,
+            k,
+            how,
+            gap,
+            face,
+            noise_per_gap,
+            speed_per_gap,
+            group[other, k],
+            group[other + 1, k],
+        )
 
 
 @lane_pass

@@ -7,20 +7,20 @@ from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
 
-from .._curve._frame import Frame
+from .._callbacks._per_path import PathIndex
+from .._compilation._vectorise import each, where
 from .._lanes._program import Program, lane_pass
-from .._per_path import Who
-from .._process._reach import FACE, FIRST, GAP, JOIN, MEET, TIGHT
+from .._process._room import FACE, FIRST, GAP, JOIN, MEET, NOISE_PER_GAP
+from .._scales._problem import Scales
 from .._types import Bools, Floats, Ints
-from .._vectorise import each, where
+from ._conditions import BoundaryCondition
 from ._parameter import Moving
 from ._probe import NORMAL, Probe
-from ._surface import Surface
 
 # Says which surfaces are wanted.
-Keep: TypeAlias = Callable[[Surface | None], bool]
+Keep: TypeAlias = Callable[[BoundaryCondition | None], bool]
 # Ctrl-C is heard between chunks of points. One point may have to look at every piece of a face.
-_CHUNK, _PIECES_PER_CHUNK = 2048, 1 << 24
+_CHUNK, _PRIMITIVES_PER_CHUNK = 2048, 1 << 24
 
 
 class Nearest(NamedTuple):
@@ -59,15 +59,28 @@ class Region(ABC):
         return probe.finish(picking)
 
     def nearest(
-        self, t: Floats, x: Floats, normals: bool = False, lenient: bool = False, who: Who = None
+        self,
+        t: Floats,
+        x: Floats,
+        normals: bool = False,
+        lenient: bool = False,
+        path_index: PathIndex = None,
     ) -> Nearest:
         """With `lenient`, the distance is NaN at times where the boundary is undefined."""
         n, dim = max(len(t), x.shape[1]), len(x)
-        chunk = min(_PIECES_PER_CHUNK // sum((f.n_pieces for f in self.faces()), 1) + 1, _CHUNK)
+        chunk = min(
+            _PRIMITIVES_PER_CHUNK // sum((f.n_primitives for f in self.faces()), 1) + 1, _CHUNK
+        )
         points, program = np.empty((1 + dim, min(n, chunk) + 8)), Program()
-        own = None if who is None else np.empty(points.shape[1], np.int64)
+        own = None if path_index is None else np.empty(points.shape[1], np.int64)
         probe = Probe(
-            program, points[0], points[1:], normals=normals, lenient=lenient, doubts=True, who=own
+            program,
+            points[0],
+            points[1:],
+            normals=normals,
+            lenient=lenient,
+            may_be_outside=True,
+            path_index=own,
         )
         self.measure(probe)
         found = np.empty((2 + dim * normals, n))
@@ -75,8 +88,8 @@ class Region(ABC):
             part, count = slice(first, first + chunk), min(n - first, chunk)
             points[0, :count] = t[part] if len(t) > 1 else t
             points[1:, :count] = x[:, part] if x.shape[1] > 1 else x
-            if own is not None and who is not None:
-                own[:count] = who[part] if len(who) > 1 else who
+            if own is not None and path_index is not None:
+                own[:count] = path_index[part] if len(path_index) > 1 else path_index
             program.run(count)
             found[:2, part] = probe.reach[:2, :count]
             found[2:, part] = probe.nearest[NORMAL : NORMAL + dim * normals, :count]
@@ -89,13 +102,13 @@ class Face(Region):
 
     index: int
     sign: int
-    surface: Surface | None = field(default=None, kw_only=True)
+    condition: BoundaryCondition | None = field(default=None, kw_only=True)
     # Whether steps may go by its normal, and whether it has no bend.
     is_oriented = True
     is_flat = False
 
     @property
-    def n_pieces(self) -> int:
+    def n_primitives(self) -> int:
         return 1
 
     @abstractmethod
@@ -113,16 +126,16 @@ class Face(Region):
         return change(self)
 
     @property
-    def surfaces(self) -> dict[Surface | None, Ints]:
+    def conditions(self) -> dict[BoundaryCondition | None, Ints]:
         """The numbers of the faces with each surface."""
-        return {self.surface: np.array([self.index])}
+        return {self.condition: np.array([self.index])}
 
-    def coated(self, surface: Surface, chosen: Bools) -> Self:
+    def with_condition(self, condition: BoundaryCondition, chosen: Bools) -> Self:
         """Return a copy in which the faces `chosen` by number have this surface."""
-        return replace(self, surface=surface) if chosen[self.index] else self
+        return replace(self, condition=condition) if chosen[self.index] else self
 
     def subset(self, keep: Keep) -> "Face | None":
-        return self if keep(self.surface) else None
+        return self if keep(self.condition) else None
 
     def part(self, keep: Keep) -> Region | None:
         return self.subset(keep)
@@ -131,9 +144,9 @@ class Face(Region):
         """Return points that a picture should hold. NaN leaves a component free."""
         return self.project(t, np.zeros((dim, 1))).T
 
-    def bind(self, frame: Frame) -> Self:
+    def bind(self, scales: Scales) -> Self:
         """Return a copy that can tell how fast it moves."""
-        bound = {name: v.bind(frame) for name, v in vars(self).items() if isinstance(v, Moving)}
+        bound = {name: v.bind(scales) for name, v in vars(self).items() if isinstance(v, Moving)}
         return replace(self, **bound) if bound else self  # type: ignore[arg-type]
 
     @property
@@ -147,7 +160,7 @@ class Face(Region):
     @property
     def calls_python(self) -> bool:
         live = (isinstance(p, Moving) and p.calls_python for p in vars(self).values())
-        return any(live) or any(s and callable(s.reactivity) for s in self.surfaces)
+        return any(live) or any(s and callable(s.reactivity) for s in self.conditions)
 
     @property
     def size(self) -> float:
@@ -167,19 +180,19 @@ class Face(Region):
     def owns(self, faces: Ints) -> Bools:
         return faces == self.index
 
-    def project(self, t: Floats, x: Floats, who: Who = None) -> Floats:
+    def project(self, t: Floats, x: Floats, path_index: PathIndex = None) -> Floats:
         """Return the nearest points of the face, or NaN where it is undefined."""
-        gap, _, normal = self.nearest(t, x, normals=True, lenient=True, who=who)
+        gap, _, normal = self.nearest(t, x, normals=True, lenient=True, path_index=path_index)
         return x + gap * normal
 
-    def check(self, frame: Frame, x: Floats) -> None:
+    def check(self, scales: Scales, x: Floats) -> None:
         """Raise if the face is seen not to be what the user says, from the starts `x`."""
 
-    def check_overrun(self, t: Floats, who: Who) -> None:
+    def check_overrun(self, t: Floats, path_index: PathIndex) -> None:
         """Raise if only a false promise of the user's can have left paths outside at t."""
         for parameter in vars(self).values():
             if isinstance(parameter, Moving):
-                parameter.check_overrun(t, who)
+                parameter.check_overrun(t, path_index)
 
 
 @dataclass(eq=False)
@@ -192,14 +205,14 @@ class Group(Region):
     def offer(self, probe: Probe, reach: Floats, how: int, depth: int = 0) -> None:
         if not self.members:
             everywhere = np.zeros_like(reach)
-            everywhere[:TIGHT] = [[np.inf], [-1.0]]
+            everywhere[:NOISE_PER_GAP] = [[np.inf], [-1.0]]
             probe.offer_group(everywhere, reach, how)
             return
         own = reach if how == FIRST else probe.spare_reach(depth)
-        doubted, probe.doubts = probe.doubts, probe.doubts or self.is_union
+        doubted, probe.may_be_outside = probe.may_be_outside, probe.may_be_outside or self.is_union
         for i, member in enumerate(self.members):
             member.offer(probe, own, (JOIN if self.is_union else MEET) if i else FIRST, depth + 1)
-        probe.doubts = doubted
+        probe.may_be_outside = doubted
         if how != FIRST:
             probe.offer_group(own, reach, how)
 
@@ -265,7 +278,7 @@ class Within(Region):
         both = probe.rows(2, len(reach))
         self.uncut.offer(probe, both[0], FIRST, depth + 1)
         self.whole.offer(probe, both[1], FIRST, depth + 1)
-        probe.program.add(_further, both[1], probe.doubts, both[0])
+        probe.program.add(_further, both[1], probe.may_be_outside, both[0])
         return probe.offer_group(both[0], reach, how)
 
     def faces(self) -> Iterator[Face]:
@@ -283,11 +296,11 @@ class Within(Region):
 
 
 @lane_pass
-def _further(n: int, whole: Floats, doubts: bool, uncut: Floats) -> None:
+def _further(n: int, whole: Floats, may_be_outside: bool, uncut: Floats) -> None:
     """Take the roomier bound, but keep the face's number."""
     for row in range(len(uncut) - 1, -1, -1):
         for k in each(0 if row == FACE else n):
-            better = (whole[GAP, k] > uncut[GAP, k]) | (doubts & (whole[GAP, k] < 0))
+            better = (whole[GAP, k] > uncut[GAP, k]) | (may_be_outside & (whole[GAP, k] < 0))
             uncut[row, k] = where(better, whole[row, k], uncut[row, k])
 
 

@@ -4,12 +4,12 @@ from math import inf, sqrt
 
 import numpy as np
 
-from .._jit import device
+from .._compilation._jit import device
+from .._compilation._vectorise import each, where
 from .._lanes._rows import Rows
 from .._types import Floats
-from .._vectorise import each, where
+from ._bvh import BALL, TRIANGLE, WIDTH, Bvh
 from ._probe import free_share
-from ._tree import BALL, TRIANGLE, WIDTH, Tree
 
 # What to look for: the nearest piece; the first that a segment meets from one side, or from
 # either; or the ball that holds the longest part of it.
@@ -197,7 +197,7 @@ def search(
     side: float,
     slack: float,
     lax: float,
-    tree: Tree,
+    bvh: Bvh,
     given: Floats,
     work: Floats,
 ) -> tuple[int, float, float]:
@@ -206,7 +206,7 @@ def search(
     Far from the boundary many pieces are about as near. Boxes that are further than `lax` times
     the runner-up are left shut, and only lower the bound. A `lax` of 0 seeks just the best.
     """
-    boxes, levels, leaves = tree
+    boxes, levels, leaves = bvh
     point, ray, found, aside = given[0], given[1], work[-1], work[-2]
     tried = work[-3].view(np.int64)
     by_ray = goal in (FIRST_MET, FIRST_CROSSED)

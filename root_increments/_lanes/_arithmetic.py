@@ -7,7 +7,7 @@ from math import factorial, pi, sqrt
 
 import numpy as np
 
-from .._jit import device
+from .._compilation._jit import device
 
 _LN2_HIGH, _LN2_LOW = 6.93147180369123816490e-01, 1.90821492927058770002e-10
 _LN2 = _LN2_HIGH + _LN2_LOW

@@ -5,9 +5,9 @@ from typing import Protocol, TypeAlias
 
 import numpy as np
 
-from .._jit import device
+from .._compilation._jit import device
+from .._compilation._vectorise import each
 from .._types import Floats, Ints, Words
-from .._vectorise import each
 from ._program import Program, lane_pass, run_passes
 from ._rows import Rows
 
@@ -52,9 +52,9 @@ class Paths(_State):
         super().__init__(np.empty((len(x) + 6, len(seeds))))
         self.face[:], self.steps[:], self.seed[:], self.t[:], self.x[:] = INSIDE, 0, seeds, t, x
         self.parameters = parameters
-        self.who: Ints | None = None
-        if "who" in parameters:
-            self.who = np.broadcast_to(parameters["who"], len(seeds)).astype(np.int64)
+        self.path_index: Ints | None = None
+        if "path_index" in parameters:
+            self.path_index = np.broadcast_to(parameters["path_index"], len(seeds)).astype(np.int64)
 
     def __len__(self) -> int:
         return len(self.t)
@@ -74,9 +74,9 @@ class Lanes(_State):
         self._exchanges = Program()
         self._exchange(self.state, paths.state, len(self.state) - 2, 2)
         self.tables: dict[object, Covering] = {}
-        self.who: Ints | None = None
-        if paths.who is not None:
-            self.who = self.per_path(paths.who.view(np.float64)).view(np.int64)
+        self.path_index: Ints | None = None
+        if paths.path_index is not None:
+            self.path_index = self.per_path(paths.path_index.view(np.float64)).view(np.int64)
 
     def per_path(self, values: Floats) -> Floats:
         """Return rows that hold each lane's own values."""
@@ -84,10 +84,10 @@ class Lanes(_State):
         if values.shape[-1] == 1:
             rows[...] = values
         else:
-            self.own_rows(values, rows)
+            self.fill_per_path(values, rows)
         return rows
 
-    def own_rows(self, values: Floats, rows: Floats) -> None:
+    def fill_per_path(self, values: Floats, rows: Floats) -> None:
         """Keep `rows` filled with each lane's own values."""
         self._exchange(rows, np.array(values, np.float64, order="C"), 0, 0)
 

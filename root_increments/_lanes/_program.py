@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numba import njit
 
-from .._jit import device, kernel, require_compiler, uninterrupted
+from .._compilation._jit import device, kernel, require_compiler, uninterrupted
+from .._compilation._vectorise import each
 from .._types import Floats, Ints
-from .._vectorise import each
 from ._abi import BUFFER_WORDS, bind_entry, call_entry, call_python
 
 body: Any = None  # each copy of `_bind` has globals of its own, in which this is its pass

@@ -8,6 +8,7 @@ from math import sqrt
 
 import numpy as np
 
+from .._compilation._vectorise import each
 from .._curve._cells import integrate, invert_integral
 from .._curve._curve import Curve
 from .._curve._feed import feed
@@ -15,9 +16,8 @@ from .._lanes._arithmetic import expm1, log1p
 from .._lanes._paths import Lanes
 from .._lanes._program import Program, lane_pass
 from .._types import Floats
-from .._vectorise import each
 from ._motion import AXIS_NOISE, AXIS_SLACK, DIAGONAL, DOWN, SCALE, UP, Motion, add_product
-from ._reach import LOOSEST, TIGHT, URGENT
+from ._room import LOOSEST, NOISE_PER_GAP, SPEED_PER_GAP
 
 LIMIT, AVAILABLE = range(2)
 # With a negative theta a step lasts at most 0.3 / |theta|. Then time runs at most so much faster
@@ -59,7 +59,9 @@ class Arithmetic:
         self._volatility = lanes.per_path(p["volatility"]) if matrix.size else self._scale
         if matrix.size:
             motion.largest = lanes.per_path(p["largest"])
-        self.is_shared = all(values.shape[-1] == 1 for name, values in p.items() if name != "who")
+        self.is_shared = all(
+            values.shape[-1] == 1 for name, values in p.items() if name != "path_index"
+        )
         self._prepare(program, stop)
 
     def _prepare(self, program: Program, stop: Floats) -> None:
@@ -238,9 +240,9 @@ def _geometric_motion(
 
 @lane_pass
 def _cap(n: int, caps: Floats, reach: Floats) -> None:
-    for row in range(TIGHT, len(reach)):
+    for row in range(NOISE_PER_GAP, len(reach)):
         for k in each(n):
-            reach[row, k] = max(reach[row, k], caps[(row - TIGHT) % 2, k])
+            reach[row, k] = max(reach[row, k], caps[(row - NOISE_PER_GAP) % 2, k])
 
 
 @lane_pass
@@ -270,7 +272,7 @@ def _reverting_clock(n: int, t: Floats, theta: Floats, window: Floats) -> None:
 @lane_pass
 def _stretch(n: int, theta: Floats, reach: Floats) -> None:
     """A negative theta stretches the whole move, which uses up a share of any room."""
-    for row in range(URGENT, len(reach), 2):
+    for row in range(SPEED_PER_GAP, len(reach), 2):
         for k in each(n):
             reach[row, k] = max(reach[row, k], 0.0) - _REPELLED_CHORD * min(theta[k], 0.0)
 
@@ -300,7 +302,10 @@ def _revert(
 def _spend_share_on_time(n: int, t: Floats, rate: Floats, reach: Floats, limit: Floats) -> None:
     """The clock may stall while walls and drift go on, so they get a share of the room outright."""
     for k in each(n):
-        tight, urgent = max(reach[TIGHT, k], LOOSEST), max(reach[URGENT, k], 1e-250)
-        share = min(sqrt(urgent / max(rate[k], 1e-300)) / tight, 0.5)
-        limit[k] = min(limit[k], t[k] + max(share / urgent, 2.0**-52 * abs(t[k])))
-        reach[TIGHT, k], reach[URGENT, k] = tight / (1 - share), 0.0
+        noise_per_gap, speed_per_gap = (
+            max(reach[NOISE_PER_GAP, k], LOOSEST),
+            max(reach[SPEED_PER_GAP, k], 1e-250),
+        )
+        share = min(sqrt(speed_per_gap / max(rate[k], 1e-300)) / noise_per_gap, 0.5)
+        limit[k] = min(limit[k], t[k] + max(share / speed_per_gap, 2.0**-52 * abs(t[k])))
+        reach[NOISE_PER_GAP, k], reach[SPEED_PER_GAP, k] = noise_per_gap / (1 - share), 0.0

@@ -7,14 +7,14 @@ from typing import TypeAlias
 
 import numpy as np
 
-from .._callbacks import Callback
+from .._callbacks._callback import Callback
+from .._callbacks._per_path import FIRST_PATH
 from .._curve._curve import Curve
 from .._curve._fit import Tolerance
-from .._curve._frame import Frame
 from .._curve._spans import NO_KNOTS, Recipe
 from .._lanes._paths import Lanes, Parameters
 from .._lanes._program import Program
-from .._per_path import FIRST_PATH
+from .._scales._problem import Scales
 from .._types import Floats
 from ._dynamics import Arithmetic, Geometric, MeanReverting, TimeDependent
 from ._motion import norm
@@ -74,21 +74,23 @@ class Model:
             np.allclose((p["volatility"] ** 2).mean(axis=0), p["largest"] ** 2, 1e-12, 0)
         )
 
-    def dynamics(self, frame: Frame, bounces: bool = False) -> DynamicsFactory:
+    def dynamics(self, scales: Scales, bounces: bool = False) -> DynamicsFactory:
         if not (self.drift or self.sigma):
             return self.kind
         drift = variance = None
         if self.drift:
             recipe = _rate(
-                self.drift, frame, frame.margin / frame.span / 16, 1e-10, frame.extent, None
+                self.drift, scales, scales.margin / scales.span / 16, 1e-10, scales.extent, None
             )
             # Landing on a jump costs more steps than a loose bound does. Steps to a plane and to a
             # mirror need a tight one.
             runs_on = self.dim == 1 and not bounces
-            drift = Curve(replace(recipe, mild=_MILD * frame.extent / frame.span, runs_on=runs_on))
+            drift = Curve(
+                replace(recipe, mild=_MILD * scales.extent / scales.span, runs_on=runs_on)
+            )
         if self.sigma:
-            tolerance = frame.margin**2 / frame.span, min(1e-9, frame.margin / frame.extent)
-            variance = Curve(_rate(self.sigma, frame, *tolerance, frame.extent**2, np.square))
+            tolerance = scales.margin**2 / scales.span, min(1e-9, scales.margin / scales.extent)
+            variance = Curve(_rate(self.sigma, scales, *tolerance, scales.extent**2, np.square))
         return partial(TimeDependent, drift, variance)
 
     def typical(self, t0: float, x: Floats, length: float, horizon: float) -> tuple[float, float]:
@@ -119,7 +121,9 @@ class Model:
         ):
             size = np.full(elapsed.shape, constant)
             if function:
-                size = norm(np.atleast_2d(function.lenient(t0 + 0.77 * elapsed, who=FIRST_PATH)))
+                size = norm(
+                    np.atleast_2d(function.lenient(t0 + 0.77 * elapsed, path_index=FIRST_PATH))
+                )
             gains = np.nan_to_num(size, posinf=0.0) ** (1 / power) * elapsed / 2
             sizes.append(np.cumsum(gains) ** power)
         # If it never is, what counts is the time by which most of the moving is done.
@@ -130,14 +134,14 @@ class Model:
 
 def _rate(
     function: Callback,
-    frame: Frame,
+    scales: Scales,
     atol: float,
     rtol: float,
     scale: float,
     transform: Callable[[Floats], Floats] | None,
 ) -> Recipe:
     """Tables for each path are only as close as delta needs, since each serves just once."""
-    looser = 128 if function.own else 1
-    area = _CELL_SHARE * scale * frame.margin / frame.extent
+    looser = 128 if function.per_path else 1
+    area = _CELL_SHARE * scale * scales.margin / scales.extent
     tolerance = Tolerance(looser * atol, looser * rtol, 0.0, looser * area)
-    return Recipe(function, frame, tolerance, NO_KNOTS, transform, is_rate=True, scale=scale)
+    return Recipe(function, scales, tolerance, NO_KNOTS, transform, is_rate=True, scale=scale)

@@ -4,11 +4,11 @@ from math import sqrt
 
 import numpy as np
 
-from .._jit import device
+from .._compilation._jit import device
+from .._compilation._vectorise import each
 from .._lanes._program import Program, lane_pass
 from .._lanes._rows import Rows
 from .._types import Floats
-from .._vectorise import each
 
 # Stands for an unlimited step, with room to square it.
 HUGE = 1e100

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._barrier._radial import MAX_DIM
-from .._callbacks import Callback
+from .._callbacks._callback import Callback
+from .._callbacks._per_path import agreed_count
 from .._lanes._paths import Parameters
-from .._per_path import agreed_count
 from .._types import Floats, Function
 from ._dynamics import Arithmetic, Geometric, MeanReverting, TimeDependent
 from ._model import Model

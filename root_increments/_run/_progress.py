@@ -4,7 +4,7 @@ import time
 from contextlib import suppress
 from typing import Any
 
-from .._notice import someone_is_watching
+from .._compilation._notice import someone_is_watching
 from ._monitor import Fraction
 
 _DELAY = 1.5

@@ -4,11 +4,11 @@ from math import inf
 
 import numpy as np
 
-from .._curve._frame import INSTANT, ROUNDING
+from .._compilation._vectorise import each
 from .._lanes._paths import Lanes
 from .._lanes._program import Program, lane_pass
+from .._scales._rounding import INSTANT, ROUNDING
 from .._types import Floats, Ints
-from .._vectorise import each
 
 EARLIEST, LATEST, NEXT = range(3)
 
@@ -19,7 +19,7 @@ class Breaks:
     def __init__(self, program: Program, lanes: Lanes, tables: list[Floats]) -> None:
         self._program, self.window = program, lanes.rows(3)
         for i, table in enumerate(tables):
-            program.add(_find, table, lanes.who, lanes.t, i == 0, self.window)
+            program.add(_find, table, lanes.path_index, lanes.t, i == 0, self.window)
 
     def within(self, t: Floats) -> Floats:
         self._program.add(_clip, self.window, t, clipped := np.empty_like(t))
@@ -27,9 +27,11 @@ class Breaks:
 
 
 @lane_pass
-def _find(n: int, breaks: Floats, who: Ints, t: Floats, afresh: bool, window: Floats) -> None:
+def _find(
+    n: int, breaks: Floats, path_index: Ints, t: Floats, afresh: bool, window: Floats
+) -> None:
     for k in range(n):
-        own, before, after = breaks[min(who[k], len(breaks) - 1)], -inf, inf
+        own, before, after = breaks[min(path_index[k], len(breaks) - 1)], -inf, inf
         if not afresh:
             before, after = window[EARLIEST, k], window[NEXT, k]
         for time in own:

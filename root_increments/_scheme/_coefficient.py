@@ -12,12 +12,12 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from .._callbacks import stack
+from .._callbacks._callback import stack
+from .._callbacks._mixing import check_is_due, mixes_paths, mixing_error
+from .._callbacks._per_path import FIRST_PATH, HINT, PathIndex, PerPath, among
+from .._callbacks._singular import first_usable_time
 from .._checks import plain
 from .._lanes._program import Program
-from .._mixing import check_is_due, mixes_paths, mixing_error
-from .._per_path import FIRST_PATH, HINT, PerPath, Who, among
-from .._singular import first_usable_time
 from .._types import Floats, Function, Ints
 from ._powers import Multiplying, takes_powers
 
@@ -60,8 +60,8 @@ class Coefficient(ABC):
 
     def __init__(self, name: str, function: Function, form: Form) -> None:
         self.name, self._form = name, form
-        self.own = function if isinstance(function, PerPath) else None
-        self._function = self.own.function if self.own else function
+        self.per_path = function if isinstance(function, PerPath) else None
+        self._function = self.per_path.function if self.per_path else function
         self._dtype = _FLOAT if form.is_rule else form.y0.dtype
         self._earliest = first_usable_time(self._at_start, form.t0)
 
@@ -69,10 +69,10 @@ class Coefficient(ABC):
     def _trial(self, t: float) -> Floats:
         """Call the function at the first start."""
 
-    def _args(self, who: Ints | int | None) -> tuple[object, ...]:
-        if self.own is None or who is None:
+    def _args(self, path_index: Ints | int | None) -> tuple[object, ...]:
+        if self.per_path is None or path_index is None:
             return self._form.args
-        return (*self._form.args, *self.own._values_of(who))
+        return (*self._form.args, *self.per_path._values_of(path_index))
 
     def _at_start(self, times: Floats) -> Floats:
         values = []
@@ -99,12 +99,12 @@ class Coefficient(ABC):
             )
         return values.astype(self._dtype)
 
-    def values(self, y: Floats, t: Floats, who: Who) -> Floats:
+    def values(self, y: Floats, t: Floats, path_index: PathIndex) -> Floats:
         """Return a new array of shape (*shape, k), or (*shape, 1) if all paths agree."""
-        return self._values(y.copy(), np.maximum(t, self._earliest), who)
+        return self._values(y.copy(), np.maximum(t, self._earliest), path_index)
 
     @abstractmethod
-    def _values(self, y: Floats, t: Floats, who: Who) -> Floats:
+    def _values(self, y: Floats, t: Floats, path_index: PathIndex) -> Floats:
         """As `values`, but the arguments may be spoilt."""
 
     def add(
@@ -113,17 +113,17 @@ class Coefficient(ABC):
         y: Floats,
         t: Floats,
         out: Floats,
-        who: Who,
+        path_index: PathIndex,
         column: int | None = None,
     ) -> None:
         """Add a pass that fills `out`, or one column of it."""
         target, form = out if column is None else out[:, column], self._form
 
         def evaluate(n: int) -> None:
-            times, own = np.maximum(t[:n], self._earliest), among(who, slice(n))
+            times, own = np.maximum(t[:n], self._earliest), among(path_index, slice(n))
             target[..., :n] = as_rows(self._values(form.state(y[:, :n]), times, own))
 
-        is_plain = not (form.is_complex or self.own or self._earliest > -np.inf)
+        is_plain = not (form.is_complex or self.per_path or self._earliest > -np.inf)
         program.call(self._stripped(y, t, target, evaluate) if is_plain else evaluate)
 
     @abstractmethod
@@ -140,12 +140,12 @@ class PathByPath(Coefficient):
         y = self._form.y0[0] if self._form.scalar else self._form.y0.copy()
         return self._numbers(stack(self._function(y, np.float64(t), *self._args(0)), 1))
 
-    def _values(self, y: Floats, t: Floats, who: Who) -> Floats:
+    def _values(self, y: Floats, t: Floats, path_index: PathIndex) -> Floats:
         out, function = np.empty((*self.shape, len(t)), self._dtype), self._function
         args = self._form.args
         is_number = out.size == len(t)
         for k, point in enumerate(zip(y[0] if self._form.scalar else y.T.copy(), t, strict=True)):
-            result = function(*point, *(args if who is None else self._args(who[k])))
+            result = function(*point, *(args if path_index is None else self._args(path_index[k])))
             out[..., k] = (
                 result if is_number and isinstance(result, float) else self._conformed(result)
             )
@@ -223,13 +223,13 @@ class OnBlocks(Coefficient):
         super().require(() if broadcasts else shape)
         self.shape = shape
 
-    def _raw(self, y: Floats, t: Floats, who: Who) -> Floats:
+    def _raw(self, y: Floats, t: Floats, path_index: PathIndex) -> Floats:
         y = y.view(self._arrays)
-        result = self._function(y[0] if self._form.scalar else y, t, *self._args(who))
+        result = self._function(y[0] if self._form.scalar else y, t, *self._args(path_index))
         return self._numbers(stack(result, len(t)))
 
-    def _on_copies(self, y: Floats, t: Floats, who: Who = None) -> Floats:
-        return self._shaped(self._raw(y.copy(), t.copy(), who), len(t))
+    def _on_copies(self, y: Floats, t: Floats, path_index: PathIndex = None) -> Floats:
+        return self._shaped(self._raw(y.copy(), t.copy(), path_index), len(t))
 
     def _shaped(self, values: Floats, k: int) -> Floats:
         wanted = (*self.found, k) if self._per_path else self.found
@@ -239,13 +239,15 @@ class OnBlocks(Coefficient):
             return values.reshape(*self.shape, -1)
         return np.full((*self.shape, 1), values)
 
-    def _values(self, y: Floats, t: Floats, who: Who) -> Floats:
+    def _values(self, y: Floats, t: Floats, path_index: PathIndex) -> Floats:
         self._calls += 1
         # At the start all paths may stand where mixing cannot show, such as the origin.
         if self._form.is_rule or not check_is_due(self._calls):
-            return self._shaped(self._raw(y, t, who), len(t))
-        values = self._on_copies(y, t, who)
-        if mixes_paths(self._on_copies, (y, t) if who is None else (y, t, who), values):  # type: ignore[arg-type]
+            return self._shaped(self._raw(y, t, path_index), len(t))
+        values = self._on_copies(y, t, path_index)
+        if mixes_paths(
+            self._on_copies, (y, t) if path_index is None else (y, t, path_index), values
+        ):  # type: ignore[arg-type]
             raise mixing_error(self.name)
         return values
 

@@ -12,10 +12,10 @@ from numba import njit, types
 from numba.core.errors import NumbaError
 from numba.extending import is_jitted, overload
 
-from .._interrupts import interrupts_deferred
-from .._jit import device
+from .._callbacks._per_path import FIRST_PATH, PathIndex, PerPath
+from .._compilation._interrupts import interrupts_deferred
+from .._compilation._jit import device
 from .._lanes._program import Pass, Program
-from .._per_path import FIRST_PATH, PerPath, Who
 from .._types import Floats, Function, Ints
 from ._coefficient import Form, PathByPath
 
@@ -43,7 +43,7 @@ class Compiled(PathByPath):
         y: Floats,
         t: Floats,
         out: Floats,
-        who: Who,
+        path_index: PathIndex,
         column: int | None = None,
     ) -> None:
         rows, step = out.reshape(-1, len(t)), 1 if column is None else out.shape[1]
@@ -53,18 +53,24 @@ class Compiled(PathByPath):
             y,
             t,
             rows,
-            FIRST_PATH if who is None else who,
+            FIRST_PATH if path_index is None else path_index,
             (column or 0, step, prod(self.shape), imaginary),
         )
 
     def _add(
-        self, program: Program, y: Floats, t: Floats, rows: Floats, who: Ints, layout: _Layout
+        self,
+        program: Program,
+        y: Floats,
+        t: Floats,
+        rows: Floats,
+        path_index: Ints,
+        layout: _Layout,
     ) -> None:
         form = self._form
         results = [s.return_type for s in cast(Any, self._function).nopython_signatures]
         loop = _loop(self._function, form.scalar, form.is_complex, any(map(_is_allocated, results)))
-        values = tuple(np.atleast_1d(v) for v in self.own.values) if self.own else ()
-        rest = np.empty_like(form.y0), form.args, values, who
+        values = tuple(np.atleast_1d(v) for v in self.per_path.values) if self.per_path else ()
+        rest = np.empty_like(form.y0), form.args, values, path_index
         program.add(loop, y, t, self._earliest, rows, layout, *rest)
 
 
@@ -116,13 +122,13 @@ def _loop(function: Any, scalar: bool, is_complex: bool, allocates: bool) -> Pas
         state: Floats,
         args: Any,
         values: Any,
-        who: Ints,
+        path_index: Ints,
     ) -> None:
         first, step, count, imaginary = layout
         wrong = False
         for k in range(n):
             result = function(
-                argument(y, k, state), max(t[k], earliest), *(args + _own(values, who, k))
+                argument(y, k, state), max(t[k], earliest), *(args + _own(values, path_index, k))
             )
             wrong |= _put(result, out, k, first, step, imaginary) != first + count * step
         if wrong:
@@ -131,16 +137,17 @@ def _loop(function: Any, scalar: bool, is_complex: bool, allocates: bool) -> Pas
     return Pass(loop, cached=False)
 
 
-def _own(values: object, who: Ints, k: int) -> Any:
+def _own(values: object, path_index: Ints, k: int) -> Any:
     """Return the entries of a tuple of arrays for the path in lane k."""
 
 
 @overload(_own, jit_options={"forceinline": True})
-def _compiled_own(values: Any, who: Any, k: Any) -> Any:
-    def entries(values: Any, who: Any, k: Any) -> Any:
-        return (values[0][min(who[k], len(values[0]) - 1)],) + _own(values[1:], who, k)  # noqa: RUF005
+def _compiled_own(values: Any, path_index: Any, k: Any) -> Any:
+    def entries(values: Any, path_index: Any, k: Any) -> Any:
+        first = values[0][min(path_index[k], len(values[0]) - 1)]
+        return (first,) + _own(values[1:], path_index, k)  # noqa: RUF005
 
-    def none(values: Any, who: Any, k: Any) -> Any:
+    def none(values: Any, path_index: Any, k: Any) -> Any:
         return ()
 
     return entries if len(values) else none

@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._compilation._jit import device
+from .._compilation._vectorise import each, where
 from .._draw._keyed import PROBING, uniform
-from .._jit import device
 from .._lanes._paths import Lanes
 from .._lanes._program import lane_pass
 from .._process._motion import HUGE
 from .._types import Floats, Ints, Words
-from .._vectorise import each, where
 from ._stages import Stages
 
 _NOISE_SHARE, _DRIFT_SHARE = 0.1, 0.04

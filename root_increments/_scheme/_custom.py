@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from .._callbacks._per_path import among
 from .._checks import plain
 from .._lanes._program import Program
-from .._per_path import among
 from .._types import Floats, Function, Ints
 from ._breaks import NEXT
 from ._coefficient import as_rows
@@ -44,7 +44,9 @@ class UserScheme:
                         there = points[:, lanes]
                     if step.breaks:
                         then = then.clip(*step.breaks.window[:NEXT, lanes])
-                    values = plain(values_at(there.astype(y.dtype), then, among(step.who, lanes)))
+                    values = plain(
+                        values_at(there.astype(y.dtype), then, among(step.path_index, lanes))
+                    )
                     return np.broadcast_to(values, values.shape[:-1] + lanes.shape)[
                         ..., each
                     ].copy()

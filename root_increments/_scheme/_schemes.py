@@ -2,10 +2,10 @@
 
 from math import copysign, sqrt
 
-from .._jit import device
+from .._compilation._jit import device
+from .._compilation._vectorise import each
 from .._lanes._program import lane_pass
 from .._types import Floats
-from .._vectorise import each
 from ._stages import Stages
 
 # Supports lie this share of a step away: near enough to keep inside the step's bound.

@@ -25,7 +25,7 @@ class Stages:
     ) -> None:
         self.program, self.system, self.rows = program, system, lanes.rows
         self.t, self.y, self._shape = lanes.t, lanes.x, (len(lanes.x), system.noise_dim)
-        self.who = lanes.who
+        self.path_index = lanes.path_index
         self.breaks = Breaks(program, lanes, system.breaks) if system.breaks else None
         self.confine: Confiner | None = None
         # These may move the points at which the choice of eps looks.
@@ -47,31 +47,35 @@ class Stages:
 
     def drift_at(self, y: Floats, t: Floats, trial: bool = False) -> Floats:
         """In a `trial`, a value that is not finite is no error."""
-        self.system.f.add(self.program, y, self._seen(t), out := self.rows(len(y)), self.who)
+        self.system.f.add(self.program, y, self._seen(t), out := self.rows(len(y)), self.path_index)
         self._evaluated += [] if trial else [("f", out, y, t)]
         return out
 
     def noise_at(self, y: Floats, t: Floats, trial: bool = False) -> Floats:
         self.system.add_noise(
-            self.program, y, self._seen(t), out := self.rows(*self._shape), self.who
+            self.program, y, self._seen(t), out := self.rows(*self._shape), self.path_index
         )
         self._evaluated += [] if trial else [("G", out, y, t)]
         return out
 
     def column_at(self, j: int, y: Floats, out: Floats) -> None:
-        self.system.add_column(self.program, j, y, self._seen(self.t), out, self._spare, self.who)
+        self.system.add_column(
+            self.program, j, y, self._seen(self.t), out, self._spare, self.path_index
+        )
         self._evaluated.append(("G", out[:, j], y, self.t))
 
     def explainer(self) -> Callable[[int], None]:
         """Return a function that raises the reason why a lane's step is not finite."""
         evaluated, start, state, moved = self._evaluated, self.t, self.y, self.moved
-        form, who, owns = self.system.form, self.who, self.system.owns
+        form, path_index, owns = self.system.form, self.path_index, self.system.owns
 
         def explain(k: int) -> None:
             for name, values, y, t in evaluated:
                 if not np.isfinite(values[..., k]).all() and np.abs(y[:, k]).max() < _OVERFLOWING:
                     found = "NaN" if np.isnan(values[..., k]).any() else "an infinite value"
-                    causes = [own._missing(int(who[k])) for own in owns if who is not None]
+                    causes = [
+                        own._missing(int(path_index[k])) for own in owns if path_index is not None
+                    ]
                     advice = "if y has left the region where it is defined, give solve_sde a domain"
                     raise ValueError(
                         f"{name} returned {found} at t = {t[k]:.6g}, y = {form.state(y[:, k])}; "

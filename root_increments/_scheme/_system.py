@@ -9,10 +9,10 @@ import numpy as np
 
 from .. import _checks
 from .._barrier._radial import MAX_DIM
+from .._callbacks._per_path import FIRST_PATH, PathIndex, PerPath
+from .._compilation._vectorise import each
 from .._lanes._program import Program, lane_pass
-from .._per_path import FIRST_PATH, PerPath, Who
 from .._types import Floats, Function
-from .._vectorise import each
 from ._coefficient import Coefficient, Form, OnBlocks, PathByPath, wrong_shape
 from ._compiled import Compiled
 
@@ -54,7 +54,7 @@ class System:
 
     @property
     def owns(self) -> list[PerPath]:
-        return [c.own for c in (self.f, self._G, *self._columns) if c and c.own]
+        return [c.per_path for c in (self.f, self._G, *self._columns) if c and c.per_path]
 
     @property
     def breaks(self) -> list[Floats]:
@@ -91,28 +91,39 @@ class System:
         noise, drift = (float(np.nan_to_num(np.abs(v).max(), posinf=0.0)) for v in values)
         return noise, drift
 
-    def noise(self, y: Floats, t: Floats, who: Who) -> Floats:
+    def noise(self, y: Floats, t: Floats, path_index: PathIndex) -> Floats:
         """Return shape (d, m, k), or (d, m, 1) if all paths agree."""
         if self._G:
-            return self._G.values(y, t, who)
-        return np.stack(np.broadcast_arrays(*(g.values(y, t, who) for g in self._columns)), 1)
+            return self._G.values(y, t, path_index)
+        return np.stack(
+            np.broadcast_arrays(*(g.values(y, t, path_index) for g in self._columns)), 1
+        )
 
-    def add_noise(self, program: Program, y: Floats, t: Floats, out: Floats, who: Who) -> None:
+    def add_noise(
+        self, program: Program, y: Floats, t: Floats, out: Floats, path_index: PathIndex
+    ) -> None:
         if self._G:
-            self._G.add(program, y, t, out, who)
+            self._G.add(program, y, t, out, path_index)
         for j, column in enumerate(self._columns):
-            column.add(program, y, t, out, who, j)
+            column.add(program, y, t, out, path_index, j)
 
     def add_column(
-        self, program: Program, j: int, y: Floats, t: Floats, out: Floats, spare: Floats, who: Who
+        self,
+        program: Program,
+        j: int,
+        y: Floats,
+        t: Floats,
+        out: Floats,
+        spare: Floats,
+        path_index: PathIndex,
     ) -> None:
         """Fill column j of `out`. `spare` has its shape, and may be overwritten."""
         if self._columns:
-            self._columns[j].add(program, y, t, out, who, j)
+            self._columns[j].add(program, y, t, out, path_index, j)
         elif self.noise_dim == 1:
-            self.add_noise(program, y, t, out, who)
+            self.add_noise(program, y, t, out, path_index)
         else:
-            self.add_noise(program, y, t, spare, who)
+            self.add_noise(program, y, t, spare, path_index)
             program.add(_copy_column, spare, j, out)
 
 

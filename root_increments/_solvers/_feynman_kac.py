@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._callbacks import Callback, state_argument
+from .._callbacks._callback import Callback, state_argument
+from .._callbacks._per_path import PathIndex, among
 from .._draw._keyed import VISITING, path_seeds, uniforms
-from .._engine._walk import Walk, Walker
-from .._engine._watch import never_ending
+from .._engine._driver._walker import Walk, Walker
+from .._engine._driver._watchdog import never_ending
 from .._lanes._paths import INSIDE, Parameters, Paths
-from .._per_path import Who, among
 from .._types import Floats, Ints
 from ._sums import Part
 
@@ -19,13 +19,13 @@ _SLOTS_PER_SPAN = 24
 _SLOT_GROWTH = 1.15
 _LOOKS_PER_RANGE = 3.0
 # A path whose weight falls below this is stopped at random, and reweighted if it goes on.
-_LIGHT = 1e-3
+_ROULETTE_THRESHOLD = 1e-3
 _MOST_LOOKS = 200_000
 # The share of a path's squared weight that outsize corrections may add.
-_WILDNESS = 0.02
+_MOST_WEIGHT_VARIANCE = 0.02
 
 
-class SwingTooSmallError(Exception):
+class RangeTooSmallError(Exception):
     """The potential has jumped by `args[0]`, so far that the weights spoil the standard error."""
 
 
@@ -39,15 +39,15 @@ class Data:
     def is_constant(self) -> bool:
         return not isinstance(self.values, Callback)
 
-    def __call__(self, t: Floats, x: Floats, face: Ints, who: Who) -> Floats:
+    def __call__(self, t: Floats, x: Floats, face: Ints, path_index: PathIndex) -> Floats:
         if isinstance(self.values, Callback):
-            return self.values(t, state_argument(x), who=who)
+            return self.values(t, state_argument(x), path_index=path_index)
         return np.full(t.shape, self.values)
 
-    def lenient(self, t: Floats, x: Floats, face: int, who: Who) -> Floats:
+    def lenient(self, t: Floats, x: Floats, face: int, path_index: PathIndex) -> Floats:
         """Return the scores at points that no path may reach, with NaN where they are undefined."""
         if isinstance(self.values, Callback) and t.size:
-            return self.values.lenient(t, state_argument(x), who=who)
+            return self.values.lenient(t, state_argument(x), path_index=path_index)
         return np.full(t.shape, 0.0 if callable(self.values) else self.values)
 
 
@@ -95,7 +95,7 @@ class FeynmanKac:
     terms: Terms
     endless: bool
     has_flux: bool
-    swing: float = 0.0
+    potential_range: float = 0.0
 
     def __call__(self, task: Task) -> Part:
         paths, bounds = task.paths(self.key), None
@@ -113,13 +113,13 @@ class FeynmanKac:
             )
         return part
 
-    def measured_swing(self, t: Floats, x: Floats, parameters: Parameters) -> float:
+    def measured_range(self, t: Floats, x: Floats, parameters: Parameters) -> float:
         """Watch the potential along a few paths. This sets the variance, never the mean."""
-        frame = self.walk.frame
+        scales = self.walk.scales
         paths = Paths(path_seeds(self.key, [-1], [0], len(t)), t, x, parameters)
         walker = Walker(self.walk, paths)
         start, seen = paths.t.copy(), [_values(self.terms.potential, paths, np.arange(len(t)))]
-        for elapsed in frame.span * np.geomspace(1e-3, 1, 16):
+        for elapsed in scales.span * np.geomspace(1e-3, 1, 16):
             walker.advance(start + elapsed)
             if (alive := np.flatnonzero((paths.face == INSIDE) & (paths.t < np.inf))).size:
                 seen.append(_values(self.terms.potential, paths, alive))
@@ -128,7 +128,7 @@ class FeynmanKac:
         return float(high - low)
 
     def _sample(self, walker: Walker) -> Floats:
-        paths, start, t_max = walker.paths, walker.paths.t.copy(), self.walk.frame.t_max
+        paths, start, t_max = walker.paths, walker.paths.t.copy(), self.walk.scales.t_max
         total: Floats | float
         weight: Floats | float
         if isinstance(self.terms.potential, Callback) or isinstance(self.terms.source, Callback):
@@ -150,12 +150,12 @@ class FeynmanKac:
                 if late.any()
                 else paths.t
             )
-            return total + weight * self.terms.g(t, paths.x, paths.face, paths.who)
+            return total + weight * self.terms.g(t, paths.x, paths.face, paths.path_index)
         # Without a horizon, g has no meaning for the paths that discounting has stopped.
         values = np.zeros(start.shape)
         if (exits := np.flatnonzero(paths.face != INSIDE)).size:
             values[exits] = self.terms.g(
-                paths.t[exits], paths.x[:, exits], paths.face[exits], among(paths.who, exits)
+                paths.t[exits], paths.x[:, exits], paths.face[exits], among(paths.path_index, exits)
             )
         samples = total + weight * values
         if t_max < np.inf and (cut := np.flatnonzero(paths.face == INSIDE)).size:
@@ -170,11 +170,14 @@ class FeynmanKac:
         left = np.zeros(cut.size)
         for data, factor in (
             (self.terms.g.values, 1.0),
-            (self.terms.source, t - self.walk.frame.t0),
+            (self.terms.source, t - self.walk.scales.t0),
         ):
             if isinstance(data, Callback):
                 left += (
-                    np.nan_to_num(np.abs(data.lenient(t, x, who=among(paths.who, cut)))) * factor
+                    np.nan_to_num(
+                        np.abs(data.lenient(t, x, path_index=among(paths.path_index, cut)))
+                    )
+                    * factor
                 )
         if (weight * left).sum() > 1e-6 * kept > 0:
             raise never_ending("g or source grows nearly as fast as potential discounts it")
@@ -194,7 +197,7 @@ class FeynmanKac:
         Poisson rate `rate`, multiplies its weight by 1 - (potential - last seen) / rate. That is
         unbiased for any rate chosen before the look.
         """
-        frame, paths, n = self.walk.frame, walker.paths, len(walker.paths)
+        scales, paths, n = self.walk.scales, walker.paths, len(walker.paths)
 
         def draw(visit: int, use: int, ids: Ints | slice = slice(None)) -> Floats:
             return uniforms(paths.seed[ids], visit + 1, VISITING + use)
@@ -202,45 +205,51 @@ class FeynmanKac:
         total, weight = np.zeros(n), np.ones(n)
         looks = isinstance(self.terms.potential, Callback)
         seen = _values(self.terms.potential, paths, np.arange(n))
-        first_slot = np.minimum(frame.span, frame.t_max - paths.t) / _SLOTS_PER_SPAN
+        first_slot = np.minimum(scales.span, scales.t_max - paths.t) / _SLOTS_PER_SPAN
         first_slot = np.minimum(first_slot, 0.5 / np.maximum(np.abs(seen), 1e-300))
-        slot_end = np.minimum(paths.t + first_slot, frame.t_max)
+        slot_end = np.minimum(paths.t + first_slot, scales.t_max)
         slot = slot_end - paths.t
         next_score = slot_end - slot * draw(-1, 0) if self.terms.source else np.full(n, np.inf)
-        rate = np.full(n, _LOOKS_PER_RANGE * self.swing + 8 / frame.span)
+        rate = np.full(n, _LOOKS_PER_RANGE * self.potential_range + 8 / scales.span)
         next_look = paths.t - np.log(draw(-1, 1)) / rate if looks else np.full(n, np.inf)
 
-        wildness = 0.0
-        for visit in range(_MOST_LOOKS if self.swing * frame.span < _MOST_LOOKS else 0):
+        weight_variance = 0.0
+        for visit in range(_MOST_LOOKS if self.potential_range * scales.span < _MOST_LOOKS else 0):
             until = np.where(
-                weight == 0, paths.t, np.minimum(np.minimum(next_score, next_look), frame.t_max)
+                weight == 0, paths.t, np.minimum(np.minimum(next_score, next_look), scales.t_max)
             )
             before = paths.t.copy()
             total += weight * walker.advance(until, seen)
             weight *= np.exp(-seen * (paths.t - before))
-            going = (paths.face == INSIDE) & (paths.t < frame.t_max) & (weight != 0)
+            going = (paths.face == INSIDE) & (paths.t < scales.t_max) & (weight != 0)
             if not going.any():
                 return total, weight
 
             if (ids := np.flatnonzero(going & (paths.t >= next_score))).size:
                 total[ids] += weight[ids] * slot[ids] * _values(self.terms.source, paths, ids)
-                end = np.minimum(slot_end[ids] + _SLOT_GROWTH * slot[ids], frame.t_max)
+                end = np.minimum(slot_end[ids] + _SLOT_GROWTH * slot[ids], scales.t_max)
                 slot[ids], slot_end[ids] = end - slot_end[ids], end
                 next_score[ids] = end - slot[ids] * draw(visit, 0, ids)
             if (ids := np.flatnonzero(going & (paths.t >= next_look))).size:
                 value = _values(self.terms.potential, paths, ids)
                 factor = 1 - (value - seen[ids]) / rate[ids]
                 wild = np.abs(factor) > 2
-                wildness += ((factor * np.minimum(np.abs(weight[ids]), 1.0))[wild] ** 2).sum()
-                if wildness > _WILDNESS * n + 16:
-                    raise SwingTooSmallError(float(np.abs(value - seen[ids]).max()))
+                weight_variance += (
+                    (factor * np.minimum(np.abs(weight[ids]), 1.0))[wild] ** 2
+                ).sum()
+                if weight_variance > _MOST_WEIGHT_VARIANCE * n + 16:
+                    raise RangeTooSmallError(float(np.abs(value - seen[ids]).max()))
                 weight[ids] *= factor
-                needed = np.maximum(np.abs(value - seen[ids]), self.swing) * _LOOKS_PER_RANGE
-                rate[ids] = needed + 8 / (frame.span + paths.t[ids] - frame.t0)
+                needed = (
+                    np.maximum(np.abs(value - seen[ids]), self.potential_range) * _LOOKS_PER_RANGE
+                )
+                rate[ids] = needed + 8 / (scales.span + paths.t[ids] - scales.t0)
                 seen[ids] = value
                 next_look[ids] -= np.log(draw(visit, 1, ids)) / rate[ids]
             if (
-                ids := np.flatnonzero(going & (np.abs(weight) < _LIGHT) & (frame.t_max == np.inf))
+                ids := np.flatnonzero(
+                    going & (np.abs(weight) < _ROULETTE_THRESHOLD) & (scales.t_max == np.inf)
+                )
             ).size:
                 weight[ids] *= 2 * (draw(visit, 2, ids) < 0.5)
         raise ValueError(
@@ -251,5 +260,7 @@ class FeynmanKac:
 
 def _values(term: float | Callback, paths: Paths, ids: Ints) -> Floats:
     if isinstance(term, Callback):
-        return term(paths.t[ids], state_argument(paths.x[:, ids]), who=among(paths.who, ids))
+        return term(
+            paths.t[ids], state_argument(paths.x[:, ids]), path_index=among(paths.path_index, ids)
+        )
     return np.full(len(ids), term)

@@ -10,17 +10,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
-from .._curve._frame import ROUNDING
 from .._domain._base import Domain, as_points
+from .._draw._array_rqmc import largest_group
 from .._draw._keyed import path_seeds, run_key
-from .._engine._dates import Dates
-from .._engine._setting import Setting
-from .._engine._sorting import largest_group
-from .._engine._walk import Walk, Walker
+from .._engine._driver._setting import Setting
+from .._engine._driver._walker import Walk, Walker
+from .._engine._recording._dates import Dates
 from .._lanes._paths import Parameters, Paths, select
 from .._plotting import axes
 from .._process._processes import Process
 from .._run._blocks import Runner
+from .._scales._rounding import ROUNDING
 from .._types import Floats, Ints, Seed, Workers
 
 if TYPE_CHECKING:

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
-from .._callbacks import Callback, state_argument
+from .._callbacks._callback import Callback, state_argument
+from .._callbacks._per_path import PathIndex, among
 from .._domain._base import Domain
-from .._engine._setting import Setting
+from .._engine._driver._setting import Setting
 from .._lanes._paths import INSIDE
-from .._per_path import Who, among
 from .._process._processes import Brownian
 from .._types import Floats, Function, Ints, Seed, Workers
 from ._estimate import Estimate
@@ -92,21 +92,23 @@ class _HeatData(Data):
     def is_constant(self) -> bool:
         return super().is_constant and self.initial == self.values
 
-    def lenient(self, t: Floats, x: Floats, face: int, who: Who) -> Floats:
+    def lenient(self, t: Floats, x: Floats, face: int, path_index: PathIndex) -> Floats:
         if face != INSIDE or not t.size:
-            return super().lenient(t, x, face, who)
+            return super().lenient(t, x, face, path_index)
         if isinstance(self.initial, Callback):
-            return self.initial.lenient(state_argument(x), who=who)
+            return self.initial.lenient(state_argument(x), path_index=path_index)
         return np.full(t.shape, self.initial)
 
-    def __call__(self, t: Floats, x: Floats, face: Ints, who: Who) -> Floats:
+    def __call__(self, t: Floats, x: Floats, face: Ints, path_index: PathIndex) -> Floats:
         values, inside = np.empty(t.shape), face == INSIDE
         if not isinstance(self.initial, Callback):
             values[inside] = self.initial
         elif inside.any():
-            values[inside] = self.initial(state_argument(x[:, inside]), who=among(who, inside))
+            values[inside] = self.initial(
+                state_argument(x[:, inside]), path_index=among(path_index, inside)
+            )
         if not inside.all():
             values[~inside] = super().__call__(
-                t[~inside], x[:, ~inside], face[~inside], among(who, ~inside)
+                t[~inside], x[:, ~inside], face[~inside], among(path_index, ~inside)
             )
         return values

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._domain._base import Domain
-from .._engine._setting import Setting
+from .._engine._driver._setting import Setting
 from .._process._processes import Process
 from .._types import Function, Seed, Workers
 from ._estimate import Estimate

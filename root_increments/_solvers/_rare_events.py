@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from .._callbacks import Callback, state_argument
-from .._engine._walk import Walk
-from .._geometry._surface import ends_paths
+from .._callbacks._callback import Callback, state_argument
+from .._callbacks._per_path import PathIndex
+from .._engine._driver._walker import Walk
+from .._geometry._conditions import ends_paths
 from .._lanes._paths import INSIDE
-from .._per_path import Who
 from .._types import Bools, Floats
 from ._feynman_kac import Terms
 from ._sums import Rounds
@@ -22,13 +22,13 @@ _TRIED_FACES, _ROUNDING = 64, 1e-12
 
 
 def rare_event_warning(
-    sums: Rounds, walk: Walk, terms: Terms, flux: float | Callback, x: Floats, who: Who
+    sums: Rounds, walk: Walk, terms: Terms, flux: float | Callback, x: Floats, path_index: PathIndex
 ) -> str:
     """Return what to tell the user, or "". `x` holds the starts, and `who` the first path."""
     varies = sums.standard_error > _ROUNDING * np.abs(sums.mean)
     few = varies & (sums.telling_paths < np.minimum(_HANDFUL - 0.5, _RARE_SHARE * sums.count))
     none: Bools = ~varies & (sums.steps > 0)
-    none &= bool(none.any()) and _data_vary(walk, terms, flux, x[:, [none.argmax()]], who)
+    none &= bool(none.any()) and _data_vary(walk, terms, flux, x[:, [none.argmax()]], path_index)
     if not (few.any() or none.any()):
         return ""
 
@@ -49,25 +49,31 @@ def rare_event_warning(
     return "; ".join(findings) + "; raise n_paths if such rare events matter"
 
 
-def _data_vary(walk: Walk, terms: Terms, flux: float | Callback, x: Floats, who: Who) -> bool:
+def _data_vary(
+    walk: Walk, terms: Terms, flux: float | Callback, x: Floats, path_index: PathIndex
+) -> bool:
     """Say if some path could score differently from the others, by trying the data far and wide."""
-    frame, walls = walk.frame, walk.region.part(ends_paths)
+    scales, walls = walk.scales, walk.region.part(ends_paths)
     t, points = _far_and_wide(walk, x)
-    inside = walk.region.nearest(t, points, lenient=True, who=who).gap >= 0
+    inside = walk.region.nearest(t, points, lenient=True, path_index=path_index).gap >= 0
     if flux or not inside.any():
         return bool(flux)
     t, points = t[inside], points[:, inside]
-    scores, horizon = [np.zeros(0)], np.full(len(t), frame.t_max)
-    if frame.t_max < np.inf:
-        survives = walk.region.nearest(horizon, points, lenient=True, who=who).gap >= 0
-        scores.append(terms.g.lenient(horizon[survives], points[:, survives], INSIDE, who))
+    scores, horizon = [np.zeros(0)], np.full(len(t), scales.t_max)
+    if scales.t_max < np.inf:
+        survives = (
+            walk.region.nearest(horizon, points, lenient=True, path_index=path_index).gap >= 0
+        )
+        scores.append(terms.g.lenient(horizon[survives], points[:, survives], INSIDE, path_index))
     for face in list(walls.faces())[:_TRIED_FACES]:
-        ends = face.project(t, points, who)
+        ends = face.project(t, points, path_index)
         real = np.isfinite(ends).all(axis=0)
-        scores.append(terms.g.lenient(t[real], ends[:, real], face.index, who))
+        scores.append(terms.g.lenient(t[real], ends[:, real], face.index, path_index))
     values = np.concatenate(scores)
     rates = [
-        term.lenient(t, state_argument(points), who=who) if callable(term) else np.array([term])
+        term.lenient(t, state_argument(points), path_index=path_index)
+        if callable(term)
+        else np.array([term])
         for term in (terms.source, terms.potential)
     ]
     # With walls, paths differ in lifetime, over which the source adds and the potential takes.
@@ -79,11 +85,11 @@ def _data_vary(walk: Walk, terms: Terms, flux: float | Callback, x: Floats, who:
 
 def _far_and_wide(walk: Walk, x: Floats) -> tuple[Floats, Floats]:
     """Return times, and points about `x` at distances of every size."""
-    frame, rng = walk.frame, np.random.default_rng(0)
-    sizes = frame.extent * np.geomspace(1 / _FURTHEST, _FURTHEST, _TRIED_POINTS)
+    scales, rng = walk.scales, np.random.default_rng(0)
+    sizes = scales.extent * np.geomspace(1 / _FURTHEST, _FURTHEST, _TRIED_POINTS)
     offsets = sizes * rng.standard_normal((len(x), _TRIED_POINTS))
-    duration = min(frame.t_max - frame.t0, _FURTHEST * frame.span)
-    t = frame.t0 + duration * rng.random(_TRIED_POINTS)
+    duration = min(scales.t_max - scales.t0, _FURTHEST * scales.span)
+    t = scales.t0 + duration * rng.random(_TRIED_POINTS)
     return t, x * np.exp(offsets.clip(-50, 50)) if walk.in_logs else x + offsets
 
 

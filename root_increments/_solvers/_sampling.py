@@ -9,19 +9,19 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
-from .._callbacks import Callback, state_argument
+from .._callbacks._callback import Callback, state_argument
+from .._callbacks._per_path import FIRST_PATH
 from .._domain._base import as_points, broadcast_points
+from .._draw._array_rqmc import largest_group
 from .._draw._keyed import run_key
-from .._engine._setting import Setting
-from .._engine._sorting import largest_group
+from .._engine._driver._setting import Setting
 from .._lanes._paths import select
-from .._per_path import FIRST_PATH
 from .._process._model import Model
 from .._run._blocks import MOST_PATHS, Block, Runner
 from .._types import Floats, Ints, Seed, Workers
 from ._budget import FIRST_ROUND, SORTED_POWER, Tolerance, group_sizes
 from ._estimate import Estimate
-from ._feynman_kac import FeynmanKac, SwingTooSmallError, Task, Terms
+from ._feynman_kac import FeynmanKac, RangeTooSmallError, Task, Terms
 from ._rare_events import rare_event_warning
 from ._sums import Round, Rounds
 
@@ -93,8 +93,8 @@ def estimate(
         try:
             sums, is_sorted = sampler.run(is_sorted, on_trial=qmc is None)
             break
-        except SwingTooSmallError as error:
-            sampler.swing = max(error.args[0], 2 * sampler.swing)
+        except RangeTooSmallError as error:
+            sampler.potential_range = max(error.args[0], 2 * sampler.potential_range)
     if tolerance and (missed := tolerance.unmet(sums)).any():
         warnings.warn(
             f"n_paths = {cap:,} ran out before atol and rtol were met at {missed.sum()} of "
@@ -144,23 +144,32 @@ class _Sampler:
         )
         self._walk, checked = self._make_walk()
         self._x = checked if sets == 1 else x
-        self._key, self.swing = run_key(options.rng), 0.0
+        self._key, self.potential_range = run_key(options.rng), 0.0
         if isinstance(potential, Callback):
             potential.starting_at(t.min(), state_argument(self._x[:, [t.argmin()]]))
             points, paths = (
                 np.arange(_PILOT_PATHS) * min(n, 1 << 40) // _PILOT_PATHS for n in (len(t), cap)
             )
             own = select(setting.parameters, paths)
-            self.swing = self._job(self._key).measured_swing(t[points], self._x[:, points], own)
+            self.potential_range = self._job(self._key).measured_range(
+                t[points], self._x[:, points], own
+            )
 
     def _job(self, key: int) -> FeynmanKac:
         return FeynmanKac(
-            self._walk, key, self._terms, self._endless, bool(self._setting.flux), self.swing
+            self._walk,
+            key,
+            self._terms,
+            self._endless,
+            bool(self._setting.flux),
+            self.potential_range,
         )
 
     def rare_event_warning(self, sums: Rounds) -> str:
-        who = FIRST_PATH if "who" in self._setting.parameters else None
-        return rare_event_warning(sums, self._walk, self._terms, self._setting.flux, self._x, who)
+        path_index = FIRST_PATH if "path_index" in self._setting.parameters else None
+        return rare_event_warning(
+            sums, self._walk, self._terms, self._setting.flux, self._x, path_index
+        )
 
     def sorting_helps(self) -> bool:
         """It does for a few large steps of a few dimensions, if the samples vary at all."""

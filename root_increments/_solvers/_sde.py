@@ -11,19 +11,19 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .. import _checks
-from .._curve._frame import Frame
+from .._callbacks._per_path import agreed_count, per_path_lengths
 from .._domain._base import Domain
 from .._draw._keyed import path_seeds, run_key
-from .._engine._dates import Dates
-from .._engine._sde import SchemeSteps
-from .._engine._setting import Setting, bound
-from .._engine._step_log import StepLog
-from .._engine._walk import Walk, Walker
+from .._engine._driver._setting import Setting, bound
+from .._engine._driver._walker import Walk, Walker
+from .._engine._recording._dates import Dates
+from .._engine._recording._step_log import StepLog
+from .._engine._sde._wave import SchemeSteps
+from .._geometry._conditions import NEUMANN
 from .._geometry._regions import Face, Group
-from .._geometry._surface import INERT
 from .._lanes._paths import INSIDE, Paths
-from .._per_path import agreed_count, own_lengths
 from .._run._blocks import Runner
+from .._scales._problem import Scales
 from .._scheme._coefficient import Form, as_rows
 from .._scheme._control import SdeScales
 from .._scheme._methods import scheme_for
@@ -110,7 +110,7 @@ def solve_sde(
     given = None if n_paths is None else _checks.count("n_paths", n_paths)
     columns = {f"G[{j}]": g for j, g in enumerate(G)} if isinstance(G, list | tuple) else {"G": G}
     setting = None if domain is None else Setting(domain, None, times[0])
-    lengths = own_lengths({"f": f, "eps": eps, **columns})
+    lengths = per_path_lengths({"f": f, "eps": eps, **columns})
     lengths |= setting.build.lengths if setting else {}
     total = agreed_count({"y0": starts.shape[1]} | lengths, given) or 1
     dim, t0 = len(starts), np.full(starts.shape[1], times[0])
@@ -124,18 +124,18 @@ def solve_sde(
             )
         if reflect:
             setting.region = setting.region.mapped(partial(_reflecting, setting.build.faces))
-        survey, starts = setting.survey("y0", t0, starts, times[-1])
+        scale_finder, starts = setting.scale_finder("y0", t0, starts, times[-1])
     system = System(f, G, starts[:, 0], times[0], start.ndim == 0, bool(vectorized), args)
     if isinstance(eps, OneStepIn):
         eps = (5 * (system.noise_dim + 2) * eps) ** 0.5
     duration = float(times[-1] - times[0])
-    region, frame = Group(()), Frame(times[0], times[-1], duration, 0.0, 0.0, 0.0, 0)
+    region, scales = Group(()), Scales(times[0], times[-1], duration, 0.0, 0.0, 0.0, 0)
     if setting:
-        region, frame = setting.region, survey.frame(system.typical, None, total)
+        region, scales = setting.region, scale_finder.scales(system.typical, None, total)
     steps = SchemeSteps(
-        system, scheme, eps, bound(region, frame), frame, SdeScales(duration), calculus == "ito"
+        system, scheme, eps, bound(region, scales), scales, SdeScales(duration), calculus == "ito"
     )
-    walk = Walk(steps, region, frame)
+    walk = Walk(steps, region, scales)
 
     def task(paths: slice) -> tuple[slice, Floats]:
         return paths, as_rows(starts if starts.shape[1] == 1 else starts[:, paths])
@@ -183,14 +183,18 @@ class _Ensemble:
     tspan: Floats
     form: Form
     keep_steps: bool
-    has_own_values: bool
+    has_per_path_values: bool
 
     def __call__(self, task: tuple[slice, Floats]) -> tuple[NDArray[np.generic], ...]:
         """Return y as (times, d, paths), exit times, faces, steps and the kept steps."""
         own, y0 = task
         seeds = path_seeds(self.key, [0], [own.start], own.stop - own.start)
-        who = {"who": np.arange(float(own.start), own.stop)} if self.has_own_values else {}
-        paths = Paths(seeds, self.tspan[:1], y0, who)
+        path_index = (
+            {"path_index": np.arange(float(own.start), own.stop)}
+            if self.has_per_path_values
+            else {}
+        )
+        paths = Paths(seeds, self.tspan[:1], y0, path_index)
         log = StepLog(paths, self.walk.steps.noise_dim) if self.keep_steps else None
         walker = Walker(self.walk, paths, dates := Dates(self.tspan, paths, log))
         walker.advance(self.tspan[-1])
@@ -208,8 +212,8 @@ class _Ensemble:
 
 def _reflecting(count: int, face: Face) -> Face:
     chosen = np.zeros(count, bool)
-    chosen[face.surfaces.get(None, [])] = True
-    return face.coated(INERT, chosen)
+    chosen[face.conditions.get(None, [])] = True
+    return face.with_condition(NEUMANN, chosen)
 
 
 def _only_path(ensemble: SDESolution) -> SDESolution:

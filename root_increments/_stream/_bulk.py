@@ -12,7 +12,7 @@ from numpy.random import PCG64, BitGenerator
 
 from .._barrier._radial import ball_barrier
 from .._barrier._table import CELL_BITS, SMALLEST_GAP, cubic, locate
-from .._jit import OVERLOAD_OPTIONS, allocating_kernel, device, require_compiler
+from .._compilation._jit import OVERLOAD_OPTIONS, allocating_kernel, device, require_compiler
 from .._types import Floats, Ints
 from ._pcg64 import next_bits
 from ._source import source_of, to_signed, uniform

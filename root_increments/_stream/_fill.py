@@ -10,7 +10,7 @@ from numpy.random import Generator
 
 from .._barrier._radial import ball_barrier
 from .._barrier._table import SMALLEST_GAP, look_up
-from .._jit import allocating_kernel, kernel
+from .._compilation._jit import allocating_kernel, kernel
 from .._types import Floats
 from ._source import Source, source_of, to_signed
 from ._steps import NORM_SHRINK, scalar_step, vector_step

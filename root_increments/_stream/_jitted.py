@@ -4,7 +4,7 @@ import numpy as np
 from numpy.random import Generator
 
 from .._barrier._radial import ball_barrier
-from .._jit import allocating_kernel
+from .._compilation._jit import allocating_kernel
 from ._steps import scalar_step
 
 _TABLE, _MAX_TIME = ball_barrier(1)._table, ball_barrier(1).max_time

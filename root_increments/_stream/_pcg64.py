@@ -11,7 +11,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from .._jit import device
+from .._compilation._jit import device
 
 _MULTIPLIER = 0x2360ED051FC65DA44385DF649FCCF645
 

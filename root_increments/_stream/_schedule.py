@@ -6,7 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from .._barrier._radial import ball_barrier
-from .._jit import allocating_kernel
+from .._compilation._jit import allocating_kernel
 from .._types import Floats
 from ._source import Source, source_of
 from ._steps import vector_step

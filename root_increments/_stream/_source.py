@@ -14,7 +14,7 @@ from numba.extending import intrinsic, overload
 from numpy.random import BitGenerator
 
 from .._barrier._table import SMALLEST_GAP
-from .._jit import OVERLOAD_OPTIONS, device, require_compiler
+from .._compilation._jit import OVERLOAD_OPTIONS, device, require_compiler
 from ._splitmix import GOLDEN, mix, to_uniform
 
 # The addresses of next_double and of its state; a counter in an array; or a Generator, inside

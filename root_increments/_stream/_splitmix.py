@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._jit import device
+from .._compilation._jit import device
 
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 

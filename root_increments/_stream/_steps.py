@@ -5,7 +5,7 @@ from math import sqrt
 import numpy as np
 
 from .._barrier._table import SMALLEST_GAP, look_up
-from .._jit import device
+from .._compilation._jit import device
 from .._types import Floats
 from ._source import Source, normal_pair, to_signed, uniform
 

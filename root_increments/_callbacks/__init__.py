@@ -1,0 +1,1 @@
+"""Calling users' functions: on blocks or point by point, shared or for each path."""

@@ -1,0 +1,1 @@
+"""Compiling with numba: the cache, vectorised loops, and telling the user to wait."""

@@ -1,0 +1,1 @@
+"""Boundary conditions that both kinds of wave share: reflecting and reacting."""

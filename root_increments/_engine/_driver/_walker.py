@@ -1,0 +1,128 @@
+"""Running the wave of a walk on a block of paths."""
+
+from functools import partial
+
+import numpy as np
+
+from ..._draw._array_rqmc import ArrayRqmc
+from ..._geometry._conditions import reflects
+from ..._geometry._regions import Group
+from ..._lanes._paths import INSIDE, Lanes, Paths
+from ..._lanes._program import Program
+from ..._scales._problem import Scales
+from ..._types import Floats, Ints, Values
+from .._boundary._robin import AMOUNT, RATE, SINCE
+from .._exact._wave import ExactSteps
+from .._recording._dates import Dates
+from .._sde._wave import SchemeSteps
+from .._stepper import Extras
+from ._projection import project_exits
+from ._seams import check_seams
+from ._watchdog import Watchdog, never_ending
+
+# Lanes fit the first cache, unless Python's cost for each wave has to be spread over more.
+_LANES, _LANES_FOR_PYTHON, _MOST_VALUES = 256, 4096, 1 << 18
+_PATHS_WITH_TABLES = 4096
+
+
+class Walk:
+    """With `in_logs`, the steps are those of the state's logarithm, and so is the frame."""
+
+    def __init__(
+        self, steps: ExactSteps | SchemeSteps, region: Group, scales: Scales, in_logs: bool = False
+    ) -> None:
+        self.steps, self.region, self.scales, self.in_logs = steps, region, scales, in_logs
+
+    def block_size(self, dim: int) -> int:
+        """Paths to a block. Sums depend on it in their last bits, so the machine has no say."""
+        return max(min(1 << (16 if self.steps.is_slow_to_start else 15), (1 << 19) // dim), 1)
+
+
+class Walker:
+    """Steps one block of paths. With `groups`, the bounds of each, their draws are sorted."""
+
+    def __init__(
+        self,
+        walk: Walk,
+        paths: Paths,
+        dates: Dates | None = None,
+        groups: Ints | None = None,
+        scores: Floats | None = None,
+    ) -> None:
+        steps, self._walk, self.paths, self._scores = walk.steps, walk, paths, scores
+        values = len(paths.x) * (steps.noise_dim if isinstance(steps, SchemeSteps) else 1)
+        width = min(_LANES_FOR_PYTHON if steps.calls_python else _LANES, _MOST_VALUES // values + 1)
+        self.lanes, self._wave = Lanes(paths, width), Program()
+        seams = None
+        if walk.region.has_union and walk.region.part(reflects).members:  # no exit would show them
+            seams = partial(check_seams, walk.region, walk.scales.delta, walk.in_logs, self.lanes)
+        self._watchdog = Watchdog(self.lanes, walk.scales, steps, seams)
+        self._rqmc = (
+            None if groups is None else ArrayRqmc(self.lanes, groups, walk.scales, steps.is_timed)
+        )
+        self._watchdog.add_pass(self._wave)
+        if walk.scales.t_max > walk.scales.t0:  # or there is no time to tabulate the walls on
+            self._wave.extend(steps.wave(self.lanes, Extras(dates, self._rqmc, scores)))
+
+    def advance(self, until: Values, discount: Values = 0.0) -> Values:
+        """Move each path until it exits or lands on its own time `until`.
+
+        Return the flux that it has scored on the way, discounted at the given rate.
+        """
+        if self._scores is None:
+            self._advance(until)
+            return 0.0
+        self._scores[AMOUNT], self._scores[RATE], self._scores[SINCE] = 0.0, discount, self.paths.t
+        self._advance(until)
+        return self._scores[AMOUNT]
+
+    def _advance(self, until: Values) -> None:
+        paths, scales = self.paths, self._walk.scales
+        goal, tables = np.minimum(until, scales.longest), self.lanes.tables.values()
+        if not (queue := self._short_of(goal)).size:
+            return
+        if self._walk.in_logs:
+            prices, before = paths.x.copy(), paths.t.copy()
+            np.log(prices, out=paths.x)
+        while queue.size:
+            paths.goal[:] = goal
+            for batch in self._batches(queue):
+                for table in tables:
+                    table.cover(batch)
+                self._run(batch)
+            if not tables:
+                break
+            queue = self._short_of(goal)
+        if self._walk.in_logs:
+            paths.x[:] = np.where(paths.t == before, prices, np.exp(paths.x))
+        if scales.t_max == np.inf:
+            self._watchdog.check_times()
+        if not np.isfinite(paths.x.sum()) and not np.isfinite(paths.x[:, paths.t < np.inf]).all():
+            if scales.t_max == np.inf:
+                raise never_ending("some paths run off to infinity")
+            raise ValueError(f"the process overflows by t = {scales.t_max:.6g}; lower t_max")
+
+    def _batches(self, queue: Ints) -> list[Ints]:
+        """Few paths' tables stay in the cache. But ranks, and waves that call Python, need many."""
+        sizes = [table.plan(queue) for table in self.lanes.tables.values()]
+        if sizes and not (self._rqmc or self._walk.steps.calls_python):
+            sizes.append(_PATHS_WITH_TABLES)
+        return np.array_split(queue, -(-len(queue) // min(sizes))) if sizes else [queue]
+
+    def _short_of(self, goal: Values) -> Ints:
+        return ((self.paths.face == INSIDE) & (self.paths.t < goal)).nonzero()[0]
+
+    def _run(self, queue: Ints) -> None:
+        while (queue := self._rqmc.next_round(queue) if self._rqmc else queue).size:
+            self._watchdog.queued = len(queue)
+            self.lanes.walk(queue, self._wave, self._walk.steps.calls_python)
+            if not self._rqmc:
+                break
+
+    def finish(self) -> None:
+        walk = self._walk
+        project_exits(
+            walk.region, self.paths, walk.scales.delta * walk.steps.delta_growth, walk.in_logs
+        )
+        if walk.region.has_union:
+            check_seams(walk.region, walk.scales.delta, walk.in_logs, self.paths, len(self.paths))

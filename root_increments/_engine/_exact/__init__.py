@@ -1,0 +1,1 @@
+"""The wave of a process whose steps are exact."""

@@ -1,0 +1,1 @@
+"""The wave of a general SDE."""

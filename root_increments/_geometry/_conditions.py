@@ -1,0 +1,28 @@
+"""What a face does to a path that meets it. A face with no surface absorbs."""
+
+from dataclasses import dataclass
+
+from .._callbacks._callback import Callback
+
+
+@dataclass(frozen=True)
+class BoundaryCondition:
+    """A reflecting surface. `layer` is None for the default."""
+
+    reactivity: float | Callback = 0.0
+    layer: float | None = None
+
+
+NEUMANN = BoundaryCondition()
+
+
+def absorbs(condition: BoundaryCondition | None) -> bool:
+    return condition is None
+
+
+def reflects(condition: BoundaryCondition | None) -> bool:
+    return condition is not None
+
+
+def ends_paths(condition: BoundaryCondition | None) -> bool:
+    return condition is None or bool(condition.reactivity)

@@ -1,0 +1,1 @@
+"""A problem's scales of length and time, and what floating point can resolve."""

@@ -1,0 +1,51 @@
+"""The scales of one problem, which decide how its functions of time are sampled."""
+
+from dataclasses import dataclass
+from math import frexp, ldexp
+
+import numpy as np
+
+
+@dataclass
+class Scales:
+    """Time is cut into chunks that double in length, the first lasting `span`.
+
+    Attributes
+    ----------
+    delta
+        How near to a wall a path must come to exit.
+    centre, extent
+        Where the paths start, and how far they typically go.
+    samples
+        Samples for each early chunk, as 3 * 2**k.
+    breadth, thickness
+        For reflecting walls: how much of the domain the paths see, and the least distance between
+        two faces that look at each other across the first start.
+    """
+
+    t0: float
+    t_max: float
+    span: float
+    delta: float
+    centre: float
+    extent: float
+    samples: int
+    breadth: float = np.inf
+    thickness: float = np.inf
+
+    @property
+    def margin(self) -> float:
+        """The error allowed in a tabulated wall. Steps keep this far from it."""
+        return self.delta / 8
+
+    @property
+    def longest(self) -> float:
+        """The time at which a walk without a horizon is given up."""
+        return self.t_max if self.t_max < np.inf else self.t0 + 2.0**120 * self.span
+
+    def chunk_end(self, t: float) -> float:
+        """Return the first chunk boundary after t."""
+        exponent = frexp(1 + (t - self.t0) / self.span)[1] - 1
+        while (end := self.t0 + self.span * (ldexp(1.0, exponent) - 1)) <= t:
+            exponent += 1
+        return self.t_max if end > self.t_max - 1e-3 * self.span else end
