@@ -17,7 +17,7 @@ print(f"temperature {u.value:.4f} +/- {u.standard_error:.4f}, known {known:.4f}"
 
 grid = np.stack(np.meshgrid(*[np.linspace(-0.95, 0.95, 20)] * 2), axis=-1).reshape(-1, 2)
 points = grid[(grid < 0).any(axis=1)]
-field = ri.solve_heat(plate, initial, 0, 0.05, points, n_paths=500, delta=1e-3, rng=1)
+field = ri.solve_heat(plate, initial, 0, 0.05, points, n_paths=5000, delta=1e-3, rng=1)
 ax = field.plot()
 ax.set_aspect("equal")
 ax.figure.savefig("heat.png", dpi=100)

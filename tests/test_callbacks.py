@@ -97,6 +97,7 @@ def test_a_random_payoff_with_a_draw_for_each_path_is_not_taken_for_mixing():
     assert u.standard_error == pytest.approx(0.01, rel=4 / 20_000**0.5)
 
 
+@pytest.mark.filterwarnings("ignore:the estimate rests on a handful")
 def test_nor_is_a_difference_in_the_last_few_lanes():
     def rounds_its_tail_differently(t, x):
         return np.where(np.arange(len(t)) < len(t) // 4 * 4, 0.0, 1e-17)

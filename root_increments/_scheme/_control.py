@@ -32,9 +32,6 @@ _ROOM_SHARE = 0.1
 _NOISE_FLOOR, _DRIFT_FLOOR, _GROUND_SHARE = 0.6, 0.01, 0.05
 
 
-# It counts as having covered at least what this many of the shortest steps would.
-_GROUND_AHEAD = 100.0
-
 _TRIAL, _WIDEST = range(2)
 _REACH, _DT, _MIDWAY, _LATER, _EXCESS = range(5)
 _MOVE, _SIZE, _GROUND, _BY_DRIFT, _BY_NOISE = range(5)
@@ -244,7 +241,7 @@ def _judge(
         for k in each(n):
             (for_drift, for_noise), ground = _allowed(sizes, i, k), sizes[_GROUND, i, k]
             # A path that starts on a jump never covers any ground unless the shortest steps pass.
-            ground = max(ground, sizes[_MOVE, i, k] * _GROUND_AHEAD * least / times[_REACH, k])
+            ground = max(ground, sizes[_MOVE, i, k] * least / times[_REACH, k])
             # A component that has not yet left 0 has no ground to go by.
             past_floor = where(ground < inf, trial[k], 100 * trial[k]) ** 2
             per_ground, per_noise = 1 / (_GROUND_SHARE * ground + 1e-300), 1 / for_noise

@@ -26,7 +26,8 @@ def rare_event_warning(
 ) -> str:
     """Return what to tell the user, or "". `x` holds the starts, and `who` the first path."""
     varies = sums.standard_error > _ROUNDING * np.abs(sums.mean)
-    few = varies & (sums.telling_paths < np.minimum(_HANDFUL - 0.5, _RARE_SHARE * sums.count))
+    most = np.minimum(_HANDFUL - 0.5, _RARE_SHARE * sums.count)
+    few = varies & (sums.telling_paths > 0) & (sums.telling_paths < most)
     none: Bools = ~varies & (sums.steps > 0)
     none &= bool(none.any()) and _data_vary(walk, terms, flux, x[:, [none.argmax()]], path_index)
     if not (few.any() or none.any()):
