@@ -27,6 +27,7 @@ RESULTS = {
 
 
 @pytest.mark.parametrize("make", RESULTS.values(), ids=RESULTS)
+@pytest.mark.filterwarnings("ignore:.*such rare events")
 def test_results_plot_and_print_briefly(make):
     result, ax = make(), Figure().subplots()
     assert result.plot(ax) is ax

@@ -39,9 +39,10 @@ def _place(
         far = (
             1e3 * close * (size if relative else 1.0) if moves and gap[path] == gap[path] else 1e300
         )
-        if moves and gap[path] < -close:
+        is_beyond = gap[path] < -close
+        if is_beyond:
             exits[count], count = path, count + 1
-        elif change <= far:
+        if change <= far and not (is_beyond and moves):
             for i in range(len(x)):
                 x[i, path] = projected[i, j]
     return count
