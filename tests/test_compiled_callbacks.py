@@ -104,26 +104,9 @@ def test_their_errors_arrive():
         )
 
 
-def test_whole_powers_are_multiplied_out_and_others_are_left_alone():
-    kinds = []
-
-    def powers(y, t):
-        kinds.append(type(y))
-        assert isinstance(y.sum(), float)
-        return -(y**3) - (y - 1) ** 5.0 / 9 + abs(y) ** 3.5 / 9 + (y > 0) ** 3
-
-    def products(y, t):
-        kinds.append(type(y))
-        return -y * y * y - np.power(y - 1, 5) / 9 + abs(y) ** 3.5 / 9 + (y > 0)
-
-    def fussy(y, t):
+def test_a_vectorised_function_gets_plain_arrays():
+    def f(y, t):
         assert type(y) is np.ndarray
-        return powers(y, t)
+        return -(y**3)
 
-    ends, last_kinds = [], []
-    for f in (powers, products, fussy):
-        options = {"eps": 0.1, "n_paths": 50, "vectorized": True, "rng": 1}
-        ends.append(ri.solve_sde(f, lambda y, t: 0.5, -1.0, [0, 1], **options).y)
-        last_kinds.append(kinds[-1])
-    assert ends[0] == pytest.approx(ends[1], rel=1e-9) and ends[2] == pytest.approx(ends[1])
-    assert [kind is np.ndarray for kind in last_kinds] == [False, True, True]
+    assert ri.solve_sde(f, lambda y, t: 0.5, -1.0, [0, 1], n_paths=5, vectorized=True).y.size == 10

@@ -1,6 +1,6 @@
 """What every domain must do. Each comes with its own formula for being inside."""
 
-from functools import reduce
+from functools import partial, reduce
 from operator import and_, or_
 
 import numpy as np
@@ -12,16 +12,16 @@ from hypothesis import strategies as st
 import root_increments as ri
 from root_increments._barrier._radial import radial_barrier
 from root_increments._checks import quietly
-from root_increments._curve._cells import FIRST, LEFT, RIGHT
+from root_increments._curve._cells import FIRST, LEFT, RIGHT, Reading
 from root_increments._curve._readers import Readers
-from root_increments._draw._laws import LADDER, LEAST_CROWDING, level_of, shapes
+from root_increments._draw._increment import Increment
+from root_increments._draw._laws import LADDER, LEAST_CROWDING, level_of, step_laws
 from root_increments._engine._driver._setting import Setting, bound
-from root_increments._geometry._probe import Probe
+from root_increments._geometry._located import Points
 from root_increments._lanes._paths import INSIDE, Lanes, Paths
 from root_increments._lanes._program import Program
 from root_increments._lanes._rows import Rows
-from root_increments._process._dynamics import Step
-from root_increments._process._room import NOISE_PER_GAP, SPEED_PER_GAP
+from root_increments._process._dynamics import Step, Window
 
 
 def length(x):
@@ -191,7 +191,7 @@ def test_no_path_leaks_through_a_reflecting_wall(name, data, seed):
 @every_domain
 @settings(max_examples=10)
 @given(data=st.data(), seed=st.integers(0, 999))
-def test_no_cap_crosses_the_boundary(dim, domain, inside, data, seed):
+def test_no_step_that_fits_the_room_crosses_the_boundary(dim, domain, inside, data, seed):
     process, rng = data.draw(processes(dim)), np.random.default_rng(seed)
     t, x = (
         rng.uniform(0, 0.9, 4000),
@@ -199,41 +199,33 @@ def test_no_cap_crosses_the_boundary(dim, domain, inside, data, seed):
     )
     t, x = t[inside(t, x) > 1e-4], x[:, inside(t, x) > 1e-4]
     setting = Setting(domain, process, 0.0)
-    model = setting.process
-    scale_finder = quietly(setting.scale_finder)("x0", t, x, 1.0)[0]
-    scales = quietly(scale_finder.scales)(
-        lambda *scales: model.typical(0.0, x[:, :1], *scales), 1e-6, 1
-    )
+    model = setting.model
+    finder = quietly(setting.scale_finder)("x0", t, x, 1.0)[0]
+    scales = quietly(finder.scales)(partial(model.typical, 0.0, x[:, :1]), 1e-6, 1)
     paths = Paths(np.zeros(t.size, np.uint64), t, x, model.parameters)
     lanes, wave = Lanes(paths, t.size), Program()
     stop, rows = np.ones(lanes.stride), lanes.rows
-    dynamics = model.dynamics(scales)(wave, lanes, stop)
+    dynamics = model.dynamics(scales, False)(wave, lanes, stop)
     dynamics.motion.add_summary(wave, bounces=False)
-    probe = Probe(wave, lanes.t, lanes.x, stop=stop, motion=dynamics.motion, lanes=lanes)
-    reach = bound(setting.region, scales).measure(probe).reach
-    step = Step(lanes.t, lanes.x, rows(2), rows(), rows(dim), rows())
+    points = Points.of_lanes(wave, lanes, stop)
+    room = bound(setting.region, scales).add_room(points, dynamics.motion).room
+    step = Step(lanes.t, lanes.x, Window.of(rows), Increment.of(rows, dim), rows())
+    clock, dw = step.increment
 
     def open_the_window(n):
-        step.window[:] = stop, stop - lanes.t
+        step.window.limit[:], step.window.available[:] = stop, stop - lanes.t
 
     def go_to_the_edge_of_the_room(n):
         """Split the room between time and noise in any proportion."""
-        noise_per_gap, speed_per_gap = (
-            reach[NOISE_PER_GAP, :n],
-            reach[SPEED_PER_GAP, :n].clip(1e-300),
-        )
-        assert np.isfinite(noise_per_gap + speed_per_gap).all()
-        step.clock[:n] = np.minimum(
-            rng.choice([0, 0.3, 0.7, 1], n) / speed_per_gap, step.window[1, :n]
-        )
+        noise, speed = room.noise_per_gap[:n], room.speed_per_gap[:n].clip(1e-300)
+        assert np.isfinite(noise + speed).all()
+        clock[:n] = np.minimum(rng.choice([0, 0.3, 0.7, 1], n) / speed, step.window.available[:n])
         direction = rng.normal(size=(dim, n))
-        step.dw[:, :n] = (
-            (1 - speed_per_gap * step.clock[:n]) / noise_per_gap * direction / length(direction)
-        )
+        dw[:, :n] = (1 - speed * clock[:n]) / noise * direction / length(direction)
         lanes.face[:] = INSIDE
 
     wave.call(open_the_window)
-    dynamics.add_clock(wave, step, reach)
+    dynamics.add_clock(wave, step, room)
     wave.call(go_to_the_edge_of_the_room)
     dynamics.add_move(wave, step)
     quietly(lanes.walk)(np.arange(t.size), wave)
@@ -242,9 +234,12 @@ def test_no_cap_crosses_the_boundary(dim, domain, inside, data, seed):
 
 
 @given(st.floats(np.log(LEAST_CROWDING), 200).map(np.exp), st.sampled_from([1, 2, 3, 5]))
-def test_no_shapes_cap_reaches_its_wall(crowding, dim):
+def test_no_step_of_any_law_reaches_its_wall(crowding, dim):
     y = np.r_[np.linspace(0, 1, 3000), 1 - np.geomspace(1e-12, 0.1, 3000)]
-    sizes = np.sqrt(shapes(dim).squared_ratio[int(level_of.py_func(crowding)), 1:])
+    laws = step_laws(dim)
+    sizes = np.sqrt(
+        laws.squared_ratio.reshape(-1, len(laws.max_time))[int(level_of.py_func(crowding)), 1:]
+    )
     for (power, _), eps in zip(LADDER, sizes, strict=False):
         assert (eps * y + crowding * eps**2 * radial_barrier(power * dim, dim)(y)).max() < 1
 
@@ -257,7 +252,7 @@ def test_a_tabulated_wall_is_within_its_margin_and_its_speed_bounds(wall):
     table, program = side.level.curve.cover(1.0), Program()
     rng = np.random.default_rng(1)
     t = 1 - rng.random(100_000) ** 3 * (1 - 1e-9) - 1e-9
-    out, stop = np.empty((3, 1, t.size)), np.ones(t.size)
+    out, stop = Reading.of(Rows(t.size), 1), np.ones(t.size)
     Readers(table, Rows(t.size)).add_reading(program, t, False, out, stop)
     program.run(t.size)
     value, fall, rise = out

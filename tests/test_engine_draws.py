@@ -8,10 +8,10 @@ from statistics_tools import assert_mean, follows, is_brownian
 
 from root_increments._compilation._jit import device
 from root_increments._compilation._vectorise import each
-from root_increments._draw._increment import Increment
+from root_increments._draw._increment import Increment, Size, add_draw
 from root_increments._draw._keyed import path_seeds
-from root_increments._draw._landing import add_bounded_draw
-from root_increments._draw._laws import GAUSSIAN, LADDER, UNIFORM
+from root_increments._draw._landing import Wanted, add_bounded_draw
+from root_increments._draw._laws import GAUSSIAN, LADDER, UNIFORM, step_laws
 from root_increments._lanes import _arithmetic
 from root_increments._lanes._paths import Lanes, Paths
 from root_increments._lanes._program import Program
@@ -23,21 +23,20 @@ def prepared(dim):
     seeds = path_seeds(1, [0], [0], N)
     lanes = Lanes(Paths(seeds, np.zeros(1), np.zeros((1, 1)), {}), N)
     lanes.seed[:N] = seeds
-    return lanes, Increment(lanes, dim), Program()
+    return lanes, Increment.of(lanes.rows, dim), Program()
 
 
 @pytest.mark.parametrize(
     ("dim", "shape"), [(d, s) for d in (1, 2, 3, 5, 8) for s in range(6 if d <= 3 else 2)]
 )
 def test_every_shape_has_its_law_and_is_brownian(dim, shape):
-    _, step, program = prepared(dim)
-    step.shape[:], step.square[:] = shape, 4.0
-    step.add_passes(program)
+    lanes, step, program = prepared(dim)
+    add_draw(program, lanes, Size(np.full(lanes.stride, shape), lanes.rows(fill=4)), step)
     program.run(N)
-    dt, dw = step.clock[:N] / 4, step.dw[:, :N] / 2
+    dt, dw = step.dt[:N] / 4, step.dw[:, :N] / 2
     law = stats.chi(dim) if shape == GAUSSIAN else stats.powerlaw(LADDER[shape - 1][0] * dim)
     assert follows(np.linalg.norm(dw, axis=0), law.cdf)
-    assert 0 < dt.min() <= dt.max() <= step.shapes.max_time[shape]
+    assert 0 < dt.min() <= dt.max() <= step_laws(dim).max_time[shape]
     for component in (dw[0], dw[-1], dw.sum(axis=0) / dim**0.5):
         assert is_brownian(dt, component)
     assert not is_brownian(1.05 * dt, dw[0])
@@ -48,9 +47,11 @@ def test_every_shape_has_its_law_and_is_brownian(dim, shape):
 def test_a_landing_keeps_to_its_tube_and_is_brownian(dim, left):
     lanes, step, program = prepared(dim)
     ones = np.ones(lanes.stride)
-    add_bounded_draw(program, lanes, step, np.full(lanes.stride, UNIFORM), ones, left * ones)
+    add_bounded_draw(
+        program, lanes, Wanted(np.full(lanes.stride, UNIFORM), ones, left * ones), step
+    )
     program.run(N)
-    dt, dw = step.clock[:N], step.dw[:, :N]
+    dt, dw = step.dt[:N], step.dw[:, :N]
     assert np.all((dt > 0) & (dt <= left) & (np.linalg.norm(dw, axis=0) <= 1))
     assert is_brownian(dt, dw[0])
     if dim == 1 and left > 0.1:

@@ -1,6 +1,6 @@
 """Functions with parameters of their own on each path.
 
-Inside the package, `who` is the number of the path that each point belongs to.
+Inside the package, `path_index` is the number of the path that each point belongs to.
 """
 
 from __future__ import annotations
@@ -48,7 +48,7 @@ class PerPath:
         if not callable(function) or isinstance(function, PerPath):
             raise TypeError(f"function must be a plain function, got {function!r:.60}")
         self.function = function
-        self.values = tuple(_own(f"values[{i}]", value) for i, value in enumerate(values))
+        self.values = tuple(_copied(f"values[{i}]", value) for i, value in enumerate(values))
         self.breaks = _sorted_breaks(breaks)
         lengths = {f"values[{i}]": len(v) for i, v in enumerate(self.values) if v.ndim}
         self.n_paths = agreed_count(lengths | {"breaks": len(self.breaks)}) or 1
@@ -57,15 +57,9 @@ class PerPath:
         """Call the function for all paths at once."""
         return self.function(*args, *self._values_of(np.arange(self.n_paths)))
 
-    def _with_arrays(self, *args: Any) -> Any:
-        """The last arguments stand for those values that are arrays."""
-        given = list(args)
-        values = [given.pop() if v.ndim else v[()] for v in reversed(self.values)]
-        return self.function(*given, *reversed(values))
-
     def _values_of(self, path_index: Ints | int) -> list[Any]:
-        own = [v.take(path_index, axis=0, mode="clip") if v.ndim else v[()] for v in self.values]
-        return [np.moveaxis(v, 0, -1) if v.ndim > 1 and np.ndim(path_index) else v for v in own]
+        values = [v.take(path_index, axis=0, mode="clip") if v.ndim else v[()] for v in self.values]
+        return [np.moveaxis(v, 0, -1) if v.ndim > 1 and np.ndim(path_index) else v for v in values]
 
     def _missing(self, path: int) -> str:
         """Return the advice to give if this path has NaN among its values, and otherwise ""."""
@@ -88,7 +82,7 @@ def among(path_index: PathIndex, part: Ints | Bools | slice) -> PathIndex:
 def per_path_lengths(functions: Mapping[str, object]) -> dict[str, int]:
     """Return the number of paths of each function that is, or wraps, a `PerPath`."""
     bare = {name: getattr(function, "per_path", function) for name, function in functions.items()}
-    return {name: own.n_paths for name, own in bare.items() if isinstance(own, PerPath)}
+    return {name: f.n_paths for name, f in bare.items() if isinstance(f, PerPath)}
 
 
 def agreed_count(lengths: dict[str, int], n_paths: int | None = None) -> int | None:
@@ -105,7 +99,7 @@ def agreed_count(lengths: dict[str, int], n_paths: int | None = None) -> int | N
     return n_paths
 
 
-def _own(name: str, value: object) -> Floats:
+def _copied(name: str, value: object) -> Floats:
     array = np.array(_checks.plain(value), order="C")
     if array.dtype.kind not in "biufc":
         raise TypeError(f"{name} of PerPath must hold numbers, so give labels as integer codes")

@@ -50,6 +50,8 @@ def kernel(function: Callable[..., Any], brief: bool = False, allocates: bool = 
     """
     # numba's cache only watches the function's own file, not its callees' or constants'.
     function.__qualname__ += "_" + _fingerprint(function.__module__)[:8]
+    # Nor does it tell code that checks its indices from code that does not.
+    function.__qualname__ += "_checked" if numba.config.BOUNDSCHECK else ""  # type: ignore[attr-defined]
     options: dict[str, Any] = {"nogil": not brief, "_nrt": allocates, "error_model": "numpy"}
     try:
         return uninterrupted(numba.njit(cache=True, **options)(function))

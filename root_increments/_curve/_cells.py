@@ -1,7 +1,8 @@
 """The layout of a curve's table, and compiled look-ups in it.
 
 A row is one cell of time. After the shared columns, each component has a cubic in the fraction
-of the cell, two bounds that hold until the row's STOP, and its integral up to the cell.
+of the cell, two bounds that hold until the row's STOP, and its integral up to the cell. FALL and
+RISE bound the speed of what the table stands for: a wall's position, or the integral of a rate.
 """
 
 from math import frexp
@@ -13,11 +14,13 @@ from numpy.typing import NDArray
 from .._compilation._jit import device, kernel
 from .._compilation._vectorise import each, where
 from .._lanes._program import lane_pass
+from .._lanes._rows import Rows
 from .._types import Floats, Ints, Words
 
 LEFT, RIGHT, PER_WIDTH, STOP, FIRST = 0, 1, 2, 3, 4
 FALL, RISE, INTEGRAL, STRIDE = 4, 5, 6, 7
 Guide: TypeAlias = NDArray[np.int32]
+# The guide has 2**11 buckets for each doubling of time, so that most hold a row or two.
 _BUCKET_SHIFT = 41
 _ONE = 1023 << 52
 _NO_GUIDE = np.zeros(2, np.int32)
@@ -26,8 +29,7 @@ _NO_GUIDE = np.zeros(2, np.int32)
 class Table(NamedTuple):
     """Rows, and a guide to them by the leading bits of 1 + (t - origin) / span.
 
-    With the lanes' `ids`, the guide holds each path's first and last row instead. Passes get it as
-    a plain tuple, which numba takes in far less time.
+    With the lanes' `ids`, the guide holds each path's first and last row instead.
     """
 
     rows: Floats
@@ -35,6 +37,28 @@ class Table(NamedTuple):
     origin: float
     per_span: float
     ids: Ints = np.zeros(0, np.int64)
+
+
+class Reading(NamedTuple):
+    """Functions of time at the lanes' times, each (components, k). The bounds may be empty."""
+
+    value: Floats
+    fall: Floats  # the fastest that it can fall until the lane's stop, which may be negative
+    rise: Floats
+
+    @classmethod
+    def of(cls, rows: Rows, components: int) -> "Reading":
+        block = rows(3, components)
+        return cls(block[0], block[1], block[2])
+
+
+class HeldRows(NamedTuple):
+    """A copy of the row that each lane read last. Most steps stay within a row."""
+
+    columns: Floats  # (width of a row, k)
+    since: Floats  # the time from which it holds
+    owner: Ints  # the path that it belongs to, if each has its own
+    missed: Words  # scratch
 
 
 @device
@@ -99,63 +123,55 @@ def _area(rows: Floats, i: int, at: int, start: float, end: float) -> float:
 
 
 @device
-def _hold(n: int, table: Table, t: Floats, missed: Words, held: Floats) -> None:
-    """Keep each lane's row in a column of `held`. Most steps stay within a row."""
-    rows, _, _, _, ids = table
-    since, owner, misses, count = held[-2], held[-1].view(np.int64), 0, np.uint64(0)
+def _hold(n: int, table: Table, t: Floats, held: HeldRows) -> None:
+    """Fetch the rows of the lanes that have left theirs."""
+    rows, ids, missed, misses, count = table.rows, table.ids, held.missed, 0, np.uint64(0)
     for k in each(n):
-        is_another = ids.size > 0 and owner[k] != ids[k]
-        missed[k] = miss = (t[k] < since[k]) | (t[k] >= held[RIGHT, k]) | is_another
+        is_another = ids.size > 0 and held.owner[k] != ids[k]
+        missed[k] = miss = (t[k] < held.since[k]) | (t[k] >= held.columns[RIGHT, k]) | is_another
         misses += miss
     for k in range(n if misses else 0):
         missed[count], count = k, count + missed[k]
     for k in missed[:misses]:
         i = find_row(table, k, t[k])
         for column in range(rows.shape[1]):
-            held[column, k] = rows[i, column]
+            held.columns[column, k] = rows[i, column]
         # The row of an instant overlaps the next.
-        since[k] = rows[i - np.uint64(1), RIGHT] if i and not ids.size else rows[i, LEFT]
-        owner[k] = ids[k] if ids.size else 0
+        held.since[k] = rows[i - np.uint64(1), RIGHT] if i and not ids.size else rows[i, LEFT]
+        held.owner[k] = ids[k] if ids.size else 0
 
 
 @lane_pass
 def read(
-    n: int,
-    table: Table,
-    missed: Words,
-    held: Floats,
-    t: Floats,
-    integrated: bool,
-    out: Floats,
-    stop: Floats,
+    n: int, table: Table, held: HeldRows, t: Floats, integrated: bool, out: Reading, stop: Floats
 ) -> None:
-    """Fill `out` with the values or their integrals.
+    """out.value = the cubics at t, or their integrals from the table's start.
 
-    If it is (3, m, k) and not (1, m, k), add the two bounds, and lower `stop`.
+    If `out` has rows for the bounds, fill those too, and lower `stop` to when they run out.
     """
-    rows = table[0]
-    if len(rows) == out.shape[1] == 1 and not integrated:  # the one row stays in registers
+    rows, row, has_bounds = table.rows, held.columns, len(out.fall) > 0
+    if len(rows) == len(out.fall) == 1 and not integrated:  # the one row stays in registers
         for k in each(n):
-            out[0, 0, k], stop[k] = value_at(rows, 0, FIRST, t[k]), min(stop[k], rows[0, STOP])
-            out[1, 0, k], out[2, 0, k] = rows[0, FIRST + FALL], rows[0, FIRST + RISE]
+            out.value[0, k], stop[k] = value_at(rows, 0, FIRST, t[k]), min(stop[k], rows[0, STOP])
+            out.fall[0, k], out.rise[0, k] = rows[0, FIRST + FALL], rows[0, FIRST + RISE]
         return
-    _hold(n, table, t, missed, held)
-    for j in range(out.shape[1]):
-        c = held[FIRST + STRIDE * j :]
+    _hold(n, table, t, held)
+    for j in range(len(out.value)):
+        c = row[FIRST + STRIDE * j :]
         for k in each(n):
-            elapsed = t[k] - held[LEFT, k]
-            s, c0, c1, c2, c3 = elapsed * held[PER_WIDTH, k], c[0, k], c[1, k], c[2, k], c[3, k]
+            elapsed = t[k] - row[LEFT, k]
+            s, c0, c1, c2, c3 = elapsed * row[PER_WIDTH, k], c[0, k], c[1, k], c[2, k], c[3, k]
             area = c[INTEGRAL, k] + elapsed * (c0 + s * (c1 / 2 + s * (c2 * (1 / 3) + s * c3 / 4)))
-            out[0, j, k] = where(integrated, area, c0 + s * (c1 + s * (c2 + s * c3)))
-        for k in each(n if len(out) > 1 else 0):
-            out[1, j, k], out[2, j, k] = c[FALL, k], c[RISE, k]
-            stop[k] = min(stop[k], held[STOP, k])
+            out.value[j, k] = where(integrated, area, c0 + s * (c1 + s * (c2 + s * c3)))
+        for k in each(n if has_bounds else 0):
+            out.fall[j, k], out.rise[j, k] = c[FALL, k], c[RISE, k]
+            stop[k] = min(stop[k], row[STOP, k])
 
 
 @lane_pass
 def integrate(n: int, table: Table, t: Floats, end: Floats, out: Floats) -> None:
-    """Integrate the first component from t to `end`, with no cancellation in a short span."""
-    rows = table[0]
+    """out = the first component's integral from t to `end`, with no cancellation if that is near."""
+    rows = table.rows
     for k in range(n):
         first = np.int64(find_row(table, k, t[k]))
         last = np.int64(find_row(table, k, end[k]))
@@ -170,8 +186,11 @@ def integrate(n: int, table: Table, t: Floats, end: Floats, out: Floats) -> None
 def invert_integral(
     n: int, table: Table, t: Floats, gain: Floats, end: Floats, out: Floats
 ) -> None:
-    """Find how long after t, by `end`, the first component's integral has grown by `gain`."""
-    rows = table[0]
+    """Find how long after t, by `end`, the first component's integral has grown by `gain`.
+
+    Bisection finds the row, and Newton's method the time within it.
+    """
+    rows = table.rows
     for k in range(n):
         if gain[k] == 0:  # the clock has stalled, and the step lasts until its limit
             out[k] = end[k] - t[k]

@@ -9,11 +9,12 @@ from .._scales._rounding import ROUNDING, just_after
 from .._types import Floats
 from . import _cells
 from ._cells import FIRST, INTEGRAL, LEFT, RIGHT, STOP, STRIDE, Table
-from ._fit import bound_rows
-from ._spans import MOST_CELLS, Recipe, shared_out, times_to_sample
+from ._fit import Spans, bound_rows
+from ._sampling import FEWEST_SAMPLES, Budget, Sampler
+from ._spans import MOST_CELLS, Recipe
 
-FEWEST_SAMPLES = 3 << 9
-_DENSE_CHUNKS = 2.0**10
+# Chunks are probed up to this many spans from the start. Few paths live longer.
+_PROBED = 2.0**10
 
 
 class Curve:
@@ -108,32 +109,29 @@ class Curve:
         atol, rtol, centre, _ = self._tolerance
         allowed = atol + rtol * np.abs(values - centre) + 4 * ROUNDING * np.abs(values)
         allowed[np.isinf(values)] = 0.0
-        own = ~np.isnan(values).any(axis=1)
+        differs = ~np.isnan(values).any(axis=1)
         for side, exists in (
             (cubics[places - 1].sum(axis=2), places > 0),
             (cubics[places % len(rows), :, 0], places < len(rows)),
         ):
-            own &= ~(exists & ((np.abs(values - side) <= allowed) | (values == side)).all(axis=1))
-        instants = np.zeros((own.sum(), rows.shape[1]))
-        instants[:, LEFT], instants[:, RIGHT] = knots[own], just_after(knots[own])
-        instants[:, FIRST::STRIDE] = values[own]
-        return np.insert(rows, places[own], instants, axis=0)
+            differs &= ~(
+                exists & ((np.abs(values - side) <= allowed) | (values == side)).all(axis=1)
+            )
+        instants = np.zeros((differs.sum(), rows.shape[1]))
+        instants[:, LEFT], instants[:, RIGHT] = knots[differs], just_after(knots[differs])
+        instants[:, FIRST::STRIDE] = values[differs]
+        return np.insert(rows, places[differs], instants, axis=0)
 
     def _fit(self, start: float, end: float) -> Floats:
         """Fit to few samples, so that the table does not depend on how many there are to check."""
-        scales = self._scales
-        spans = np.array([[start, end]])
+        scales, ends = self._scales, np.array([[start, end]])
         if self._knots.size:
             cuts = np.r_[start, self._knots[(self._knots > start) & (self._knots < end)], end]
-            spans = np.c_[cuts[:-1], cuts[1:]]
-        few, many = (shared_out(n, len(spans)) for n in (FEWEST_SAMPLES, scales.samples))
-        rows = self._fit_spans(spans, few)
-        if many > few and start - scales.t0 < _DENSE_CHUNKS * scales.span:
-            times = times_to_sample(spans, many).reshape(1, -1)
-            if self.recipe.misfits(rows, np.array([0, len(rows)]), times, None, 1.0).any():
-                return self._fit_spans(spans, many)
-        return rows
-
-    def _fit_spans(self, spans: Floats, samples: int) -> Floats:
-        room = MOST_CELLS + 3 * len(self._knots) - (len(self._table.rows) if self._table else 0)
-        return self.recipe.fit(spans, samples, room, np.zeros(len(spans), np.int64))
+            ends = np.c_[cuts[:-1], cuts[1:]]
+        is_probed = scales.samples > FEWEST_SAMPLES and start - scales.t0 < _PROBED * scales.span
+        budget = Budget(FEWEST_SAMPLES, scales.samples, scales.samples * is_probed, leeway=1.0)
+        most_rows = (
+            MOST_CELLS + 3 * len(self._knots) - (len(self._table.rows) if self._table else 0)
+        )
+        spans = Spans(ends, np.zeros(len(ends), np.int64))
+        return Sampler(self.recipe, most_rows).probed_fit(spans, budget)[0].rows

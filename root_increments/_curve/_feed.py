@@ -5,9 +5,8 @@ from typing import cast
 import numpy as np
 
 from .._compilation._vectorise import each
-from .._lanes._abi import call_python
 from .._lanes._paths import Lanes
-from .._lanes._program import Program, lane_pass
+from .._lanes._program import Program, PythonCall, call_python, lane_pass
 from .._lanes._rows import Rows
 from .._types import Floats
 from ._curve import Curve
@@ -38,9 +37,10 @@ class _Shared(Readers):
 
 
 @lane_pass
-def _guard(n: int, t: Floats, end: Floats, extend: int) -> None:
+def _guard(n: int, t: Floats, end: Floats, extend: PythonCall) -> None:
+    """Have the table extended if any t has reached its `end` (1,)."""
     beyond, covered = 0, end[0]
     for k in each(n):
         beyond += t[k] >= covered
     if beyond:
-        call_python(extend, n)  # type: ignore[call-arg]
+        call_python(extend, n)

@@ -1,6 +1,6 @@
 """Cut samples of a function into cubic cells, and bound the slopes between them."""
 
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,8 +28,30 @@ class Tolerance(NamedTuple):
     area: float = 0.0
 
 
-# A recipe's tolerance, `is_rate`, `mild` and `runs_on`.
-Bounding: TypeAlias = tuple[float, float, float, bool, float, bool]
+class Bounding(NamedTuple):
+    """How a table's bounds are found. `Recipe` explains the fields."""
+
+    tolerance: Tolerance
+    is_rate: bool
+    mild: float
+    runs_on: bool
+
+
+class Spans(NamedTuple):
+    """Stretches of time, each of one path's function or, with the owner 0, of a shared one."""
+
+    ends: Floats  # (n, 2)
+    owners: Ints
+
+    def part(self, which: slice | Ints) -> "Spans":
+        return Spans(self.ends[which], self.owners[which])
+
+
+class Cells(NamedTuple):
+    """The rows of some tables, in order of their owner and of time."""
+
+    rows: Floats
+    owners: Ints
 
 
 @device
@@ -113,27 +135,26 @@ def _fit_cubic(t: Floats, v: Floats, a: int, b: int, tolerance: Tolerance, cubic
 
 @kernel
 def fit_cells(
-    spans: Floats,
-    owners: Ints,
+    spans: Spans,
     times: Floats,
     values: Floats,
     tolerance: Tolerance,
     shortest: float,
-    rows: Floats,
-    unresolved: Floats,
+    cells: Cells,
+    unresolved: Spans,
 ) -> tuple[int, int, int]:
     """Halve each span until cubics fit. Count the rows, the spans left, and the tiny cells.
 
-    A span has 3 * 2**k + 1 samples. One too short to split is tiny, and becomes a constant. Its
-    owner goes into its rows' STOP, and after the two ends of what is unresolved.
+    A span has 3 * 2**k + 1 samples. One too short to split is tiny, and becomes a constant.
+    `times` is (spans, samples) and `values` is (components, spans, samples).
     """
     m, n = len(values), times.shape[1] - 1
     n_rows = n_unresolved = n_tiny = 0
     for piece in range(len(times)):
         t, a, length = times[piece], 0, n
-        t[0], t[n] = spans[piece, 0], spans[piece, 1]
+        t[0], t[n] = spans.ends[piece, 0], spans.ends[piece, 1]
         while a < n:
-            b, row, fits = a + length, rows[n_rows], True
+            b, row, fits = a + length, cells.rows[n_rows], True
             for j in range(m):
                 at = FIRST + STRIDE * j
                 fits &= _fit_cubic(t, values[j, piece], a, b, tolerance, row[at : at + 4])
@@ -145,11 +166,12 @@ def fit_cells(
                 length //= 2
                 continue
             if not fits:
-                rest, n_unresolved = unresolved[n_unresolved], n_unresolved + 1
-                rest[0], rest[1], rest[2] = t[a], t[b], owners[piece]
+                unresolved.ends[n_unresolved, 0], unresolved.ends[n_unresolved, 1] = t[a], t[b]
+                unresolved.owners[n_unresolved] = spans.owners[piece]
+                n_unresolved += 1
             elif t[b] > t[a]:
                 row[LEFT], row[RIGHT], row[PER_WIDTH] = t[a], t[b], 1 / (t[b] - t[a])
-                row[STOP], n_rows = owners[piece], n_rows + 1
+                cells.owners[n_rows], n_rows = spans.owners[piece], n_rows + 1
             a = b
             while a < n and a % (2 * length) == 0:
                 length *= 2
@@ -172,13 +194,14 @@ def _joins(rows: Floats, i: int, atol: float, rtol: float, centre: float) -> boo
 @device
 def _mark_stops(rows: Floats, bounding: Bounding) -> int:
     """Fill in STOP, and return the number of rows before the first NaN or infinite rate."""
-    (atol, rtol, centre, is_rate, mild, runs_on), n, later = bounding, len(rows), 0.0
+    (atol, rtol, centre, _), is_rate, mild, runs_on = bounding
+    n, later = len(rows), 0.0
     for i in range(n - 1, -1, -1):
         size = 0.0
         for at in range(FIRST, rows.shape[1], STRIDE):
-            own = abs(rows[i, at]) + abs(rows[i, at + 1] + rows[i, at + 2] + rows[i, at + 3])
-            usable = own < np.inf or (own == np.inf and not is_rate)
-            n, size = (n, max(size, own)) if usable else (i, np.inf)
+            most = abs(rows[i, at]) + abs(rows[i, at + 1] + rows[i, at + 2] + rows[i, at + 3])
+            usable = most < np.inf or (most == np.inf and not is_rate)
+            n, size = (n, max(size, most)) if usable else (i, np.inf)
         joined = i + 1 < len(rows) and later <= max(_MOST_GROWTH * size, mild)
         joined = joined and ((runs_on and later < mild) or _joins(rows, i, atol, rtol, centre))
         rows[i, STOP] = rows[i + 1, STOP] if joined else rows[i, RIGHT]
@@ -233,7 +256,7 @@ def bound_table(rows: Floats, bounding: Bounding, hull: Floats) -> int:
     FALL and RISE bound a rate's values until STOP, and else the chord from any time in the row to
     any later time before STOP.
     """
-    n, is_rate = _mark_stops(rows, bounding), bounding[3]
+    n, is_rate = _mark_stops(rows, bounding), bounding.is_rate
     if is_rate:
         _bound_values(rows, n)
     else:

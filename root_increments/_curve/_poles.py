@@ -14,10 +14,11 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from .._types import Floats, Ints
-from ._cells import FIRST, LEFT, RIGHT, STOP, STRIDE
+from ._cells import FIRST, LEFT, RIGHT, STRIDE
+from ._fit import Cells
 
 # Given times (k, samples) and the owner of each of the k rows, the values (m, k, samples).
-Sampler: TypeAlias = Callable[[Floats, Ints], Floats]
+_ValuesAt: TypeAlias = Callable[[Floats, Ints], Floats]
 
 # Where the law is read, in tiny cells from the pole. Nearer, the rounding of time would show;
 # further, the function's other terms would.
@@ -68,18 +69,18 @@ class _PowerLaw(NamedTuple):
 
 
 def average_over_poles(
-    rows: Floats, tiny: Floats, sample: Sampler, times: tuple[float, float], scale: float
+    table: Cells, tiny: Floats, sample: _ValuesAt, times: tuple[float, float], scale: float
 ) -> None:
     """Give the tiny cells beside each pole their mean rate, or inf where it has no integral.
 
-    `rows` are in order of their owner, which is in STOP, and of time. A cell is tiny if it is
-    shorter than its entry of `tiny`. `times` are the first and the last that may be sampled, and
-    `scale` is the size of integral that matters to the problem.
+    A cell is tiny if it is shorter than its entry of `tiny`. `times` are the first and the last
+    that may be sampled, and `scale` is the size of integral that matters to the problem.
     """
+    rows = table.rows
     cells = np.flatnonzero(rows[:, RIGHT] - rows[:, LEFT] < tiny)
     if not cells.size:
         return
-    left, right, owner = rows[cells, LEFT], rows[cells, RIGHT], rows[cells, STOP].astype(np.int64)
+    left, right, owner = rows[cells, LEFT], rows[cells, RIGHT], table.owners[cells]
     width = tiny[cells]
     apart = (owner[1:] != owner[:-1]) | (left[1:] - right[:-1] > _SEARCHED * width[1:])
     first, run = np.flatnonzero(np.r_[True, apart]), np.r_[0, apart.cumsum()]

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._geometry._bvh import BALL, build_bvh
+from .._geometry._primitive_queries import NO_CELL, PeriodicCell
 from .._geometry._primitives import Primitives
 from .._geometry._regions import Region
 from .._types import Floats, Ints
@@ -55,7 +56,7 @@ class Balls(Domain):
                     f"{name} must be a number or have shape ({length},), got {array.shape}"
                 )
         balls, numbers = np.c_[points, np.broadcast_to(sizes, n)], np.arange(n)
-        self._cell = np.zeros((4, 0))
+        self._cell = NO_CELL
         self._count, self._axes, self._least = n, dim, float(sizes.min())
         if np.isfinite(periods).any():
             balls, numbers, self._cell = _with_copies(balls, np.broadcast_to(periods, dim))
@@ -96,7 +97,7 @@ def _check_copies(balls: Floats, periods: Floats, reach: float) -> None:
         )
 
 
-def _with_copies(balls: Floats, periods: Floats) -> tuple[Floats, Ints, Floats]:
+def _with_copies(balls: Floats, periods: Floats) -> tuple[Floats, Ints, PeriodicCell]:
     """Return the balls that come within a few spacings of the cell, their numbers, and the cell."""
     repeats, numbers = np.isfinite(periods), np.arange(len(balls))
     spacing = np.exp((np.log(periods[repeats]).sum() - np.log(len(balls))) / repeats.sum())
@@ -113,5 +114,5 @@ def _with_copies(balls: Floats, periods: Floats) -> tuple[Floats, Ints, Floats]:
     return (
         balls,
         numbers,
-        np.array([np.where(repeats, periods, 0), *extent, np.full(len(periods), reach)]),
+        PeriodicCell(np.where(repeats, periods, 0), *extent, float(reach)),
     )

@@ -16,9 +16,10 @@ from .._callbacks._per_path import PathIndex
 from .._geometry._bvh import BALL, build_bvh
 from .._geometry._conditions import BoundaryCondition
 from .._geometry._facets import Solid
+from .._geometry._groups import Group, combined
 from .._geometry._parameter import Constant, Moving, Parameter
 from .._geometry._primitives import Primitives
-from .._geometry._regions import Group, Region, combined
+from .._geometry._regions import Region
 from .._scales._rounding import ROUNDING
 from .._types import Bools, Floats, Function
 from ._drawing import draw
@@ -28,7 +29,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MOST_PRIMITIVES = 5_000_000
-# From this many fixed balls on, a search tree beats trying each.
+# From this many fixed balls on, a bounding volume hierarchy beats trying each.
 _BVH_FROM = 8
 
 
@@ -228,7 +229,7 @@ class _Chain(Domain):
 
     def _region(self, build: Build, sign: int) -> Region:
         is_union = (self.symbol == "|") == (sign > 0)
-        # A tree can hold the balls of a union, or the holes of an intersection.
+        # A hierarchy can hold the balls of a union, or the holes of an intersection.
         wanted = 1 if self.symbol == "|" else -1
         found = [m._fixed_ball(build) for m in self.members]
         balls = [ball if ball and ball.sign == wanted else None for ball in found]

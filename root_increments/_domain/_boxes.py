@@ -13,8 +13,9 @@ from .. import _checks
 from .._callbacks._per_path import PathIndex, PerPath, agreed_count
 from .._geometry._conditions import NEUMANN
 from .._geometry._faces import Side
+from .._geometry._groups import combined
 from .._geometry._parameter import Constant, Parameter
-from .._geometry._regions import Region, combined
+from .._geometry._regions import Region
 from .._types import Floats, Function
 from ._base import Build, Domain
 from ._shapes import length_of

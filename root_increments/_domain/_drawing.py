@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._geometry._conditions import reflects
-from .._geometry._regions import Group
+from .._geometry._groups import Group
 from .._plotting import axes
 from .._types import Floats
 

@@ -6,22 +6,34 @@ path keeps its exact law. Steps too small to matter take the path's own draws, b
 """
 
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from .._compilation._jit import device, kernel
 from .._compilation._vectorise import each, where
-from .._draw._increment import Increment
 from .._draw._keyed import SORTING, word
-from .._lanes._paths import GOING, INSIDE, Lanes
+from .._lanes._paths import GOING, INSIDE, Lanes, PathState
 from .._lanes._program import Program, lane_pass
 from .._scales._problem import Scales
 from .._types import Floats, Ints, Words
+from ._increment import MOST_SMOOTH_DIM, Size
 
 # With so few live paths to a group, a round costs more than it gives.
 _FEWEST = 8
+# Paths are sorted by this many components of their state, and then by time.
 _MOST_AXES = 3
+# The bits of a path's place that hold its rank.
 _RANK = np.uint64(2**20 - 1)
+# From measured variances: how finely to sort by time, as a power of the cells along an axis. The
+# first two are for one axis and for more, and the last is for a problem that time does not change.
+_TIME_SHARE_ON_A_LINE, _TIME_SHARE, _TIME_SHARE_IF_STEADY = 1.0, 0.7, 0.4
+# Likewise measured: a step is too small to be worth a round if its eps**2 is under
+# _SMALL * span * paths**(-_SMALL_POWER / (d + 1)).
+_SMALL, _SMALL_POWER = 0.015, 1.3
+# Counting sorts use this many buckets for each cell along an axis, up to a size that fits the
+# cache.
+_BUCKETS_PER_CELL, _MOST_BUCKETS = 32, 1 << 14
 
 
 def largest_group(dim: int) -> int:
@@ -37,83 +49,92 @@ def _lattice(dim: int) -> Words:
     return (steps * 2.0**64).astype(np.uint64)
 
 
-class ArrayRqmc:
-    """Group i is the paths from `bounds[i]` up to the next bound. `timed` says if time matters."""
+class _SortSpace(NamedTuple):
+    bucket: Words  # these three have an entry for each path of a group
+    cell: Words
+    order: Words
+    first_in_bucket: Words
+    next_in_cell: Words
 
-    def __init__(self, lanes: Lanes, bounds: Ints, scales: Scales, timed: bool) -> None:
+
+class ArrayRqmc:
+    """Group i is the paths from `bounds[i]` up to the next bound. `timed` says if time matters.
+
+    A path's *place* holds the seed of its group's shifts and, in its last bits, its rank from 1.
+    """
+
+    def __init__(
+        self, lanes: Lanes, bounds: Ints, scales: Scales, noise_dim: int, timed: bool
+    ) -> None:
         self._lanes, self._bounds, self._rounds = lanes, bounds, 0
         paths, dim = lanes.paths, len(lanes.x)
         self._places = np.zeros(len(paths))
-        self._own: Words = lanes.carry(self._places).view(np.uint64)
-        largest = np.diff(bounds).max()
-        self._scratch = np.empty((3, largest), np.uint32), np.empty((2, 1 << 14), np.uint32)
-        # From measured variances: how finely to sort by time, against each axis, and what is small.
-        self._time_share = (1.0 if dim == 1 else 0.7) if timed else 0.4
+        self._place: Words = lanes.carry(self._places).view(np.uint64)
+        self._lattice = _lattice(noise_dim if noise_dim <= MOST_SMOOTH_DIM else 1)
+        lengths = [np.diff(bounds).max()] * 3 + [_MOST_BUCKETS] * 2
+        self._space = _SortSpace(*(np.empty(length, np.uint32) for length in lengths))
+        timed_share = _TIME_SHARE_ON_A_LINE if dim == 1 else _TIME_SHARE
+        self._time_share = timed_share if timed else _TIME_SHARE_IF_STEADY
         size = len(paths) / (len(bounds) - 1)
-        self._small = 0.015 * scales.span * size ** (-1.3 / (dim + 1))
+        self._small = _SMALL * scales.span * size ** (-_SMALL_POWER / (dim + 1))
 
-    def add_words(self, increment: Increment) -> None:
-        steps = _lattice(increment.dim if increment.dim <= 3 else 1)
-        increment.after_words.add(_from_lattice, self._own, steps, increment.words)
+    def add_words(self, program: Program, words: Words) -> None:
+        program.add(_from_lattice, self._place, self._lattice, words)
 
-    def add_parking(self, program: Program, increment: Increment, every_step: bool = False) -> None:
+    def add_parking(self, program: Program, size: Size, every_step: bool = False) -> None:
         """Where all steps are small, `every_step` counts."""
-        lanes, small = self._lanes, 0.0 if every_step else self._small
-        program.add(_park, increment.square, small, lanes.t, lanes.goal, self._own, lanes.face)
+        small = 0.0 if every_step else self._small
+        program.add(_park, size, small, self._lanes.state, self._place)
 
     def next_round(self, queue: Ints) -> Ints:
         """Rank the paths of the queue that are still going, and return them."""
-        paths, self._rounds = self._lanes.paths, self._rounds + 1
-        state = paths.face, paths.goal, paths.t, paths.x[:_MOST_AXES], paths.seed
-        places = self._places.view(np.uint64)
+        self._rounds += 1
+        paths, places = self._lanes.paths.state, self._places.view(np.uint64)
         return queue[
-            : _rank(
-                queue, self._bounds, *state, self._time_share, self._rounds, *self._scratch, places
-            )
+            : _rank(queue, self._bounds, paths, self._time_share, self._rounds, self._space, places)
         ]
 
 
 @lane_pass
-def _from_lattice(n: int, own: Words, steps: Words, words: Words) -> None:
-    """`own` holds the seed of the group's shifts and, in its last bits, the rank; 0 once spent."""
+def _from_lattice(n: int, place: Words, lattice: Words, words: Words) -> None:
+    """words[slot] = shift[slot] + rank * lattice[slot], modulo 2**64, unless the rank is 0."""
     for slot in range(len(words)):
         for k in each(n):
-            rank, plain = own[k] & _RANK, words[slot, k]
-            point = word(own[k] & ~_RANK, 0, slot) + rank * steps[slot]
+            rank, plain = place[k] & _RANK, words[slot, k]
+            point = word(place[k] & ~_RANK, 0, slot) + rank * lattice[slot]
             words[slot, k] = point if rank else plain
 
 
 @lane_pass
-def _park(
-    n: int, square: Floats, small: float, t: Floats, goal: Floats, own: Words, face: Ints
-) -> None:
-    """After a step that was not small, a path waits for the next round, if there is one."""
+def _park(n: int, size: Size, small: float, paths: PathState, place: Words) -> None:
+    """Clear the rank. After a step with eps**2 > small, a ranked path waits for the next round."""
     for k in each(n):
-        waits = (face[k] == GOING) & (square[k] > small) & (t[k] < goal[k]) & (own[k] != 0)
-        face[k], own[k] = face[k] + (INSIDE - GOING) * waits, own[k] & ~_RANK
+        going = (paths.face[k] == GOING) & (paths.t[k] < paths.goal[k])
+        waits = going & (size.eps_squared[k] > small) & (place[k] != 0)
+        paths.face[k], place[k] = paths.face[k] + (INSIDE - GOING) * waits, place[k] & ~_RANK
 
 
 @device
 def _buckets(
-    values: Floats, own: Ints, seed: Words, n_buckets: int, bucket: Words, count: Words
+    values: Floats, members: Ints, seed: Words, n_buckets: int, bucket: Words, count: Words
 ) -> None:
     """Spread the values over buckets in order, whatever their tails; at random if all tie."""
-    stride, centre, spread, seen = own.size // 64 + 1, 0.0, 0.0, 0
-    for j in range(0, own.size, stride):
-        centre, seen = centre + (values[own[j]] - values[own[0]]), seen + 1
-    centre = values[own[0]] + centre / seen
-    for j in range(0, own.size, stride):
-        spread += abs(values[own[j]] - centre) / seen
+    stride, centre, spread, seen = members.size // 64 + 1, 0.0, 0.0, 0
+    for j in range(0, members.size, stride):
+        centre, seen = centre + (values[members[j]] - values[members[0]]), seen + 1
+    centre = values[members[0]] + centre / seen
+    for j in range(0, members.size, stride):
+        spread += abs(values[members[j]] - centre) / seen
     for b in range(n_buckets):
         count[b] = 0
     varies = 0 < spread < np.inf
-    for j in each(own.size if varies else 0):
-        offset = values[np.uint64(own[j])] - centre
+    for j in each(members.size if varies else 0):
+        offset = values[np.uint64(members[j])] - centre
         share = offset / (2 * spread + abs(offset))
         bucket[j] = np.int32(where(abs(share) <= 1, share + 1, 0.0) * (0.4999 * n_buckets))
-    for j in each(0 if varies else own.size):
-        bucket[j] = word(seed[np.uint64(own[j])], 0, SORTING) & np.uint64(n_buckets - 1)
-    for j in range(own.size):
+    for j in each(0 if varies else members.size):
+        bucket[j] = word(seed[np.uint64(members[j])], 0, SORTING) & np.uint64(n_buckets - 1)
+    for j in range(members.size):
         count[bucket[j]] += 1
     total = 0
     for b in range(n_buckets):
@@ -136,27 +157,23 @@ def _rank_by(
     for c in range(1, n_cells, 2):
         place[c] = place[c + 1] - 1
     for j in order:
-        own = cell[j]
-        cell[j] = place[own]
-        place[own] += 1 - 2 * np.int32(own & 1)
+        old = cell[j]
+        cell[j] = place[old]
+        place[old] += 1 - 2 * np.int32(old & 1)
 
 
 @kernel
 def _rank(
     queue: Ints,
     bounds: Ints,
-    face: Ints,
-    goal: Floats,
-    t: Floats,
-    x: Floats,
-    seed: Words,
+    paths: PathState,
     time_share: float,
     round_number: int,
-    scratch: Words,
-    counts: Words,
+    space: _SortSpace,
     places: Words,
 ) -> int:
     """Keep the live paths at the front of the queue, rank them in their groups, and count them."""
+    face, goal, t, x, seed = paths.face, paths.goal, paths.t, paths.x[:_MOST_AXES], paths.seed
     kept = i = 0
     for group in range(bounds.size - 1):
         start = kept
@@ -164,28 +181,35 @@ def _rank(
             path = np.uint64(queue[i])
             queue[np.uint64(kept)] = path
             kept, i = kept + ((face[path] == INSIDE) & (t[path] < goal[path])), i + 1
-        own, n = queue[start:kept], kept - start
-        bucket, cell, order = scratch[0, :n], scratch[1, :n], scratch[2, :n]
+        members, n = queue[start:kept], kept - start
+        bucket, cell, order = space.bucket[:n], space.cell[:n], space.order[:n]
         each_way, n_buckets, n_cells = n ** (1 / (len(x) + time_share)), 16, 1
-        while n_buckets < min(32 * each_way, counts.shape[1]):
+        while n_buckets < min(_BUCKETS_PER_CELL * each_way, _MOST_BUCKETS):
             n_buckets *= 2
         for j in range(n):
             cell[j] = 0
         for key in range(len(x) + 1 if n >= _FEWEST else 0):
-            _buckets(x[key] if key < len(x) else t, own, seed, n_buckets, bucket, counts[0])
+            _buckets(
+                x[key] if key < len(x) else t,
+                members,
+                seed,
+                n_buckets,
+                bucket,
+                space.first_in_bucket,
+            )
             if key:
-                _rank_by(bucket, counts[0], n_cells, cell, order, counts[1])
+                _rank_by(bucket, space.first_in_bucket, n_cells, cell, order, space.next_in_cell)
             else:  # the first cells need only the buckets' own ranks
                 for j in range(n):
-                    cell[j] = counts[0, bucket[j]]
+                    cell[j] = space.first_in_bucket[bucket[j]]
             if key < len(x):
-                n_cells = min(n_cells * round(each_way), counts.shape[1] - 1)
+                n_cells = min(n_cells * round(each_way), _MOST_BUCKETS - 1)
                 scale = np.uint64((n_cells << 32) // n)
                 for j in range(n):
                     cell[j] = (cell[j] * scale) >> np.uint64(32)
         shifts = word(seed[bounds[group]], round_number, SORTING) & ~_RANK
         for j in range(n):
-            places[np.uint64(own[j])] = (
+            places[np.uint64(members[j])] = (
                 shifts + cell[j] + np.uint64(1) if n >= _FEWEST else np.uint64(0)
             )
     return kept

@@ -10,6 +10,7 @@ from .._lanes._arithmetic import expm1, log
 from .._types import Floats, Ints, Words
 from ._keyed import normals, uniform
 
+# The slots that one draw may use, which allow the gamma variable 19 tries.
 SLOTS = 64
 
 

@@ -1,53 +1,89 @@
-"""From each lane's shape and size to a Brownian increment."""
+"""From each lane's law and size to a Brownian increment."""
 
+from collections.abc import Callable
 from math import sqrt
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from .._barrier._table import locate
 from .._compilation._vectorise import each, two_cubics, where
 from .._lanes._arithmetic import on_circle
-from .._lanes._paths import Lanes
+from .._lanes._paths import Lanes, PathState
 from .._lanes._program import Program, lane_pass
+from .._lanes._rows import Rows
 from .._stream._splitmix import to_uniform
 from .._stream._steps import NORM_SHRINK
 from .._types import Floats, Ints, Words
 from ._keyed import DIRECTION, normals, word
-from ._laws import CELL_BITS, CELLS, shapes
+from ._laws import CELL_BITS, CELLS, step_laws
 
 _ONE, _TOP = np.uint64(1), np.uint64(63)
+# Up to this dimension the increment is a smooth function of one word for each component.
+MOST_SMOOTH_DIM = 3
 
 
-class Increment:
-    """Set `shape`, and `square` to eps**2; the passes then fill `clock` and `dw`.
+class Size(NamedTuple):
+    """The step that each lane is to draw. A Gaussian step lasts eps**2."""
 
-    In up to three dimensions the increment is a smooth function of `words`, one for each.
-    """
+    law: Ints
+    eps_squared: Floats
 
-    def __init__(self, lanes: Lanes, dim: int, more_words: int = 0) -> None:
-        self._lanes, self.dim, self.shapes = lanes, dim, shapes(dim)
-        self.shape: Ints = lanes.rows().view(np.int64)
-        self.square, self.clock, self.dw = lanes.rows(), lanes.rows(), lanes.rows(dim)
-        self.words: Words = lanes.rows((dim if dim <= 3 else 1) + more_words).view(np.uint64)
-        self.after_words = Program()  # passes that may replace the words
+    @classmethod
+    def of(cls, rows: Rows) -> "Size":
+        return cls(rows.whole(), rows())
 
-    def add_passes(self, program: Program) -> None:
-        lanes = self._lanes
-        radius, cells = lanes.rows(), lanes.rows().view(np.uint64)
-        program.add(_fill_words, lanes.seed, lanes.steps, self.words)
-        program.extend(self.after_words)
-        step = self.shape, self.square, self.shapes.steps, cells, self.clock
-        program.add(
-            _look_up, self.words[0], self.dim == 1, *step, radius if self.dim > 1 else self.dw[0]
-        )
-        if self.dim > 3:
-            program.add(_turn_by_normals, lanes.seed, lanes.steps, radius, lanes.rows(), self.dw)
-        elif self.dim > 1:
-            program.add(_turn, self.words, radius, self.dw)
+
+class Increment(NamedTuple):
+    """A Brownian increment, taken at a stopping time."""
+
+    dt: Floats  # Brownian time, which for an exact process is its own clock's
+    dw: Floats  # (m, k)
+
+    @classmethod
+    def of(cls, rows: Rows, dim: int) -> "Increment":
+        return cls(rows(), rows(dim))
+
+
+class _Cell(NamedTuple):
+    """Where in the tables a word falls."""
+
+    start: Words
+    fraction: Floats
+
+
+# Adds passes that may replace some lanes' random words, (slots, k).
+WordSource: TypeAlias = Callable[[Program, Words], None]
+
+
+def add_draw(
+    program: Program,
+    lanes: Lanes,
+    size: Size,
+    increment: Increment,
+    more_words: int = 0,
+    replace_words: WordSource | None = None,
+) -> Words:
+    """Add the passes that fill `increment`. Return rows of `more_words` words for other uses."""
+    dim, rows = len(increment.dw), lanes.rows
+    n_words = dim if dim <= MOST_SMOOTH_DIM else 1
+    words = rows(n_words + more_words).view(np.uint64)
+    program.add(_fill_words, lanes.seed, lanes.steps, words)
+    if replace_words:
+        replace_words(program, words)
+    radius, cell = rows() if dim > 1 else increment.dw[0], _Cell(rows().view(np.uint64), rows())
+    cubics = step_laws(dim).cubics
+    program.add(_look_up, words[0], dim == 1, size, cubics, cell, dt=increment.dt, radius=radius)
+    if dim > MOST_SMOOTH_DIM:
+        program.add(_turn_by_normals, lanes.state, radius, rows(), increment.dw)
+    elif dim > 1:
+        program.add(_turn, words, radius, increment.dw)
+    return words[n_words:]
 
 
 @lane_pass
 def _fill_words(n: int, seed: Words, steps: Ints, words: Words) -> None:
+    """words[slot] = 64 random bits, which depend only on the seed, the steps and the slot."""
     for slot in range(len(words)):
         for k in each(n):
             words[slot, k] = word(seed[k], steps[k], slot)
@@ -58,32 +94,35 @@ def _look_up(
     n: int,
     words: Words,
     signed: bool,
-    shape: Ints,
-    square: Floats,
-    tables: Floats,
-    cells: Words,
-    clock: Floats,
+    size: Size,
+    cubics: Floats,
+    cell: _Cell,
+    dt: Floats,
     radius: Floats,
 ) -> None:
-    """The radius rises with the word. If `signed`, it rises from its most negative value."""
+    """radius = eps R and dt = eps**2 r(R), where R is the law's quantile at the word.
+
+    The radius rises with the word. If `signed`, it rises from its most negative value.
+    """
     for k in each(n):
         mass = words[k]
         if signed:
             mass = (mass << _ONE) ^ ((mass >> _TOP) - _ONE)
         half = mass >> _TOP
-        cell, radius[k] = locate(to_uniform(mass ^ (np.uint64(0) - half)), CELL_BITS)
-        table = np.uint64(2 * shape[k]) + half
-        cells[k] = np.uint64(8) * (table * np.uint64(CELLS) + cell)
+        number, cell.fraction[k] = locate(to_uniform(mass ^ (np.uint64(0) - half)), CELL_BITS)
+        table = np.uint64(2 * size.law[k]) + half
+        cell.start[k] = np.uint64(8) * (table * np.uint64(CELLS) + number)
     for k in range(n):
-        radius[k], clock[k] = two_cubics(tables, cells[k], radius[k])
+        radius[k], dt[k] = two_cubics(cubics, cell.start[k], cell.fraction[k])
     for k in each(n):
-        size = sqrt(square[k]) * NORM_SHRINK
-        radius[k] *= where(signed & (words[k] >> _TOP == 0), -size, size)
-        clock[k] *= square[k]
+        eps = sqrt(size.eps_squared[k]) * NORM_SHRINK
+        radius[k] *= where(signed & (words[k] >> _TOP == 0), -eps, eps)
+        dt[k] *= size.eps_squared[k]
 
 
 @lane_pass
 def _turn(n: int, words: Words, radius: Floats, dw: Floats) -> None:
+    """dw (2 or 3, k) = radius times a uniform direction, from its angle and its height."""
     if len(dw) == 3:
         for k in each(n):
             height = 2 * to_uniform(words[2, k]) - 1
@@ -95,20 +134,19 @@ def _turn(n: int, words: Words, radius: Floats, dw: Floats) -> None:
 
 
 @lane_pass
-def _turn_by_normals(
-    n: int, seed: Words, steps: Ints, radius: Floats, length: Floats, dw: Floats
-) -> None:
+def _turn_by_normals(n: int, paths: PathState, radius: Floats, scratch: Floats, dw: Floats) -> None:
+    """dw (m, k) = radius Z / |Z|, for a vector Z of normals."""
     for j in range(0, len(dw), 2):
-        first, second = dw[j], dw[j + 1] if j + 1 < len(dw) else length
+        first, second = dw[j], dw[j + 1] if j + 1 < len(dw) else scratch
         for k in each(n):
-            first[k], second[k] = normals(seed[k], steps[k], DIRECTION + j)
+            first[k], second[k] = normals(paths.seed[k], paths.steps[k], DIRECTION + j)
     for k in each(n):
-        length[k] = 1e-300
+        scratch[k] = 1e-300
     for j in range(len(dw)):
         for k in each(n):
-            length[k] += dw[j, k] * dw[j, k]
+            scratch[k] += dw[j, k] * dw[j, k]
     for k in each(n):
-        radius[k] /= sqrt(length[k])
+        radius[k] /= sqrt(scratch[k])
     for j in range(len(dw)):
         for k in each(n):
             dw[j, k] *= radius[k]

@@ -12,6 +12,7 @@ import numpy as np
 
 from .._compilation._jit import device, kernel
 from .._lanes._arithmetic import log, on_circle
+from .._lanes._rows import recycled
 from .._stream._generator import as_generator
 from .._stream._splitmix import GOLDEN, mix, to_uniform
 from .._types import Floats, Ints, Seed, Words
@@ -40,7 +41,7 @@ _key_of_seed = lru_cache(maxsize=16)(_drawn_key)
 
 def path_seeds(key: int, points: Ints | list[int], first: Ints | list[int], count: int) -> Words:
     """Return the seeds of `count` paths from each point, numbered from its `first`."""
-    seeds = np.empty((len(points), count), np.uint64)
+    seeds = recycled(len(points), count).view(np.uint64)
     _fill_seeds(np.uint64(key), np.asarray(points, np.int64), np.asarray(first, np.int64), seeds)
     return seeds.ravel()
 
@@ -48,9 +49,9 @@ def path_seeds(key: int, points: Ints | list[int], first: Ints | list[int], coun
 @kernel
 def _fill_seeds(key: np.uint64, points: Ints, first: Ints, seeds: Words) -> None:
     for i in range(len(seeds)):
-        own_key = word(key, points[i], 0)
+        point_key = word(key, points[i], 0)
         for j in range(seeds.shape[1]):
-            seeds[i, j] = word(own_key, first[i] + j, 0)
+            seeds[i, j] = word(point_key, first[i] + j, 0)
 
 
 @device

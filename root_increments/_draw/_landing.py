@@ -1,6 +1,10 @@
-"""Uniform steps of a given size, which land on a time limit where they could overrun it."""
+"""Steps of a given eps, which land on a time limit where they could overrun it.
+
+A step's *tube* is the ball of radius eps round its start, which the noise must not leave.
+"""
 
 from math import copysign, exp, inf, sqrt
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,91 +12,106 @@ from .._barrier._radial import ball_barrier
 from .._compilation._jit import device
 from .._compilation._vectorise import each, where
 from .._lanes._arithmetic import expm1, log
-from .._lanes._paths import Lanes
+from .._lanes._paths import Lanes, PathState
 from .._lanes._program import Program, lane_pass
 from .._stream._steps import NORM_SHRINK, gaussian_ratio, vector_step
 from .._types import Floats, Ints, Words
-from ._increment import Increment
+from ._increment import Increment, Size, WordSource, add_draw
 from ._keyed import LANDING, uniform, word
-from ._laws import GAUSSIAN, UNIFORM
+from ._laws import GAUSSIAN, UNIFORM, step_laws
 
-# A landing in several dimensions is given up once only this share of its tube is left.
+# A landing in several dimensions is given up once only this share of its tube is left. A smaller
+# share lands more often, but in ever smaller pieces.
 _SPENT = 0.2
+# The chance of leaving is worked out for all lanes at once if over one in this many is in doubt.
+_WORTH_A_VECTOR = 16
+
+
+class Wanted(NamedTuple):
+    """The step that each lane would take if time allowed."""
+
+    law: Ints
+    eps: Floats
+    limit: Floats  # the time that it must not pass
+
+
+class _Ball(NamedTuple):
+    """The uniform barrier, and room for the stream's step."""
+
+    table: Floats
+    max_time: float
+    source: Words  # (1,)
+    piece: Floats  # (m,)
+    scratch: Floats  # (m,)
 
 
 def add_bounded_draw(
-    program: Program, lanes: Lanes, increment: Increment, shape: Ints, eps: Floats, limit: Floats
-) -> None:
+    program: Program,
+    lanes: Lanes,
+    wanted: Wanted,
+    increment: Increment,
+    replace_words: WordSource | None = None,
+) -> Size:
     """A lane that could overrun draws a Gaussian step, which is then held to its tube."""
-    ball, step = ball_barrier(increment.dim), (increment.shape, increment.square)
-    program.add(_size, shape, eps, lanes.t, limit, increment.shapes.max_time[UNIFORM], *step)
-    increment.add_passes(program)
-    drawn = lanes.seed, lanes.steps, eps, increment.shape, increment.clock, increment.dw
-    if increment.dim == 1:
-        program.add(_hold_on_line, *drawn, lanes.rows())
+    dim, size = len(increment.dw), Size.of(lanes.rows)
+    program.add(_size, wanted, lanes.t, step_laws(dim).max_time[UNIFORM], size)
+    add_draw(program, lanes, size, increment, replace_words=replace_words)
+    if dim == 1:
+        program.add(_hold_on_line, lanes.state, wanted.eps, size.law, increment, lanes.rows())
     else:
-        scratch = np.empty(1, np.uint64), np.empty((2, increment.dim))
-        program.add(_hold_in_ball, *drawn, ball._table, ball.max_time, *scratch)
+        barrier, source = ball_barrier(dim), np.empty(1, np.uint64)
+        ball = _Ball(barrier._table, barrier.max_time, source, np.empty(dim), np.empty(dim))
+        program.add(_hold_in_ball, lanes.state, wanted.eps, size.law, increment, ball)
+    return size
 
 
 @lane_pass
-def _size(
-    n: int,
-    wanted: Ints,
-    eps: Floats,
-    t: Floats,
-    limit: Floats,
-    max_time: float,
-    shape: Ints,
-    square: Floats,
-) -> None:
+def _size(n: int, wanted: Wanted, t: Floats, max_time: float, size: Size) -> None:
+    """Take the wanted step if max_time eps**2 <= limit - t, and else a Gaussian one to the limit."""
     for k in each(n):
-        left, own = limit[k] - t[k], eps[k] * eps[k]
-        late = own * max_time > left
-        own_shape = wanted[k]
-        shape[k], square[k] = GAUSSIAN if late else own_shape, where(late, left, own)
+        left, square, law = wanted.limit[k] - t[k], wanted.eps[k] * wanted.eps[k], wanted.law[k]
+        late = square * max_time > left
+        size.law[k], size.eps_squared[k] = GAUSSIAN if late else law, where(late, left, square)
 
 
 @device
-def _any_gaussian(n: int, shape: Ints) -> bool:
+def _any_gaussian(n: int, law: Ints) -> bool:
     least = UNIFORM
     for k in each(n):
-        least = min(least, shape[k])
+        least = min(least, law[k])
     return least == GAUSSIAN
 
 
 @lane_pass
 def _hold_on_line(
-    n: int,
-    seed: Words,
-    steps: Ints,
-    eps: Floats,
-    shape: Ints,
-    clock: Floats,
-    dw: Floats,
-    doubt: Floats,
+    n: int, paths: PathState, eps: Floats, law: Ints, increment: Increment, in_doubt: Floats
 ) -> None:
-    """Where the bridge leaves the tube, stop on its side at a time with the law of such exits."""
-    if not _any_gaussian(n, shape):
+    """Where the bridge leaves the tube, stop on its side at a time with the law of such exits.
+
+    The chance of reaching the nearer side is exp(-2 eps (eps - |dw|) / dt). `in_doubt` holds the
+    uniform that decides, or 0 where cheap bounds on that chance have settled the matter.
+    """
+    if not _any_gaussian(n, law):
         return
-    count = 0
+    dt, dw, count = increment.dt, increment.dw[0], 0
     for k in each(n):
         # The chance of leaving is under twice that for the nearer side, and u is over 2**-halvings.
-        u = uniform(seed[k], steps[k], LANDING)
+        u = uniform(paths.seed[k], paths.steps[k], LANDING)
         halvings = np.int32(1024 - (np.float64(u).view(np.int64) >> 52))
-        sure = 2 * eps[k] * (eps[k] - abs(dw[0, k])) >= 0.7 * halvings * clock[k]
-        doubt[k] = where((shape[k] == GAUSSIAN) & ~sure, u, 0.0)
-        count += doubt[k] > 0
-    for k in each(n if 16 * count > n else 0):
-        rate, end = 2 * eps[k] / clock[k], min(abs(dw[0, k]), eps[k])
+        sure = 2 * eps[k] * (eps[k] - abs(dw[k])) >= 0.7 * halvings * dt[k]  # 0.7 is over log 2
+        in_doubt[k] = where((law[k] == GAUSSIAN) & ~sure, u, 0.0)
+        count += in_doubt[k] > 0
+    for k in each(n if _WORTH_A_VECTOR * count > n else 0):
+        rate, end = 2 * eps[k] / dt[k], min(abs(dw[k]), eps[k])
         nearer, further = min(rate * (eps[k] - end), 50.0), min(rate * (eps[k] + end), 50.0)
-        doubt[k] = where(doubt[k] < expm1(-nearer) + expm1(-further) + (2 + 1e-15), doubt[k], 0.0)
+        either_side = expm1(-nearer) + expm1(-further) + (2 + 1e-15)
+        in_doubt[k] = where(in_doubt[k] < either_side, in_doubt[k], 0.0)
     for k in range(n if count else 0):
-        if doubt[k]:
-            time, end = clock[k] / eps[k] ** 2, dw[0, k] / eps[k]
-            if abs(end) >= 1 or _leaves(time, abs(end), doubt[k]):
-                clock[k] = min(clock[k], eps[k] ** 2 * _exit_before(time, seed[k], steps[k]))
-                dw[0, k] = copysign(eps[k] * NORM_SHRINK, end)
+        if in_doubt[k]:
+            time, end = dt[k] / eps[k] ** 2, dw[k] / eps[k]
+            if abs(end) >= 1 or _leaves(time, abs(end), in_doubt[k]):
+                dt[k] = min(dt[k], eps[k] ** 2 * _exit_before(time, paths.seed[k], paths.steps[k]))
+                dw[k] = copysign(eps[k] * NORM_SHRINK, end)
 
 
 @device
@@ -123,32 +142,32 @@ def _exit_before(time: float, seed: np.uint64, step: int) -> float:
 
 @lane_pass
 def _hold_in_ball(
-    n: int,
-    seed: Words,
-    steps: Ints,
-    eps: Floats,
-    shape: Ints,
-    clock: Floats,
-    dw: Floats,
-    table: Floats,
-    max_time: float,
-    source: Words,
-    scratch: Floats,
+    n: int, paths: PathState, eps: Floats, law: Ints, increment: Increment, ball: _Ball
 ) -> None:
-    """Unless the Gaussian step is sure to stay in its tube, land as the stream does."""
+    """Unless the Gaussian step is sure to stay in its tube, replace it by smaller Root steps.
+
+    Each fits both the time left and the distance to the tube's surface, as in the stream.
+    """
+    dt, dw = increment
     for k in range(n):
-        if shape[k] == GAUSSIAN and clock[k] * gaussian_ratio(len(dw)) >= eps[k] * eps[k]:
-            source[0] = word(seed[k], steps[k], LANDING)
-            elapsed, room, left = 0.0, eps[k], clock[k]
+        if law[k] == GAUSSIAN and dt[k] * gaussian_ratio(len(dw)) >= eps[k] * eps[k]:
+            ball.source[0] = word(paths.seed[k], paths.steps[k], LANDING)
+            elapsed, room, left = 0.0, eps[k], dt[k]
             for j in range(len(dw)):
                 dw[j, k] = 0.0
             while elapsed < left and room > _SPENT * eps[k]:
-                dt = vector_step(
-                    source, table, max_time, room, left - elapsed, scratch[0], scratch[1]
+                time = vector_step(
+                    ball.source,
+                    ball.table,
+                    ball.max_time,
+                    room,
+                    left - elapsed,
+                    ball.piece,
+                    ball.scratch,
                 )
-                elapsed, square = left if dt >= left - elapsed else elapsed + dt, 0.0
+                elapsed, square = left if time >= left - elapsed else elapsed + time, 0.0
                 for j in range(len(dw)):
-                    dw[j, k] += scratch[0, j]
+                    dw[j, k] += ball.piece[j]
                     square += dw[j, k] ** 2
                 room = eps[k] * NORM_SHRINK - sqrt(square)
-            clock[k] = elapsed
+            dt[k] = elapsed

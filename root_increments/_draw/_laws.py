@@ -1,6 +1,6 @@
 """The laws that a step can have, and how large each may be beside a moving wall.
 
-A power law with more mass near its rim reaches a wall in fewer steps, but its cap is longer, so
+A power law with more mass near its rim reaches a wall in fewer steps, but may last longer, so
 a moving wall or a horizon leaves it less room. With the wall at distance d and closing at speed
 v, both in units of the noise, all depends on the crowding z = v d.
 """
@@ -23,6 +23,7 @@ GAUSSIAN, UNIFORM, RIM = 0, 1, 3
 LADDER = ((1.0, np.inf), (4.0, 2.2), (16.0, 0.17), (64.0, 0.035), (256.0, 0.008))
 # In more dimensions a uniform step ends near the rim anyway.
 _MAX_LADDER_DIM = 3
+# A level of crowding is its exponent and first four bits, so sizes are rounded down by 6% at most.
 _LEVEL_SHIFT = 48
 LEAST_CROWDING = 2.0**-12
 _FIRST_LEVEL = (1023 - 12) << 4
@@ -33,18 +34,16 @@ CELLS = (53 << CELL_BITS) + 1
 
 
 class StepLaws(NamedTuple):
-    """`steps` holds cubics for the radius and the time by shape, half of the mass, and cell.
+    """The Gaussian law, and then the power laws of LADDER, all at eps 1."""
 
-    `squared_ratio` holds (eps / d)**2 by level of crowding and shape.
-    """
-
-    steps: Floats
-    max_time: Floats
-    squared_ratio: Floats
+    cubics: Floats  # for the radius and the time, by law, half of the mass, and cell
+    max_time: Floats  # the longest that a step of each law lasts
+    per_max_time: Floats
+    squared_ratio: Floats  # the largest (eps / d)**2 that fits, by level of crowding and then law
 
 
 @cache
-def shapes(dim: int) -> StepLaws:
+def step_laws(dim: int) -> StepLaws:
     ladder = LADDER if dim <= _MAX_LADDER_DIM else LADDER[:1]
     levels = np.arange(_FIRST_LEVEL + 1, _FIRST_LEVEL + _N_LEVELS + 1, dtype=np.uint64)
     crowding = (np.minimum(levels, 2046 << 4) << np.uint64(_LEVEL_SHIFT)).view(np.float64)
@@ -53,11 +52,9 @@ def shapes(dim: int) -> StepLaws:
     tables = [_gaussian_tables(dim), *(_root_tables(b._alpha, b._table) for b in barriers)]
     steps = Rows(8)(len(tables), 2, CELLS)  # a cache line for each cell
     steps[:] = np.reshape(tables, steps.shape)
-    return StepLaws(
-        steps.ravel(),
-        np.array([1.0, *(barrier.max_time * (1 + 1e-8) for barrier in barriers)]),
-        np.stack([0 * crowding, *ratios], axis=1) ** 2,
-    )
+    max_time = np.array([1.0, *(barrier.max_time * (1 + 1e-8) for barrier in barriers)])
+    squared_ratio = np.stack([0 * crowding, *ratios], axis=1) ** 2
+    return StepLaws(steps.ravel(), max_time, 1 / max_time, squared_ratio.ravel())
 
 
 def _half(radius: Callable[[Floats], Floats], time: Callable[[Floats], Floats]) -> Floats:
@@ -95,7 +92,7 @@ def _gaussian_tables(dim: int) -> list[Floats]:
 
 
 def _ratios(table: Floats, max_time: float, crowding: Floats) -> Floats:
-    """Return eps / d such that the cap's every point (eps**2 r(y), eps y) is short of the wall."""
+    """Return eps / d such that every end (eps**2 r(y), eps y) of a step is short of the wall."""
     y = 1 - np.linspace(0, 1, 600)[:, None] ** 3
     pace = np.geomspace(1e-5, 1e4, 800)  # v eps
     reach = (y + pace * evaluate(table, 1 - y)).max(axis=0) * (1 + 1e-4)

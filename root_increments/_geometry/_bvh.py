@@ -1,6 +1,6 @@
-"""A search tree of boxes over many small pieces of boundary.
+"""A bounding volume hierarchy (BVH): a tree of boxes over many primitives of a boundary.
 
-Each node holds the boxes of its children side by side, and each leaf its pieces, so that one
+Each node holds the boxes of its children side by side, and each leaf its primitives, so that one
 vector loop measures them all. The children of node i are those from WIDTH * i on in the next level.
 """
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from .._types import Floats, Ints
 
+# The children of a node, which fill two of the widest vectors.
 WIDTH = 16
 # A ball is its centre and radius. A segment is a corner, an edge and its outward normal; a
 # triangle is a corner, two edges and its outward normal.
@@ -19,7 +20,7 @@ BALL, SEGMENT, TRIANGLE = range(3)
 class Bvh(NamedTuple):
     """`boxes` is (nodes, 2, d, WIDTH), and `levels` holds the first node of each level.
 
-    `leaves` is (leaves, fields, WIDTH). The last field is a piece's number, or -1 for none.
+    `leaves` is (leaves, fields, WIDTH). The last field is a primitive's number, or -1 for none.
     """
 
     boxes: Floats
@@ -40,14 +41,14 @@ def build_bvh(kind: int, primitives: Floats, numbers: Ints) -> Bvh:
 
 
 def pruned(kind: int, bvh: Bvh, numbers: Ints) -> Bvh:
-    """Return a tree of only the pieces with these numbers."""
+    """Return a BVH of only the primitives with these numbers."""
     leaves = bvh.leaves.copy()
     leaves[:, -1] = np.where(np.isin(leaves[:, -1].astype(np.int64), numbers), leaves[:, -1], -1)
     return _over(kind, leaves)
 
 
 def _corners(kind: int, primitives: Floats) -> tuple[Floats, Floats]:
-    """Return the corners of each piece's box. Fields lie on the second axis."""
+    """Return the corners of each primitive's box. Fields lie on the second axis."""
     if kind == BALL:
         return primitives[:, :-1] - primitives[:, -1:], primitives[:, :-1] + primitives[:, -1:]
     dim = kind + 1
@@ -72,9 +73,9 @@ def _over(kind: int, leaves: Floats) -> Bvh:
 
 
 def _leaf_order(middles: Floats) -> Ints:
-    """Halve the pieces again and again across their longest axis.
+    """Halve the primitives again and again across their longest axis.
 
-    To make the halves equal some pieces count twice, the second time under a number n higher.
+    To make the halves equal some primitives count twice, the second time under a number n higher.
     """
     n, dim = middles.shape
     n_leaves = 1 << ((n - 1) // WIDTH).bit_length()

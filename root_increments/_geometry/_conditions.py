@@ -1,4 +1,4 @@
-"""What a face does to a path that meets it. A face with no surface absorbs."""
+"""What a face does to a path that meets it. A face with no condition absorbs."""
 
 from dataclasses import dataclass
 
@@ -7,7 +7,7 @@ from .._callbacks._callback import Callback
 
 @dataclass(frozen=True)
 class BoundaryCondition:
-    """A reflecting surface. `layer` is None for the default."""
+    """D du/dn + reactivity (u - g) = flux: Robin's condition. `layer` is None for the default."""
 
     reactivity: float | Callback = 0.0
     layer: float | None = None

@@ -1,4 +1,4 @@
-"""Closed surfaces of segments or triangles: their trees, and the rays that check them."""
+"""Closed surfaces of segments or triangles: their hierarchies, and the rays that check them."""
 
 from functools import cached_property
 
@@ -9,7 +9,7 @@ from .._scales._rounding import ROUNDING
 from .._types import Bools, Floats, Ints
 from ._bvh import BALL, SEGMENT, TRIANGLE, WIDTH, Bvh, build_bvh
 from ._primitives import Primitives
-from ._search import FIRST_CROSSED, scratch_for, search
+from ._search import FIRST_CROSSED, SearchSpace, search
 
 # The surface must turn by more than this, in radians, for a corner to count as sharp.
 SHARP = 0.4
@@ -96,12 +96,7 @@ class Solid:
         found = np.empty((2, len(starts)))
         rays = np.ascontiguousarray(np.broadcast_to(rays, starts.shape), np.float64)
         _cast(
-            self.kind,
-            self.bvh[:],
-            *scratch_for(self.dim),
-            np.ascontiguousarray(starts),
-            rays,
-            found,
+            self.kind, self.bvh, SearchSpace.of(self.dim), np.ascontiguousarray(starts), rays, found
         )
         return found[0].astype(np.int64), found[1]
 
@@ -123,15 +118,14 @@ def normals_and_sizes(edges: Floats) -> tuple[Floats, Floats]:
 def _cast(
     kind: int,
     bvh: Bvh,
-    given: Floats,
-    work: Floats,
+    scratch: SearchSpace,
     starts: Floats,
     rays: Floats,
     found: Floats,
 ) -> None:
     for k in range(len(starts)):
         for i in range(starts.shape[1]):
-            given[0, i], given[1, i] = starts[k, i], rays[k, i]
-        slot, share, _ = search(kind, FIRST_CROSSED, 1.0, 0.0, 0.0, bvh, given, work)
-        found[0, k] = bvh[2][slot // WIDTH, -1, slot % WIDTH] if slot >= 0 else -1
+            scratch.point[i], scratch.ray[i] = starts[k, i], rays[k, i]
+        slot, share, _ = search(kind, FIRST_CROSSED, 1.0, 0.0, 0.0, bvh, scratch)
+        found[0, k] = bvh.leaves[slot // WIDTH, -1, slot % WIDTH] if slot >= 0 else -1
         found[1, k] = share if slot >= 0 else np.inf

@@ -7,16 +7,20 @@ import numpy as np
 
 from .._callbacks._callback import Callback, state_argument
 from .._callbacks._per_path import FIRST_PATH, PathIndex, among
-from .._lanes._program import lane_pass
 from .._process._motion import norm
-from .._process._room import FACE, GAP, offer
 from .._scales._problem import Scales
 from .._types import Floats
-from ._probe import APPROACH, BEND, NORMAL, Probe, along_ray
+from ._located import Located, Points
+from ._probe import Slot
+from ._ray_probe import Hit, RayProbe
 from ._regions import Face
 
-# Where a bouncing step grazes the face, it is looked at this many times for each length of `size`.
-_LOOKS = 64
+# Normals come from differences over this share of delta, so that they hold at that scale.
+_DIFFERENCE = 1 / 16
+# A function may understate the distance this many times before Newton's steps are cut short.
+_LEAST_SLOPE = 1e-3
+# The shares of the span at which a function that declares no speed must give the same distance.
+_CHECKED_TIMES = np.array([0.0, 0.07, 0.31, 0.83])
 
 
 @dataclass(eq=False)
@@ -25,11 +29,11 @@ class LevelSet(Face):
     max_speed: float
     resolution: float = 0.0
     extent: float = np.inf
-    is_oriented = False
+
     calls_python = True
 
     def bind(self, scales: Scales) -> Self:
-        return replace(self, resolution=scales.delta / 16, extent=scales.extent)
+        return replace(self, resolution=scales.delta * _DIFFERENCE, extent=scales.extent)
 
     @property
     def moves(self) -> bool:
@@ -43,30 +47,33 @@ class LevelSet(Face):
     def size(self) -> float:
         return self.extent
 
-    def offer(self, probe: Probe, reach: Floats, how: int, depth: int = 0) -> None:
-        if probe.ray is None:
-            return super().offer(probe, reach, how)
-        self.locate(probe, located := probe.located())
-        probe.program.add(_offer_look, located, probe.ray, self.extent / _LOOKS, reach, how)
-        return None
+    def offer_hit(self, probe: RayProbe, slot: Slot[Hit]) -> None:
+        self.locate(slot.points, located := probe.located(), to_wall := slot.points.rows())
+        probe.offer_look(located, to_wall, self.size, slot)
 
-    def locate(self, probe: Probe, located: Floats) -> None:
-        t, x, lenient, normals = probe.t, probe.x, probe.lenient, probe.normals
-        casts = probe.ray is not None
+    def locate(self, points: Points, located: Located, to_wall: Floats | None = None) -> None:
+        """The function may understate the distance.
+
+        `to_wall` gets Newton's step, which does not.
+        """
+        t, x = points.t, points.x
 
         def evaluate(n: int) -> None:
-            path_index = among(probe.path_index, slice(n))
-            located[GAP, :n] = gap = self._distance(t[:n], x[:, :n], lenient, path_index)
-            located[FACE, :n], located[APPROACH, :n] = self.index, self.max_speed
-            located[BEND, :n] = 0
-            if normals:
-                located[NORMAL:, :n], slope = self._normal(
+            path_index = among(points.path_index, slice(n))
+            located.gap[:n] = gap = self._distance(t[:n], x[:, :n], points.lenient, path_index)
+            located.face[:n], located.approach[:n], located.curvature[:n] = (
+                self.index,
+                self.max_speed,
+                0,
+            )
+            if points.need_normals:
+                located.normal[:, :n], slope = self._normal(
                     t[:n], x[:, :n], gap, path_index=path_index
                 )
-                if casts:  # the function may understate the distance, and Newton's step does not
-                    located[BEND, :n] = gap / slope
+                if to_wall is not None:
+                    to_wall[:n] = gap / slope
 
-        probe.program.call(evaluate)
+        points.program.call(evaluate)
 
     def project(self, t: Floats, x: Floats, path_index: PathIndex = None) -> Floats:
         for _ in range(2):
@@ -91,7 +98,7 @@ class LevelSet(Face):
         return arrived[norm(arrived.T) <= 10 * size]
 
     def check(self, scales: Scales, x: Floats) -> None:
-        t = scales.t0 + scales.span * np.array([0.0, 0.07, 0.31, 0.83])
+        t = scales.t0 + scales.span * _CHECKED_TIMES
         distances = self._distance(t, x[:, [0] * len(t)], True, FIRST_PATH)
         if self.max_speed == 0 and np.ptp(distances) > scales.margin:
             raise ValueError(
@@ -127,19 +134,4 @@ class LevelSet(Face):
             )
         fall[0] += 1e-100
         slope = norm(fall)
-        return fall / slope, np.maximum(slope, 1e-3)
-
-
-@lane_pass
-def _offer_look(
-    n: int, located: Floats, ray: Floats, stride: float, reach: Floats, how: int
-) -> None:
-    """Go as far as is known to be free, or a stride; and look at the segment's very end too."""
-    for k in range(n):
-        (outward, square), gap = along_ray(located, ray, k), located[GAP, k]
-        length, to_wall = np.sqrt(square + 1e-300), located[BEND, k]
-        look = min(stride / length, 1 - 1e-6, to_wall / outward if outward > 0 else 1.0)
-        located[GAP, k] = to_wall
-        offer(
-            reach, k, how, max(gap / length, look) if gap >= 0 else gap, located[FACE, k], 0.0, 0.0
-        )
+        return fall / slope, np.maximum(slope, _LEAST_SLOPE)

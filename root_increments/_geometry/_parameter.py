@@ -1,16 +1,19 @@
 """A face's parameters: constant, sampled, or moving at a declared speed.
 
-Each gives a probe rows (3, m, k): its value, and how fast it may fall and rise until the stop.
+Each gives a `Reading` at some points: its value, and how fast it may fall and rise until the stop.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import reduce
 from typing import TypeAlias
 
 import numpy as np
 
+from .._callbacks._breaks import next_breaks
 from .._callbacks._callback import Callback
 from .._callbacks._per_path import FIRST_PATH, PathIndex, among
+from .._curve._cells import Reading
 from .._curve._curve import Curve
 from .._curve._feed import feed
 from .._curve._fit import Tolerance
@@ -18,9 +21,18 @@ from .._curve._spans import NO_KNOTS, Recipe
 from .._scales._problem import Scales
 from .._scales._rounding import INSTANT, ROUNDING, just_after
 from .._types import Floats
-from ._probe import Probe
+from ._located import Points
 
 Transform: TypeAlias = Callable[[Floats], Floats]
+
+# The table of a `PerPath` wall only bounds its speed, so its error counts by its square. It may be
+# off by this many deltas, which keeps that square below delta times the extent.
+_PER_PATH_DELTAS = 1500
+# The error allowed in a wall doubles at this many extents from the starts, or a pole would never
+# fit.
+_FAR_EXTENTS = 500
+# A declared speed is checked at this many times, within one span and within this many.
+_SPEED_CHECKS, _SPANS_CHECKED = 4096, 64
 
 
 @dataclass(eq=False)
@@ -43,19 +55,19 @@ class Constant:
 
     exact = peek
 
-    def rows(self, probe: Probe) -> Floats:
-        rows = probe.rows(3, len(self.value))
+    def add_reading(self, points: Points) -> Reading:
+        reading, lanes = Reading.of(points.rows, len(self.value)), points.lanes
 
         def gather(n: int) -> None:
-            rows[0, :, :n] = self.peek(probe.t, among(probe.path_index, slice(n)))
+            reading.value[:, :n] = self.peek(points.t, among(points.path_index, slice(n)))
 
         if self.value.shape[1] == 1:
-            rows[0] = self.value
-        elif probe.lanes:
-            probe.lanes.fill_per_path(self.peek(probe.t, probe.lanes.paths.path_index), rows[0])
+            reading.value[:] = self.value
+        elif lanes:
+            lanes.fill_per_path(self.peek(points.t, lanes.paths.path_index), reading.value)
         else:
-            probe.program.call(gather)
-        return rows
+            points.program.call(gather)
+        return reading
 
 
 @dataclass(eq=False)
@@ -75,16 +87,14 @@ class Moving:
         if self.max_speed is not None:
             self._check_speed(scales, self.max_speed)
             return replace(self, scales=scales)
-        # A wall of each path's own is called at every step, and its table only bounds its speed.
-        # That table's error then counts by its square.
-        own, error = self.callback.per_path, scales.margin / 2
-        error = min(1500 * scales.delta, (scales.delta * scales.extent) ** 0.5) if own else error
-        # Far from the paths a wall may be followed less closely, or a pole would never fit.
-        tolerance = Tolerance(error, error / (500 * scales.extent), scales.centre)
+        error, per_path = scales.margin / 2, self.callback.per_path
+        if per_path:  # it is called at every step
+            error = min(_PER_PATH_DELTAS * scales.delta, (scales.delta * scales.extent) ** 0.5)
+        tolerance = Tolerance(error, error / (_FAR_EXTENTS * scales.extent), scales.centre)
         if not self.is_length:
             tolerance = Tolerance(error / (2 * (scales.extent + abs(scales.centre))), 0.0)
         curve = Curve(Recipe(self.callback, scales, tolerance, self.breaks, self.transform))
-        return replace(self, scales=scales, curve=curve, margin=0.0 if own else scales.margin)
+        return replace(self, scales=scales, curve=curve, margin=0.0 if per_path else scales.margin)
 
     def transformed(self, transform: Transform) -> "Moving":
         return replace(self, transform=transform)
@@ -101,37 +111,43 @@ class Moving:
     def calls_python(self) -> bool:
         return self.max_speed is not None or self.callback.per_path is not None
 
-    def rows(self, probe: Probe) -> Floats:
-        rows, t, stop = probe.rows(3, *self.callback.shape or (1,)), probe.t, probe.stop
-        rows[1:], own = self.max_speed or 0.0, self.callback.per_path
-        if self.curve is not None and (probe.lanes or not own):
-            table = feed(probe.program, self.curve, t, probe.lanes)
-            table.add_reading(probe.program, t, False, rows, stop)
-            if not own:
-                return rows
-        everyone, read_at = (
-            probe.path_index if own else None,
-            self.peek if probe.lenient else self.exact,
+    def add_reading(self, points: Points) -> Reading:
+        reading, t, stop = (
+            Reading.of(points.rows, *self.callback.shape or (1,)),
+            points.t,
+            points.stop,
         )
+        per_path = self.callback.per_path
+        if self.curve is not None and (points.lanes or not per_path):
+            table = feed(points.program, self.curve, t, points.lanes)
+            table.add_reading(points.program, t, False, reading, stop)
+            if not per_path:
+                return reading
+        elif self.max_speed:
+            reading.fall[:] = reading.rise[:] = self.max_speed
 
         def evaluate(n: int) -> None:
-            path_index = among(everyone, slice(n))
-            if self.scales is None:
-                rows[0, :, :n] = read_at(just_after(t[:n]) if probe.lenient else t[:n], path_index)
-                return
-            when, until = self._when(t[:n], path_index, self.scales.t_max)
-            rows[0, :, :n] = self._finish(self.callback(when, finite=False, path_index=path_index))
-            np.minimum(stop[:n], until, out=stop[:n])
+            path_index = among(points.path_index, slice(n)) if per_path else None
+            if self.scales is not None:
+                when, until = self._when(t[:n], path_index, self.scales.t_max)
+                values = self._finish(self.callback(when, finite=False, path_index=path_index))
+                np.minimum(stop[:n], until, out=stop[:n])
+            elif points.lenient:
+                values = self.peek(just_after(t[:n]), path_index)
+            else:
+                values = self.exact(t[:n], path_index)
+            reading.value[:, :n] = values
 
-        probe.program.call(evaluate)
-        return rows
+        points.program.call(evaluate)
+        return reading
 
     def _next_break(self, t: Floats, path_index: PathIndex) -> Floats:
-        following = np.append(self.breaks, np.inf)
-        following = following[self.breaks.searchsorted(t)] if self.breaks.size else following
-        if path_index is not None and (own := self.callback.breaks_of(path_index)).size:
-            return np.minimum(following, own.min(1, where=own >= t[:, None], initial=np.inf))
-        return following
+        """Return the first break from t on."""
+        tables = [self.breaks[None]] if self.breaks.size else []
+        if path_index is not None and self.callback.per_path and self.callback.per_path.breaks.size:
+            tables.append(self.callback.breaks_of(path_index))
+        following = (next_breaks(table, np.nextafter(t, -np.inf)) for table in tables)
+        return reduce(np.minimum, following, np.array([np.inf]))
 
     def _when(self, t: Floats, path_index: PathIndex, t_max: float) -> tuple[Floats, Floats]:
         """Return the times to read at, and until when the speed holds. A break is an instant."""
@@ -159,8 +175,8 @@ class Moving:
 
     def _check_speed(self, scales: Scales, max_speed: float) -> None:
         """Catch a false claim early. Walks also refuse a path that the wall has overtaken."""
-        lengths = (scales.span, min(scales.t_max - scales.t0, 64 * scales.span))
-        t = scales.t0 + np.unique(np.outer(lengths, np.linspace(1e-9, 1 - 1e-9, 4096)))
+        lengths = (scales.span, min(scales.t_max - scales.t0, _SPANS_CHECKED * scales.span))
+        t = scales.t0 + np.unique(np.outer(lengths, np.linspace(1e-9, 1 - 1e-9, _SPEED_CHECKS)))
         level = self.peek(t, FIRST_PATH)[0]
         excess = np.abs(np.diff(level)) - max_speed * np.diff(t) * (1 + 1e-9)
         spans_break = self._next_break(t[:-1], FIRST_PATH.repeat(len(excess))) <= t[1:]

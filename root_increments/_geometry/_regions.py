@@ -1,25 +1,30 @@
-"""A domain made ready for one problem: intersections and unions over faces."""
+"""A domain made ready for one problem: its faces, and what any set of them can be asked."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
 
 from .._callbacks._per_path import PathIndex
-from .._compilation._vectorise import each, where
-from .._lanes._program import Program, lane_pass
-from .._process._room import FACE, FIRST, GAP, JOIN, MEET, NOISE_PER_GAP
+from .._lanes._program import Program
+from .._lanes._rows import Rows
+from .._process._motion import Motion
+from .._process._room import REPLACE, Room
 from .._scales._problem import Scales
 from .._types import Bools, Floats, Ints
 from ._conditions import BoundaryCondition
-from ._parameter import Moving
-from ._probe import NORMAL, Probe
+from ._located import Located, Points
+from ._parameter import Moving, Transform
+from ._probe import Slot
+from ._ray_probe import Hit, RayProbe
+from ._room_probe import AxisWall, RoomProbe
 
-# Says which surfaces are wanted.
+# Says which boundary conditions are wanted. None stands for absorbing.
 Keep: TypeAlias = Callable[[BoundaryCondition | None], bool]
-# Ctrl-C is heard between chunks of points. One point may have to look at every piece of a face.
+
+# Ctrl-C is heard between chunks of points. One point may have to look at every primitive of a face.
 _CHUNK, _PRIMITIVES_PER_CHUNK = 2048, 1 << 24
 
 
@@ -31,14 +36,17 @@ class Nearest(NamedTuple):
     normal: Floats
 
 
+class Measured(NamedTuple):
+    room: Room
+    nearest: Located  # filled if the points need normals; the gap and the face are in `room`
+
+
 class Region(ABC):
-    @property
-    def has_union(self) -> bool:
-        return False
+    @abstractmethod
+    def offer_room(self, probe: RoomProbe, slot: Slot[Room]) -> None: ...
 
     @abstractmethod
-    def offer(self, probe: Probe, reach: Floats, how: int, depth: int = 0) -> None:
-        """Add the passes that offer this region's room to `reach`."""
+    def offer_hit(self, probe: RayProbe, slot: Slot[Hit]) -> None: ...
 
     @abstractmethod
     def faces(self) -> Iterator["Face"]: ...
@@ -48,15 +56,42 @@ class Region(ABC):
 
     @abstractmethod
     def part(self, keep: Keep) -> "Region | None":
-        """Return a region whose boundary is the part of this one's that has the wanted surfaces."""
+        """Return a region whose boundary is the part of this one's with the wanted conditions."""
 
-    def add_creases(self, probe: Callable[..., Probe], distance: Floats) -> None:  # noqa: B027
+    @property
+    def has_union(self) -> bool:
+        return False
+
+    def add_creases(self, points: Points, distance: Floats) -> None:  # noqa: B027
         """Add passes that lower `distance` to that of the corners that jut into the region."""
 
-    def measure(self, probe: Probe, picking: Program | None = None) -> Probe:
-        probe.is_alone = len(list(self.faces())) == 1 and not self.has_union
-        self.offer(probe, probe.reach, FIRST)
-        return probe.finish(picking)
+    def add_room(
+        self,
+        points: Points,
+        motion: Motion | None = None,
+        runner_up: bool = False,
+        isotropic: bool = False,
+        picking: Program | None = None,
+    ) -> Measured:
+        """Add the passes that measure the region, with the options of a `RoomProbe`.
+
+        Those that fill `nearest` go to `picking`, if they are not needed in every wave.
+        """
+        probe = RoomProbe(points, self._is_one_face, motion, runner_up, isotropic)
+        self.offer_room(probe, Slot(probe.best, REPLACE, points))
+        probe.add_picking(points.program if picking is None else picking)
+        return Measured(probe.best, probe.nearest)
+
+    def add_cast(self, points: Points, ray: Floats) -> tuple[Hit, Located]:
+        """Add the passes that find where the segment `ray` from each point leaves the region."""
+        probe = RayProbe(points, self._is_one_face, ray)
+        self.offer_hit(probe, Slot(probe.best, REPLACE, probe.points))
+        probe.add_picking(points.program)
+        return probe.best, probe.nearest
+
+    @property
+    def _is_one_face(self) -> bool:
+        return len(list(self.faces())) == 1 and not self.has_union
 
     def nearest(
         self,
@@ -67,57 +102,136 @@ class Region(ABC):
         path_index: PathIndex = None,
     ) -> Nearest:
         """With `lenient`, the distance is NaN at times where the boundary is undefined."""
-        n, dim = max(len(t), x.shape[1]), len(x)
+        n, dim, program = max(len(t), x.shape[1]), len(x), Program()
         chunk = min(
             _PRIMITIVES_PER_CHUNK // sum((f.n_primitives for f in self.faces()), 1) + 1, _CHUNK
         )
-        points, program = np.empty((1 + dim, min(n, chunk) + 8)), Program()
-        own = None if path_index is None else np.empty(points.shape[1], np.int64)
-        probe = Probe(
-            program,
-            points[0],
-            points[1:],
-            normals=normals,
-            lenient=lenient,
-            may_be_outside=True,
-            path_index=own,
-        )
-        self.measure(probe)
-        found = np.empty((2 + dim * normals, n))
+        rows = Rows(-(-min(n, chunk) // 8) * 8 + 8)
+        times, places, paths = rows(), rows(dim), None if path_index is None else rows.whole()
+        points = Points(program, times, places, rows, rows(), paths, None, lenient, True, normals)
+        room, located = self.add_room(points)
+        found = Nearest(np.empty(n), np.empty(n, np.int64), np.empty((dim * normals, n)))
         for first in range(0, n, chunk):
             part, count = slice(first, first + chunk), min(n - first, chunk)
-            points[0, :count] = t[part] if len(t) > 1 else t
-            points[1:, :count] = x[:, part] if x.shape[1] > 1 else x
-            if own is not None and path_index is not None:
-                own[:count] = path_index[part] if len(path_index) > 1 else path_index
+            times[:count] = t[part] if len(t) > 1 else t
+            places[:, :count] = x[:, part] if x.shape[1] > 1 else x
+            if paths is not None and path_index is not None:
+                paths[:count] = path_index[part] if len(path_index) > 1 else path_index
             program.run(count)
-            found[:2, part] = probe.reach[:2, :count]
-            found[2:, part] = probe.nearest[NORMAL : NORMAL + dim * normals, :count]
-        return Nearest(found[GAP], found[FACE].astype(np.int64), found[2:])
+            found.gap[part], found.face[part] = room.gap[:count], room.face[:count]
+            if normals:
+                found.normal[:, part] = located.normal[:, :count]
+        return found
 
 
 @dataclass(eq=False)
 class Face(Region):
-    """A piece of boundary. `sign` is 1, or -1 if it is turned inside out."""
+    """A piece of boundary, with the number `index`. `sign` is 1, or -1 if it is turned inside out.
+
+    A new kind needs only `locate`. Each property below has a default that is safe, and a kind that
+    declares more gets longer steps.
+    """
 
     index: int
     sign: int
     condition: BoundaryCondition | None = field(default=None, kw_only=True)
-    # Whether steps may go by its normal, and whether it has no bend.
-    is_oriented = True
-    is_flat = False
+
+    @abstractmethod
+    def locate(self, points: Points, located: Located) -> None:
+        """Add the passes that fill `located` to `points.program`."""
+
+    @property
+    def is_oriented(self) -> bool:
+        """Whether the sphere or plane that `locate` describes lies in the domain, all the way
+        round.
+
+        If not, steps go by the distance alone, and a bounce feels its way to the face.
+        """
+        return False
+
+    @property
+    def is_flat(self) -> bool:
+        return False
+
+    @property
+    def is_convex(self) -> bool:
+        """Whether the domain's side of it is convex."""
+        return self.is_flat
+
+    @property
+    def axis(self) -> int | None:
+        """The axis that it lies across, if `axis_wall` and `with_level` describe it."""
+        return None
+
+    @property
+    def size(self) -> float:
+        """The length over which the face is far from flat. It sets the default layer and delta."""
+        return np.inf
+
+    @property
+    def family(self) -> object:
+        """Faces of one family are parallel."""
+        return self
 
     @property
     def n_primitives(self) -> int:
         return 1
 
-    @abstractmethod
-    def locate(self, probe: Probe, located: Floats) -> None:
-        """Add the passes that fill `located`."""
+    @property
+    def remembers_paths(self) -> bool:
+        """Whether looking at it from the lanes changes what it keeps for their paths."""
+        return False
 
-    def offer(self, probe: Probe, reach: Floats, how: int, depth: int = 0) -> None:
-        self.locate(probe, located := probe.located())
-        probe.offer(located, self.margin(len(probe.x)), self.is_oriented, reach, how)
+    @property
+    def _moving(self) -> list[Moving]:
+        return [value for value in vars(self).values() if isinstance(value, Moving)]
+
+    @property
+    def moves(self) -> bool:
+        return bool(self._moving)
+
+    @property
+    def declares_speed(self) -> bool:
+        return any(parameter.max_speed for parameter in self._moving)
+
+    @property
+    def calls_python(self) -> bool:
+        by_function = any(c and callable(c.reactivity) for c in self.conditions)
+        return by_function or any(parameter.calls_python for parameter in self._moving)
+
+    def margin(self, dim: int) -> float:
+        """Return how far the face's tables may be off."""
+        return sum(p.margin * (dim**0.5 if p.callback.shape else 1.0) for p in self._moving)
+
+    def size_at(self, t: Floats, path_index: PathIndex) -> float:
+        """Return the largest size that it has at these times."""
+        return self.size
+
+    def axis_wall(self, points: Points) -> AxisWall:
+        """Add the passes that find its level, if it has an `axis`."""
+        raise NotImplementedError
+
+    def with_level(self, transform: Transform) -> Self:
+        """Return it with another level, if it has an `axis`."""
+        raise NotImplementedError
+
+    def highest_level(self) -> float:
+        """Return the highest that its level ever is, if that is known."""
+        return np.inf
+
+    def offer_room(self, probe: RoomProbe, slot: Slot[Room]) -> None:
+        if self.axis is not None and probe.goes_by_axis:
+            probe.offer_axis_wall(self.axis_wall(slot.points), slot)
+        else:
+            self.locate(slot.points, located := probe.located())
+            probe.offer_face(located, self.margin(len(slot.points.x)), self.is_oriented, slot)
+
+    def offer_hit(self, probe: RayProbe, slot: Slot[Hit]) -> None:
+        self.locate(slot.points, located := probe.located())
+        if self.is_oriented or self.is_flat:
+            probe.offer_face(located, self.margin(len(slot.points.x)), slot)
+        else:
+            probe.offer_look(located, located.gap, self.size, slot)
 
     def faces(self) -> Iterator["Face"]:
         yield self
@@ -127,11 +241,11 @@ class Face(Region):
 
     @property
     def conditions(self) -> dict[BoundaryCondition | None, Ints]:
-        """The numbers of the faces with each surface."""
+        """The numbers of the faces with each condition."""
         return {self.condition: np.array([self.index])}
 
     def with_condition(self, condition: BoundaryCondition, chosen: Bools) -> Self:
-        """Return a copy in which the faces `chosen` by number have this surface."""
+        """Return a copy in which the faces `chosen` by number have this condition."""
         return replace(self, condition=condition) if chosen[self.index] else self
 
     def subset(self, keep: Keep) -> "Face | None":
@@ -141,41 +255,13 @@ class Face(Region):
         return self.subset(keep)
 
     def landmarks(self, t: Floats, dim: int) -> Floats:
-        """Return points that a picture should hold. NaN leaves a component free."""
+        """Return points (n, d) that a picture should hold. NaN leaves a component free."""
         return self.project(t, np.zeros((dim, 1))).T
 
     def bind(self, scales: Scales) -> Self:
         """Return a copy that can tell how fast it moves."""
         bound = {name: v.bind(scales) for name, v in vars(self).items() if isinstance(v, Moving)}
         return replace(self, **bound) if bound else self  # type: ignore[arg-type]
-
-    @property
-    def moves(self) -> bool:
-        return Moving in map(type, vars(self).values())
-
-    @property
-    def declares_speed(self) -> bool:
-        return any(isinstance(p, Moving) and p.max_speed for p in vars(self).values())
-
-    @property
-    def calls_python(self) -> bool:
-        live = (isinstance(p, Moving) and p.calls_python for p in vars(self).values())
-        return any(live) or any(s and callable(s.reactivity) for s in self.conditions)
-
-    @property
-    def size(self) -> float:
-        """The length over which the face is far from flat."""
-        return np.inf
-
-    @property
-    def family(self) -> object:
-        """Faces of one family are parallel."""
-        return self
-
-    def margin(self, dim: int) -> float:
-        """Return how far the face's tables may be off."""
-        moving = (p for p in vars(self).values() if isinstance(p, Moving))
-        return sum(p.margin * (dim**0.5 if p.callback.shape else 1.0) for p in moving)
 
     def owns(self, faces: Ints) -> Bools:
         return faces == self.index
@@ -190,137 +276,5 @@ class Face(Region):
 
     def check_overrun(self, t: Floats, path_index: PathIndex) -> None:
         """Raise if only a false promise of the user's can have left paths outside at t."""
-        for parameter in vars(self).values():
-            if isinstance(parameter, Moving):
-                parameter.check_overrun(t, path_index)
-
-
-@dataclass(eq=False)
-class Group(Region):
-    """An intersection, or a union. With no members it is the whole space."""
-
-    members: tuple[Region, ...]
-    is_union: bool = False
-
-    def offer(self, probe: Probe, reach: Floats, how: int, depth: int = 0) -> None:
-        if not self.members:
-            everywhere = np.zeros_like(reach)
-            everywhere[:NOISE_PER_GAP] = [[np.inf], [-1.0]]
-            probe.offer_group(everywhere, reach, how)
-            return
-        own = reach if how == FIRST else probe.spare_reach(depth)
-        doubted, probe.may_be_outside = probe.may_be_outside, probe.may_be_outside or self.is_union
-        for i, member in enumerate(self.members):
-            member.offer(probe, own, (JOIN if self.is_union else MEET) if i else FIRST, depth + 1)
-        probe.may_be_outside = doubted
-        if how != FIRST:
-            probe.offer_group(own, reach, how)
-
-    def faces(self) -> Iterator[Face]:
-        for member in self.members:
-            yield from member.faces()
-
-    def mapped(self, change: Callable[[Face], Face]) -> "Group":
-        return Group(tuple(member.mapped(change) for member in self.members), self.is_union)
-
-    @property
-    def has_union(self) -> bool:
-        return self.is_union or any(member.has_union for member in self.members)
-
-    def part(self, keep: Keep) -> "Group":
-        if not self.is_union:
-            parts = [member.part(keep) for member in self.members]
-            return Group(tuple(part for part in parts if part and any(part.faces())))
-        subsets = [face.subset(keep) for face in self.faces()]
-        if all(subset is face for subset, face in zip(subsets, self.faces(), strict=True)):
-            return self
-        return Group((Within.of(self, subsets),) if any(subsets) else ())
-
-    def add_creases(self, probe: Callable[..., Probe], distance: Floats) -> None:
-        for member in self.members:
-            member.add_creases(probe, distance)
-        if not self.is_union:
-            return
-        # Two faces meet no nearer than the second nearest is, and parallel ones never do.
-        families: dict[object, list[Region]] = {}
-        for face in self.faces():
-            families.setdefault(face.family, []).append(_two_sided(face))
-        nearest = np.empty_like(distance)
-        for i, members in enumerate(families.values() if len(families) > 1 else ()):
-            own = Group(tuple(members)).measure(probe())
-            own.program.add(_lower_to_second, own.reach[GAP], i == 0, nearest, distance)
-
-
-def _two_sided(face: Face) -> Group:
-    return Group((face, replace(face, sign=-face.sign)), is_union=True)
-
-
-@dataclass(eq=False)
-class Within(Region):
-    """Some faces of a union. They are no nearer than its boundary is, or than they are uncut."""
-
-    whole: Region
-    uncut: Group
-    chosen: tuple[Face, ...]
-
-    @classmethod
-    def of(cls, whole: Region, faces: Sequence[Face | None]) -> "Within":
-        chosen = tuple(face for face in faces if face)
-        return cls(whole, Group(tuple(map(_two_sided, chosen))), chosen)
-
-    @property
-    def has_union(self) -> bool:
-        return True
-
-    def offer(self, probe: Probe, reach: Floats, how: int, depth: int = 0) -> None:
-        if probe.ray is not None:
-            return self.whole.offer(probe, reach, how, depth)
-        both = probe.rows(2, len(reach))
-        self.uncut.offer(probe, both[0], FIRST, depth + 1)
-        self.whole.offer(probe, both[1], FIRST, depth + 1)
-        probe.program.add(_further, both[1], probe.may_be_outside, both[0])
-        return probe.offer_group(both[0], reach, how)
-
-    def faces(self) -> Iterator[Face]:
-        yield from self.chosen
-
-    def mapped(self, change: Callable[[Face], Face]) -> "Within":
-        return Within.of(self.whole.mapped(change), [*map(change, self.chosen)])
-
-    def part(self, keep: Keep) -> Region | None:
-        subsets = [face.subset(keep) for face in self.chosen]
-        return Within.of(self.whole, subsets) if any(subsets) else None
-
-    def add_creases(self, probe: Callable[..., Probe], distance: Floats) -> None:
-        self.whole.add_creases(probe, distance)
-
-
-@lane_pass
-def _further(n: int, whole: Floats, may_be_outside: bool, uncut: Floats) -> None:
-    """Take the roomier bound, but keep the face's number."""
-    for row in range(len(uncut) - 1, -1, -1):
-        for k in each(0 if row == FACE else n):
-            better = (whole[GAP, k] > uncut[GAP, k]) | (may_be_outside & (whole[GAP, k] < 0))
-            uncut[row, k] = where(better, whole[row, k], uncut[row, k])
-
-
-@lane_pass
-def _lower_to_second(n: int, gap: Floats, afresh: bool, nearest: Floats, distance: Floats) -> None:
-    for k in each(n):
-        before = where(afresh, np.inf, nearest[k])
-        distance[k], nearest[k] = min(distance[k], max(before, gap[k])), min(before, gap[k])
-
-
-@lane_pass
-def lower_to_both(n: int, first: Floats, second: Floats, distance: Floats) -> None:
-    for k in each(n):
-        distance[k] = min(distance[k], max(abs(first[k]), abs(second[k])))
-
-
-def combined(members: list[Region], is_union: bool) -> Region:
-    """Join regions in one flat group."""
-    flat: list[Region] = []
-    for member in members:
-        alike = isinstance(member, Group) and member.is_union == is_union
-        flat += member.members if alike else [member]  # type: ignore[attr-defined]
-    return flat[0] if len(flat) == 1 else Group(tuple(flat), is_union)
+        for parameter in self._moving:
+            parameter.check_overrun(t, path_index)

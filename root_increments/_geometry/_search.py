@@ -1,28 +1,41 @@
-"""Finding the piece of a tree that is nearest to a point, or that a segment meets first."""
+"""Finding the primitive of a BVH that is nearest to a point, or that a segment meets first."""
 
 from math import inf, sqrt
+from typing import NamedTuple
 
 import numpy as np
 
 from .._compilation._jit import device
 from .._compilation._vectorise import each, where
 from .._lanes._rows import Rows
-from .._types import Floats
+from .._types import Floats, Ints
 from ._bvh import BALL, TRIANGLE, WIDTH, Bvh
-from ._probe import free_share
+from ._ray_probe import free_share
 
-# What to look for: the nearest piece; the first that a segment meets from one side, or from
+# What to look for: the nearest primitive; the first that a segment meets from one side, or from
 # either; or the ball that holds the longest part of it.
 NEAREST, FIRST_MET, FIRST_CROSSED, HOLDS_MOST = range(4)
+# A key is a measure whose last bits, _SLOT, hold its place. These keys come after and before all.
 _SLOT = WIDTH - 1
 _NOTHING, _FIRST = 2046 << 52, -(2**63)
 # Facets count as this much larger, so that no segment slips through between two of them.
 _OVERLAP = 1e-9
 
 
-def scratch_for(dim: int) -> tuple[Floats, Floats]:
-    """Return rows for the point and the segment, and for the measures of each level."""
-    return np.zeros((2, max(dim, 3))), Rows(WIDTH)(16)
+class SearchSpace(NamedTuple):
+    """What to search from, and room for one search."""
+
+    point: Floats  # (d,), and at least 3 long
+    ray: Floats
+    boxes: Floats  # (levels, WIDTH): the measures of the children of the open node at each level
+    tried: Ints  # (levels,): the key of the child that was opened last
+    found: Floats  # (WIDTH,): the measures of a leaf's primitives
+    spare: Floats
+
+    @classmethod
+    def of(cls, dim: int) -> "SearchSpace":
+        (point, ray), rows = np.zeros((2, max(dim, 3))), Rows(WIDTH)
+        return cls(point, ray, rows(WIDTH), rows.whole(), rows(), rows())
 
 
 @device
@@ -198,17 +211,15 @@ def search(
     slack: float,
     lax: float,
     bvh: Bvh,
-    given: Floats,
-    work: Floats,
+    scratch: SearchSpace,
 ) -> tuple[int, float, float]:
-    """Return the best piece's slot or -1, its measure, and a lower bound on that of any other.
+    """Return the best primitive's slot or -1, its measure, and a lower bound on that of any other.
 
-    Far from the boundary many pieces are about as near. Boxes that are further than `lax` times
+    Far from the boundary many primitives are about as near. Boxes that are further than `lax` times
     the runner-up are left shut, and only lower the bound. A `lax` of 0 seeks just the best.
     """
     boxes, levels, leaves = bvh
-    point, ray, found, aside = given[0], given[1], work[-1], work[-2]
-    tried = work[-3].view(np.int64)
+    point, ray, work, tried, found, aside = scratch
     by_ray = goal in (FIRST_MET, FIRST_CROSSED)
     best = second = shut = 1.0 if goal == FIRST_MET else inf
     slot, level, node, arriving = -1, 0, 0, True

@@ -74,7 +74,7 @@ def call_entry(typing_context: Any, buffer: Any, n: Any) -> Any:
 
 
 @intrinsic
-def call_python(typing_context: Any, function_id: Any, n: Any) -> Any:
+def call_python_by_id(typing_context: Any, function_id: Any, n: Any) -> Any:
     """Take the GIL and call a Python function of n. What it raises goes up through our callers."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:

@@ -1,23 +1,23 @@
 """A block of paths, and the lanes in which they take turns."""
 
 from math import prod
-from typing import Protocol, TypeAlias
+from typing import NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
-from .._compilation._jit import device
 from .._compilation._vectorise import each
 from .._types import Floats, Ints, Words
 from ._program import Program, lane_pass, run_passes
-from ._rows import Rows
+from ._rows import Rows, recycled
 
 Parameters: TypeAlias = dict[str, Floats]
+
 # Besides the number of a face: a path that has not exited, and a lane that is not done.
 INSIDE, GOING = -1, -2
 # Rows a power of two apart would fight for the same cache lines.
 _PADDING = 8
-_PATH, _LANE = 0, 1
-_LEAVING, _ARRIVING, _QUEUED = range(3)
+# The entries of `_Traffic.counts`.
+_LEAVING, _ARRIVING, _STARTED = range(3)
 
 
 def select(parameters: Parameters, paths: slice | Ints) -> Parameters:
@@ -26,6 +26,8 @@ def select(parameters: Parameters, paths: slice | Ints) -> Parameters:
 
 
 class Covering(Protocol):
+    """Tables that each path has for itself, and that are made for a batch of paths at a time."""
+
     def plan(self, queue: Ints) -> int:
         """Return for how many of these paths there is room at a time."""
 
@@ -33,23 +35,36 @@ class Covering(Protocol):
         """Make ready for these paths, and lower their goals to suit."""
 
 
-class _State:
-    """Rows of one array. Lanes store all but the last two, and load all but the first two.
+class PathState(NamedTuple):
+    """Where each path is, and what has become of it."""
 
-    `gap` is the distance to the wall at an exit, or NaN if the last step ran through it.
-    """
-
-    def __init__(self, state: Floats) -> None:
-        self.state = state
-        self.face: Ints = state[0].view(np.int64)
-        self.gap, self.t, self.x, self.goal = state[1], state[2], state[4:-2], state[-2]
-        self.steps: Ints = state[3].view(np.int64)
-        self.seed: Words = state[-1].view(np.uint64)
+    face: Ints  # the face that it has left by, or INSIDE, or GOING
+    exit_gap: Floats  # its distance from that face then, or NaN if the last step ran through it
+    t: Floats
+    steps: Ints
+    x: Floats  # (d, k)
+    goal: Floats  # the time at which it is to pause or stop
+    seed: Words
 
 
-class Paths(_State):
+class _Columns:
+    """The fields of a `PathState`, as the rows of one array with a column for each path."""
+
+    # A lane gives back all rows but the last two, and takes in all but the first two.
+    FIRST_LOADED = LAST_UNSTORED = 2
+
+    def __init__(self, rows: Floats) -> None:
+        self.columns = rows
+        face, steps, seed = rows[0].view(np.int64), rows[3].view(np.int64), rows[-1].view(np.uint64)
+        self.state = PathState(face, rows[1], rows[2], steps, rows[4:-2], rows[-2], seed)
+        self.face, self.exit_gap, self.t, self.steps, self.x, self.goal, self.seed = self.state
+
+
+class Paths(_Columns):
+    """`path_index` holds their numbers in the whole run, if some function needs those."""
+
     def __init__(self, seeds: Words, t: Floats, x: Floats, parameters: Parameters) -> None:
-        super().__init__(np.empty((len(x) + 6, len(seeds))))
+        super().__init__(recycled(len(x) + len(PathState._fields) - 1, len(seeds)))
         self.face[:], self.steps[:], self.seed[:], self.t[:], self.x[:] = INSIDE, 0, seeds, t, x
         self.parameters = parameters
         self.path_index: Ints | None = None
@@ -60,26 +75,40 @@ class Paths(_State):
         return len(self.t)
 
 
-class Lanes(_State):
-    """A lane is done once its `face` is not GOING. The next wave gives it to another path."""
+class _Traffic(NamedTuple):
+    """The paths that change places before a wave: their columns in the block, and their lanes."""
+
+    leaving_path: Words
+    leaving_lane: Words
+    arriving_path: Words
+    arriving_lane: Words
+    counts: Ints  # how many leave and arrive, and how many of the queue have been started
+
+
+class Lanes(_Columns):
+    """A lane is done once its `face` is not GOING. The next wave gives it to another path.
+
+    `ids` holds the column in the block of each lane's path.
+    """
 
     def __init__(self, paths: Paths, width: int) -> None:
         self.paths, self.width = paths, min(width, len(paths))
         self.stride = (self.width // _PADDING + 1) * _PADDING if self.width > 1 else 1
         self.rows = Rows(self.stride)
-        super().__init__(self.rows(len(paths.state)))
-        self.ids: Ints = self.rows().view(np.int64)
-        self.counts = np.zeros(3, np.int64)
-        self._traffic = np.empty((2, 2, self.stride + 1), np.uint64)
+        super().__init__(self.rows(len(paths.columns)))
+        self.ids = self.rows.whole()
+        lists = np.empty((4, self.stride + 1), np.uint64)
+        self._traffic = _Traffic(lists[0], lists[1], lists[2], lists[3], np.zeros(3, np.int64))
         self._exchanges = Program()
-        self._exchange(self.state, paths.state, len(self.state) - 2, 2)
+        stored = len(self.columns) - self.LAST_UNSTORED
+        self._exchange(self.columns, paths.columns, stored, self.FIRST_LOADED)
         self.tables: dict[object, Covering] = {}
         self.path_index: Ints | None = None
         if paths.path_index is not None:
             self.path_index = self.per_path(paths.path_index.view(np.float64)).view(np.int64)
 
     def per_path(self, values: Floats) -> Floats:
-        """Return rows that hold each lane's own values."""
+        """Return rows that hold the values of each lane's path."""
         rows = self.rows(*values.shape[:-1])
         if values.shape[-1] == 1:
             rows[...] = values
@@ -88,7 +117,7 @@ class Lanes(_State):
         return rows
 
     def fill_per_path(self, values: Floats, rows: Floats) -> None:
-        """Keep `rows` filled with each lane's own values."""
+        """Keep `rows` filled with the values of each lane's path."""
         self._exchange(rows, np.array(values, np.float64, order="C"), 0, 0)
 
     def carry(self, memory: Floats) -> Floats:
@@ -98,87 +127,74 @@ class Lanes(_State):
         return rows
 
     def _exchange(self, rows: Floats, memory: Floats, stored: int, first_loaded: int) -> None:
-        flat = rows.reshape(-1, self.stride), memory.reshape(-1, len(self.paths))
-        self._exchanges.add(_exchange, *flat, stored, first_loaded, self._traffic, self.counts)
+        rows, memory = rows.reshape(-1, self.stride), memory.reshape(-1, len(self.paths))
+        self._exchanges.add(_exchange, rows, memory, stored, first_loaded, self._traffic)
 
     def walk(self, queue: Ints, wave: Program, calls_python: bool = False) -> None:
         """Repeat the wave until every path of the queue is done."""
-        self.counts[:] = 0
+        self._traffic.counts[:] = 0
         loop = Program()
-        lanes = self.width, self.face, self.ids
-        loop.add(_refill, *lanes, queue, self._traffic, self.counts, self._exchanges)
+        loop.add(_refill, self.width, self.face, self.ids, queue, self._traffic, self._exchanges)
         loop.extend(wave)
         loop.repeat(keep_gil=calls_python and self.width == 1)
 
     @property
     def started(self) -> int:
-        return int(self.counts[_QUEUED])
-
-
-@device
-def count_going(n: int, face: Ints) -> int:
-    going = 0
-    for k in each(n):
-        going += face[k] == GOING
-    return going
+        return int(self._traffic.counts[_STARTED])
 
 
 @lane_pass
 def _refill(
-    n: int,
-    width: int,
-    face: Ints,
-    ids: Ints,
-    queue: Ints,
-    traffic: Words,
-    counts: Ints,
-    exchanges: Ints,
+    n: int, width: int, face: Ints, ids: Ints, queue: Ints, traffic: _Traffic, exchanges: Program
 ) -> int:
-    """Give free lanes to waiting paths or, once none waits, to the paths in the last lanes."""
-    going, queued = count_going(n, face), counts[_QUEUED]
+    """Give free lanes to waiting paths or, once none waits, to the paths in the last lanes.
+
+    Return the number of live lanes, which are then the first ones.
+    """
+    going, started = 0, traffic.counts[_STARTED]
+    for k in each(n):
+        going += face[k] == GOING
     if going == n > 0:
         return n
-    live = min(width, going + queue.size - queued)
-    leaving, arriving = traffic[_LEAVING], traffic[_ARRIVING]
+    live = min(width, going + queue.size - started)
     n_leaving = n_arriving = 0
+    # The lanes to fill are the live ones that are done, and any that are new.
     for k in range(min(n, live)):
-        leaving[_LANE, np.uint64(n_leaving)] = k
+        traffic.leaving_lane[np.uint64(n_leaving)] = k
         n_leaving += face[k] != GOING
     for j in range(n_leaving):
-        arriving[_LANE, j] = leaving[_LANE, j]
+        traffic.arriving_lane[j] = traffic.leaving_lane[j]
     for k in range(n, live):
-        arriving[_LANE, n_leaving + k - n] = k
+        traffic.arriving_lane[n_leaving + k - n] = k
+    # Paths beyond the last live lane leave, and come straight back if they are not done.
     for k in range(live, n):
-        leaving[_LANE, n_leaving], arriving[_PATH, n_arriving] = k, ids[k]
+        traffic.leaving_lane[n_leaving], traffic.arriving_path[n_arriving] = k, ids[k]
         n_leaving, n_arriving = n_leaving + 1, n_arriving + (face[k] == GOING)
     for j in range(n_leaving):
-        leaving[_PATH, j] = ids[leaving[_LANE, j]]
+        traffic.leaving_path[j] = ids[traffic.leaving_lane[j]]
     for j in range(live - going):
-        arriving[_PATH, np.uint64(n_arriving + j)] = queue[np.uint64(queued + j)]
+        traffic.arriving_path[np.uint64(n_arriving + j)] = queue[np.uint64(started + j)]
     n_arriving += live - going
-    counts[_LEAVING], counts[_ARRIVING] = n_leaving, n_arriving
-    counts[_QUEUED] = queued + live - going
+    traffic.counts[_LEAVING], traffic.counts[_ARRIVING] = n_leaving, n_arriving
+    traffic.counts[_STARTED] = started + live - going
     run_passes(exchanges, 1)
     for j in range(n_arriving):
-        ids[arriving[_LANE, j]], face[arriving[_LANE, j]] = arriving[_PATH, j], GOING
+        lane = traffic.arriving_lane[j]
+        ids[lane], face[lane] = traffic.arriving_path[j], GOING
     return live
 
 
 @lane_pass
 def _exchange(
-    n: int,
-    rows: Floats,
-    memory: Floats,
-    stored: int,
-    first_loaded: int,
-    traffic: Words,
-    counts: Ints,
+    n: int, rows: Floats, memory: Floats, stored: int, first_loaded: int, traffic: _Traffic
 ) -> None:
-    path, lane = traffic[_LEAVING, _PATH], traffic[_LEAVING, _LANE]
+    """Store the first `stored` rows of the paths that leave, and load those that arrive.
+
+    `rows` is (fields, k) and `memory` is (fields, paths).
+    """
     for i in range(stored):
-        for j in range(counts[_LEAVING]):
-            memory[i, path[j]] = rows[i, lane[j]]
-    path, lane = traffic[_ARRIVING, _PATH], traffic[_ARRIVING, _LANE]
+        for j in range(traffic.counts[_LEAVING]):
+            memory[i, traffic.leaving_path[j]] = rows[i, traffic.leaving_lane[j]]
     for i in range(first_loaded, len(rows)):
-        for j in range(counts[_ARRIVING]):
-            rows[i, lane[j]] = memory[i, path[j]]
+        for j in range(traffic.counts[_ARRIVING]):
+            rows[i, traffic.arriving_lane[j]] = memory[i, traffic.arriving_path[j]]

@@ -1,9 +1,16 @@
-"""A list of passes, each bound to its arrays, that one compiled loop runs without the GIL."""
+"""A list of passes, each bound to its arguments, that one compiled loop runs without the GIL.
 
+A pass is a compiled function whose first argument, n, is the number of live lanes. The others are
+fixed when it is added to a program: arrays, numbers, named tuples of those, other programs and
+Python functions. In docstrings, k stands for the lanes' axis, d for the state's and m for the
+noise's. An array is (k,) unless it says otherwise.
+"""
+
+import inspect
 from collections.abc import Callable
 from functools import partial
 from types import FunctionType
-from typing import Any
+from typing import Any, Concatenate, Generic, ParamSpec, TypeAlias
 
 import numpy as np
 from numba import njit
@@ -11,10 +18,15 @@ from numba import njit
 from .._compilation._jit import device, kernel, require_compiler, uninterrupted
 from .._compilation._vectorise import each
 from .._types import Floats, Ints
-from ._abi import BUFFER_WORDS, bind_entry, call_entry, call_python
+from ._abi import BUFFER_WORDS, bind_entry, call_entry, call_python_by_id
+from ._listing import listing
+
+Arguments = ParamSpec("Arguments")
+# A Python function of one whole number, which a pass may call through `call_python`.
+PythonCall: TypeAlias = Callable[[int], object]
 
 body: Any = None  # each copy of `_bind` has globals of its own, in which this is its pass
-PASSES: list["Pass"] = []
+PASSES: list["Pass[...]"] = []
 
 
 def _bind(buffer: Ints, *arguments: object) -> int:
@@ -22,11 +34,15 @@ def _bind(buffer: Ints, *arguments: object) -> int:
     return buffer.ctypes.data
 
 
-class Pass:
-    """A function of the number of live lanes and of arrays. It may return a new number."""
+class Pass(Generic[Arguments]):
+    """A function of the number of live lanes and of `Arguments`. It may return a new number."""
 
     def __init__(self, compiled: Any, cached: bool) -> None:
-        self.name = compiled.__name__
+        self.name: str = compiled.__name__
+        self.__doc__ = compiled.__doc__
+        self.parameters = list(
+            inspect.signature(getattr(compiled, "py_func", compiled)).parameters
+        )[1:]
         bind = FunctionType(_bind.__code__, globals() | {"body": compiled})
         bind.__module__ = compiled.__module__
         bind.__qualname__ = f"{compiled.__module__.rpartition('.')[2]}.{self.name}"
@@ -34,46 +50,53 @@ class Pass:
         self.bind = kernel(bind, brief=True) if cached else uninterrupted(njit(_nrt=False)(bind))
 
 
-def lane_pass(function: Callable[..., int | None]) -> Pass:
-    PASSES.append(Pass(device(function), cached=True))
-    return PASSES[-1]
+def lane_pass(function: Callable[Concatenate[int, Arguments], int | None]) -> Pass[Arguments]:
+    step: Pass[Arguments] = Pass(device(function), cached=True)
+    PASSES.append(step)
+    return step
 
 
 class Bound:
     """A pass with its arguments."""
 
-    def __init__(self, step: Pass, *arguments: object) -> None:
-        self._step, self._buffer = step, np.empty(BUFFER_WORDS, np.int64)
-        self.rebind(*arguments)
+    def __init__(self, step: "Pass[...]", arguments: tuple[object, ...]) -> None:
+        self.step, self._buffer = step, np.empty(BUFFER_WORDS, np.int64)
+        self.rebind(arguments)
 
-    def rebind(self, *arguments: object) -> None:
-        self._arguments = arguments
-        self.address: int = self._step.bind(self._buffer, *arguments)
+    def rebind(self, arguments: tuple[object, ...]) -> None:
+        """A program arrives in the pass as its passes' addresses, and a function as its id."""
+        self.arguments = arguments
+        self._compiled = [
+            a.addresses if type(a) is Program else id(a) if callable(a) else a for a in arguments
+        ]
+        self.address: int = self.step.bind(self._buffer, *self._compiled)
 
 
 class Program:
+    """Print one to list its passes and their arguments. Its length is the number of passes."""
+
     def __init__(self) -> None:
         require_compiler()
-        self._bound: list[Bound] = []
-        self._kept: list[object] = []
+        self.passes: list[Bound] = []
 
-    def add(self, step: Pass, *arguments: object) -> Bound:
-        """A program or a Python function among the arguments arrives as a handle to call."""
-        self._kept += arguments
-        self._bound.append(Bound(step, *map(_handle, arguments)))
-        return self._bound[-1]
+    def add(
+        self, step: Pass[Arguments], /, *arguments: Arguments.args, **named: Arguments.kwargs
+    ) -> Bound:
+        """Append a pass. A program among its arguments must be complete by now."""
+        rest = [named[name] for name in step.parameters[len(arguments) :]] if named else ()
+        self.passes.append(bound := Bound(step, (*arguments, *rest)))
+        return bound
 
-    def call(self, function: Callable[[int], object]) -> None:
-        """Add a pass that is written in Python."""
+    def call(self, function: PythonCall) -> None:
+        """Append a pass that is written in Python."""
         self.add(_python, function)
 
     def extend(self, other: "Program") -> None:
-        self._kept.append(other)
-        self._bound += other._bound
+        self.passes += other.passes
 
     @property
     def addresses(self) -> Ints:
-        return np.array([bound.address for bound in self._bound], np.int64)
+        return np.array([bound.address for bound in self.passes], np.int64)
 
     def run(self, n: int) -> None:
         _run(self.addresses, n, False)
@@ -82,55 +105,65 @@ class Program:
         """Start with no lanes, and go round until a pass leaves none."""
         (_run_with_gil if keep_gil else _run)(self.addresses, 0, True)
 
+    def __len__(self) -> int:
+        return len(self.passes)
 
-def _handle(argument: object) -> object:
-    if isinstance(argument, Program):
-        return argument.addresses
-    return id(argument) if callable(argument) else argument
+    def __repr__(self) -> str:
+        return "\n".join(listing(self, {}))
 
 
 @device
-def run_passes(addresses: Ints, n: int) -> int:
-    for i in range(addresses.size):
-        n = call_entry(addresses[i], n)  # type: ignore[call-arg]
+def run_passes(program: Program, n: int) -> int:
+    """Run a program that a pass was given, on the first n lanes."""
+    for i in range(len(program)):
+        n = call_entry(program[i], n)  # type: ignore[call-arg, index]
         if n == 0:
             break
     return n
 
 
+@device
+def call_python(function: PythonCall, number: int) -> None:
+    """Call a Python function that a pass was given."""
+    call_python_by_id(function, number)  # type: ignore[call-arg]
+
+
 @kernel
-def _run(addresses: Ints, n: int, again: bool) -> None:
-    n = run_passes(addresses, n)
+def _run(program: Program, n: int, again: bool) -> None:
+    n = run_passes(program, n)
     while again and n:
-        n = run_passes(addresses, n)
+        n = run_passes(program, n)
 
 
 @partial(kernel, brief=True)
-def _run_with_gil(addresses: Ints, n: int, again: bool) -> None:
+def _run_with_gil(program: Program, n: int, again: bool) -> None:
     """One path in Python's hands would spend much of its time handing the GIL to and fro."""
-    _run(addresses, n, again)
+    _run(program, n, again)
 
 
 @lane_pass
-def _python(n: int, function: int) -> None:
-    call_python(function, n)  # type: ignore[call-arg]
+def _python(n: int, function: PythonCall) -> None:
+    """Take the GIL, and call function(n)."""
+    call_python(function, n)
 
 
 def least_of(program: Program, first: Floats, *others: Floats) -> Floats:
     """Return a row that holds each lane's least value."""
     for other in others:
-        program.add(minimum, first, other, first := np.empty_like(first))
+        program.add(_minimum, first, other, first := np.empty_like(first))
     return first
 
 
 @lane_pass
-def minimum(n: int, first: Floats, second: Floats, out: Floats) -> None:
+def _minimum(n: int, first: Floats, second: Floats, out: Floats) -> None:
+    """out = min(first, second)."""
     for k in each(n):
         out[k] = min(first[k], second[k])
 
 
 @lane_pass
 def copy_rows(n: int, source: Floats, target: Floats) -> None:
+    """target = source, both (rows, k)."""
     for i in range(len(target)):
         for k in each(n):
             target[i, k] = source[i, k]

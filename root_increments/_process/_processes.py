@@ -14,8 +14,10 @@ from .._callbacks._callback import Callback
 from .._callbacks._per_path import agreed_count
 from .._lanes._paths import Parameters
 from .._types import Floats, Function
-from ._dynamics import Arithmetic, Geometric, MeanReverting, TimeDependent
+from ._brownian import BrownianModel
+from ._geometric import GeometricModel
 from ._model import Model
+from ._reverting import RevertingModel
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,9 +44,9 @@ class Brownian:
 
     def __post_init__(self) -> None:
         if not callable(self.drift):
-            object.__setattr__(self, "drift", _own("drift", self.drift))
+            object.__setattr__(self, "drift", _checked("drift", self.drift))
         if not callable(self.sigma):
-            object.__setattr__(self, "sigma", _own_sigma(self.sigma))
+            object.__setattr__(self, "sigma", _checked_sigma(self.sigma))
 
     def _model(self, dim: int, t0: float) -> Model:
         drift, sigma = (
@@ -53,7 +55,7 @@ class Brownian:
         )
         p = _noise_parameters(np.asarray(1.0 if sigma else self.sigma), dim)
         p["drift"] = _vector("drift", 0.0 if drift else self.drift, dim)
-        return Model(TimeDependent if drift or sigma else Arithmetic, p, drift, sigma)
+        return BrownianModel(p, {f.name: f for f in (drift, sigma) if f})
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,13 +73,13 @@ class GeometricBrownian:
     sigma: ArrayLike
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "mu", _own("mu", self.mu))
-        object.__setattr__(self, "sigma", _own_sigma(self.sigma))
+        object.__setattr__(self, "mu", _checked("mu", self.mu))
+        object.__setattr__(self, "sigma", _checked_sigma(self.sigma))
 
     def _model(self, dim: int, t0: float) -> Model:
         p, mu = _noise_parameters(np.asarray(self.sigma), dim), _vector("mu", self.mu, dim)
         agreed_count({"mu": mu.shape[-1], "sigma": p["volatility"].shape[-1]})
-        return Model(Geometric, p | {"drift": mu - p["volatility"] ** 2 / 2})
+        return GeometricModel(p | {"drift": mu - p["volatility"] ** 2 / 2}, {})
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,17 +99,16 @@ class OrnsteinUhlenbeck:
     sigma: ArrayLike
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "theta", _own("theta", self.theta))
-        object.__setattr__(self, "mean", _own("mean", self.mean))
-        object.__setattr__(self, "sigma", _own_sigma(self.sigma))
+        object.__setattr__(self, "theta", _checked("theta", self.theta))
+        object.__setattr__(self, "mean", _checked("mean", self.mean))
+        object.__setattr__(self, "sigma", _checked_sigma(self.sigma))
 
     def _model(self, dim: int, t0: float) -> Model:
         p = _noise_parameters(np.asarray(self.sigma), dim)
         # The formulas divide by theta, and no horizon can tell this floor from 0.
         theta = _vector("theta", self.theta, 1)
         p["theta"] = np.where(np.abs(theta) < 1e-150, 1e-150, theta)
-        p["mean"], p["drift"] = _vector("mean", self.mean, dim), np.zeros((dim, 1))
-        return Model(MeanReverting, p)
+        return RevertingModel(p | {"mean": _vector("mean", self.mean, dim)}, {})
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,11 +139,14 @@ class Diffusion:
         if not (self.eps is None or callable(self.eps)):
             _checks.positive("eps", self.eps)
 
+    def _model(self, dim: int, t0: float) -> None:
+        """It has no exact steps."""
+
 
 Process: TypeAlias = Brownian | GeometricBrownian | OrnsteinUhlenbeck | Diffusion
 
 
-def _own(name: str, value: object) -> Floats:
+def _checked(name: str, value: object) -> Floats:
     if callable(value):
         raise TypeError(f"{name} must be constant here; use Diffusion for a function")
     array = np.array(_checks.real_array(name, value))
@@ -151,8 +155,8 @@ def _own(name: str, value: object) -> Floats:
     return array
 
 
-def _own_sigma(value: object) -> Floats:
-    sigma = _own("sigma", value)
+def _checked_sigma(value: object) -> Floats:
+    sigma = _checked("sigma", value)
     least, most = _checks.extremes(sigma)
     if (sigma.ndim < 2 and least < 0) or least == most == 0:
         raise ValueError(f"sigma must be positive, got {sigma.min()}")

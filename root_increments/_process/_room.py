@@ -1,64 +1,78 @@
-"""The room that the walls leave a step, as rows over the lanes.
-
-A point of a step, with the noise at w after a clock time s, is inside the domain if
-
-    |w| * tight + s * urgent < 1.
-
-GAP and FACE are the distance to the nearest face and its number. Two more rows, where they are
-wanted, hold the same bounds for every face but that one.
-"""
+"""The room that the walls leave a step, as rows over the lanes."""
 
 from math import inf, sqrt
+from typing import NamedTuple
 
 from .._compilation._jit import device
 from .._compilation._vectorise import where
+from .._lanes._rows import NO_ROW, Rows
 from .._types import Floats
 
-GAP, FACE, NOISE_PER_GAP, SPEED_PER_GAP, OTHER_NOISE_PER_GAP, OTHER_SPEED_PER_GAP = range(6)
 # How an offer is taken: as the first of a group, or as part of an intersection or a union.
-FIRST, MEET, JOIN = range(3)
-# Keeps the square of a room, and its product with a speed, finite.
+REPLACE, INTERSECT, UNITE = range(3)
+# The least noise per gap. It keeps the square of a room, and its product with a speed, finite.
 LOOSEST = 1e-75
+
+
+class Room(NamedTuple):
+    """A point of a step, with the noise at w after a clock time s, is inside the domain if
+
+        |w| * noise_per_gap + s * speed_per_gap < 1.
+
+    For one wall these are the noise towards it and the closing speed, over the distance to it.
+    """
+
+    gap: Floats  # the distance to the nearest face, negative outside
+    face: Floats  # its number
+    noise_per_gap: Floats
+    speed_per_gap: Floats
+    other_noise_per_gap: Floats  # the same bounds for all faces but the nearest; may be empty
+    other_speed_per_gap: Floats
+
+    @classmethod
+    def of(cls, rows: Rows, runner_up: bool = False) -> "Room":
+        block = rows(6 if runner_up else 4)
+        others = (block[4], block[5]) if runner_up else (NO_ROW, NO_ROW)
+        return cls(block[0], block[1], block[2], block[3], *others)
+
+
+@device
+def is_better(how: int, new: float, old: float) -> bool:
+    """An intersection goes by its nearest part, and a union by its furthest. NaN always wins."""
+    nearer, further = (how == INTERSECT) & (new < old), (how == UNITE) & (new > old)
+    return (how == REPLACE) | (new != new) | nearer | further
 
 
 @device
 def offer(
-    reach: Floats,
+    room: Room,
     k: int,
     how: int,
     gap: float,
     face: float,
-    noise_per_gap: float,
-    speed_per_gap: float,
-    other_tight: float = 0.0,
-    other_urgent: float = -inf,
+    bounds: tuple[float, float],
+    other_bounds: tuple[float, float],
 ) -> None:
-    """A step keeps to all parts of an intersection, and to the roomiest part of a union."""
-    old, old_tight, old_urgent, both = (
-        reach[GAP, k],
-        reach[NOISE_PER_GAP, k],
-        reach[SPEED_PER_GAP, k],
-        how == MEET,
-    )
-    wins = (how == FIRST) | (gap != gap) | (both & (gap < old)) | ((how == JOIN) & (gap > old))
-    reach[GAP, k], reach[FACE, k] = where(wins, gap, old), where(wins, face, reach[FACE, k])
-    lost_tight = where(both, where(wins, old_tight, noise_per_gap), 0.0)
-    lost_urgent = where(both, where(wins, old_urgent, speed_per_gap), -inf)
-    reach[NOISE_PER_GAP, k] = max(where(wins, noise_per_gap, old_tight), lost_tight)
-    reach[SPEED_PER_GAP, k] = max(where(wins, speed_per_gap, old_urgent), lost_urgent)
-    if len(reach) > OTHER_NOISE_PER_GAP:
-        reach[OTHER_NOISE_PER_GAP, k] = max(
-            where(wins, other_tight, reach[OTHER_NOISE_PER_GAP, k]), lost_tight
-        )
-        reach[OTHER_SPEED_PER_GAP, k] = max(
-            where(wins, other_urgent, reach[OTHER_SPEED_PER_GAP, k]), lost_urgent
-        )
+    """Take in one part's room for lane k. Each of the bounds is (noise_per_gap, speed_per_gap).
+
+    A step keeps to all parts of an intersection, and to the roomiest part of a union.
+    """
+    old, old_noise, old_speed = room.gap[k], room.noise_per_gap[k], room.speed_per_gap[k]
+    (noise, speed), wins, both = bounds, is_better(how, gap, old), how == INTERSECT
+    room.gap[k], room.face[k] = where(wins, gap, old), where(wins, face, room.face[k])
+    losers_noise = where(both, where(wins, old_noise, noise), 0.0)
+    losers_speed = where(both, where(wins, old_speed, speed), -inf)
+    room.noise_per_gap[k] = max(where(wins, noise, old_noise), losers_noise)
+    room.speed_per_gap[k] = max(where(wins, speed, old_speed), losers_speed)
+    if room.other_noise_per_gap.size:
+        others_noise = where(wins, other_bounds[0], room.other_noise_per_gap[k])
+        others_speed = where(wins, other_bounds[1], room.other_speed_per_gap[k])
+        room.other_noise_per_gap[k] = max(others_noise, losers_noise)
+        room.other_speed_per_gap[k] = max(others_speed, losers_speed)
 
 
 @device
 def largest_eps(noise_per_gap: float, speed_per_gap: float, max_time: float) -> float:
-    """Return the size of the largest step that fits, if it lasts max_time * eps**2."""
-    noise_per_gap = max(noise_per_gap, LOOSEST)
-    return 2 / (
-        noise_per_gap + sqrt(noise_per_gap * noise_per_gap + 4 * max(speed_per_gap, 0.0) * max_time)
-    )
+    """Solve eps * noise_per_gap + max_time * eps**2 * speed_per_gap = 1."""
+    noise = max(noise_per_gap, LOOSEST)
+    return 2 / (noise + sqrt(noise * noise + 4 * max(speed_per_gap, 0.0) * max_time))

@@ -20,9 +20,6 @@ from ._workers import Pool
 Job: TypeAlias = Callable[[Any], Any]
 # At 100 ns each, these would keep a core busy for three years.
 MOST_PATHS = 10**15
-# Until it has freed one large array, glibc returns each block's memory to the system, and fetching
-# it again can cost a third of a run. This touches no page.
-np.empty(16 << 20, np.uint8)
 
 
 class Block(NamedTuple):

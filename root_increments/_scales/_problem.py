@@ -1,9 +1,11 @@
 """The scales of one problem, which decide how its functions of time are sampled."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import frexp, ldexp
 
 import numpy as np
+
+from ._rounding import ROUNDING
 
 
 @dataclass
@@ -42,6 +44,12 @@ class Scales:
     def longest(self) -> float:
         """The time at which a walk without a horizon is given up."""
         return self.t_max if self.t_max < np.inf else self.t0 + 2.0**120 * self.span
+
+    def in_logarithms(self, size: float) -> "Scales":
+        """Return the scales of the logarithm of a positive state, which is at most about `size`."""
+        lengths = {name: getattr(self, name) / size for name in ("extent", "breadth", "thickness")}
+        delta = max(self.delta / size, 4 * ROUNDING * abs(np.log(size)))
+        return replace(self, delta=delta, centre=np.log(self.centre), **lengths)
 
     def chunk_end(self, t: float) -> float:
         """Return the first chunk boundary after t."""

@@ -1,49 +1,52 @@
 """Steps that end at each path's own breaks, and see f and G from one side of them."""
 
-from math import inf
+from typing import NamedTuple
 
 import numpy as np
 
+from .._callbacks._breaks import breaks_around
 from .._compilation._vectorise import each
 from .._lanes._paths import Lanes
 from .._lanes._program import Program, lane_pass
 from .._scales._rounding import INSTANT, ROUNDING
 from .._types import Floats, Ints
 
-EARLIEST, LATEST, NEXT = range(3)
 
+class BetweenBreaks(NamedTuple):
+    earliest: Floats  # the functions are read between these two times
+    latest: Floats
+    next_break: Floats
 
-class Breaks:
-    """`window` holds the times between which the functions are read, and the next break."""
-
-    def __init__(self, program: Program, lanes: Lanes, tables: list[Floats]) -> None:
-        self._program, self.window = program, lanes.rows(3)
+    @classmethod
+    def found_in(cls, program: Program, lanes: Lanes, tables: list[Floats]) -> "BetweenBreaks":
+        """Add the passes that keep it up to date. Each table is (paths or 1, breaks)."""
+        between = cls(lanes.rows(), lanes.rows(), lanes.rows())
+        assert lanes.path_index is not None
         for i, table in enumerate(tables):
-            program.add(_find, table, lanes.path_index, lanes.t, i == 0, self.window)
+            program.add(_find, table, lanes.path_index, lanes.t, i == 0, between)
+        return between
 
-    def within(self, t: Floats) -> Floats:
-        self._program.add(_clip, self.window, t, clipped := np.empty_like(t))
+    def add_clipping(self, program: Program, t: Floats) -> Floats:
+        program.add(_clip, self, t, clipped := np.empty_like(t))
         return clipped
 
 
 @lane_pass
 def _find(
-    n: int, breaks: Floats, path_index: Ints, t: Floats, afresh: bool, window: Floats
+    n: int, breaks: Floats, path_index: Ints, t: Floats, afresh: bool, between: BetweenBreaks
 ) -> None:
+    """Narrow the times to just within this table's breaks on either side of t."""
     for k in range(n):
-        own, before, after = breaks[min(path_index[k], len(breaks) - 1)], -inf, inf
+        before, after = breaks_around(breaks[min(path_index[k], len(breaks) - 1)], t[k])
+        before += max(ROUNDING * min(abs(before), 1e300), INSTANT)
         if not afresh:
-            before, after = window[EARLIEST, k], window[NEXT, k]
-        for time in own:
-            if time > t[k]:
-                after = min(after, time)
-                break
-            before = max(before, time + max(ROUNDING * abs(time), INSTANT))
-        window[EARLIEST, k], window[NEXT, k] = before, after
-        window[LATEST, k] = after - max(ROUNDING * min(abs(after), 1e300), INSTANT)
+            before, after = max(before, between.earliest[k]), min(after, between.next_break[k])
+        between.earliest[k], between.next_break[k] = before, after
+        between.latest[k] = after - max(ROUNDING * min(abs(after), 1e300), INSTANT)
 
 
 @lane_pass
-def _clip(n: int, window: Floats, t: Floats, clipped: Floats) -> None:
+def _clip(n: int, between: BetweenBreaks, t: Floats, clipped: Floats) -> None:
+    """clipped = t, held between the earliest and the latest time."""
     for k in each(n):
-        clipped[k] = min(max(t[k], window[EARLIEST, k]), window[LATEST, k])
+        clipped[k] = min(max(t[k], between.earliest[k]), between.latest[k])

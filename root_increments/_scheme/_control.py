@@ -5,6 +5,7 @@ add to the step must be a small share of the step itself, or a smaller share of 
 linear coefficients that limits the relative change of y: about 16% by noise and 6% by drift.
 """
 
+from collections.abc import Callable
 from math import copysign, inf, sqrt
 from typing import NamedTuple
 
@@ -13,10 +14,11 @@ import numpy as np
 from .._compilation._jit import device
 from .._compilation._vectorise import each, where
 from .._draw._keyed import PROBING, uniform
-from .._lanes._paths import Lanes
-from .._lanes._program import lane_pass
+from .._lanes._paths import Lanes, PathState
+from .._lanes._program import Program, lane_pass
 from .._process._motion import HUGE
-from .._types import Floats, Ints, Words
+from .._types import Floats
+from ._evaluator import Coefficients
 from ._stages import Stages
 
 _NOISE_SHARE, _DRIFT_SHARE = 0.1, 0.04
@@ -30,11 +32,6 @@ _ROOM_SHARE = 0.1
 # At a cusp or a jump of a coefficient the shares cannot be met by any step. These fractions of the
 # largest eps then pass, if the error is a small share of the ground that the path has covered.
 _NOISE_FLOOR, _DRIFT_FLOOR, _GROUND_SHARE = 0.6, 0.01, 0.05
-
-
-_TRIAL, _WIDEST = range(2)
-_REACH, _DT, _MIDWAY, _LATER, _EXCESS = range(5)
-_MOVE, _SIZE, _GROUND, _BY_DRIFT, _BY_NOISE = range(5)
 
 
 class SdeScales(NamedTuple):
@@ -53,84 +50,101 @@ class SdeScales(NamedTuple):
     delta_growth: float = 1.0
 
 
-def add_control(
-    step: Stages,
-    lanes: Lanes,
-    limit: Floats,
-    room: Floats,
-    caps: tuple[float, float],
-    max_time: float,
-) -> Floats:
-    """Return the row of eps. A path remembers its next trial, its widest step and its range.
+class Limits(NamedTuple):
+    """What bounds the default eps, besides f and G."""
 
-    Steps are at most the first of `caps`. Far from the walls they may grow to the second.
-    """
-    largest, cap = caps[0], lanes.rows()
-    step.program.add(_cap, room, *caps, cap)
-    program, dim, paths = step.program, len(step.y), lanes.paths
-    history, start = lanes.carry(np.zeros((2, len(paths)))), lanes.per_path(paths.x)
-    ground, times, ends = (
-        lanes.carry(np.zeros(paths.x.shape)),
-        lanes.rows(5),
-        lanes.rows(2, dim),
-    )
-    sizes, eps = lanes.rows(5, dim), lanes.rows()
-    known = step.y, step.drift, step.noise
-    program.add(_first_trial, *known, largest, max_time, history[_TRIAL])
-    spread = step.noise[:, 0]
-    if step.system.noise_dim > 1:
-        spread = lanes.rows(dim)
-        program.add(_spread, lanes.seed, lanes.steps, step.noise, lanes.rows(), spread)
-    trial = history[_TRIAL], step.t, limit, room, max_time, times
-    program.add(_reach, step.y, step.drift, spread, *trial, start, ground, ends, sizes)
-    if step.system.form.is_complex:
-        program.add(_join_parts, step.y, ground, sizes)
+    time: Floats  # that the step must not pass
+    room: Floats  # the largest eps that keeps off the absorbing walls
+    usual: float  # the largest eps, unless the walls are far away
+    most: float
+    max_time: float  # of a step with eps 1
+
+
+class _History(NamedTuple):
+    """What a path remembers."""
+
+    trial: Floats  # the eps to try next, or 0 before the first step
+    widest: Floats  # the largest eps that it has taken
+    start: Floats  # (d, k)
+    ground: Floats  # (d, k): the furthest that it has been from its start
+
+
+class _Reach(NamedTuple):
+    """Where the trial step could end."""
+
+    eps: Floats
+    dt: Floats
+    times: Floats  # (2, k): midway, and at its end
+    ends: Floats  # (2, d, k)
+    move: Floats  # (d, k): how far each component may move
+    size: Floats  # (d, k): how large it is, or how far it has come if that is less
+    ground: Floats  # (d, k): how far it has come, or a stand-in at the start
+
+
+class _Change(NamedTuple):
+    by_drift: Floats  # (d, k): what the change of f would add to the step
+    by_noise: Floats  # (d, k): that of G, squared
+    excess: Floats  # by what factor, squared, the trial is too long
+
+
+def add_control(
+    stages: Stages, lanes: Lanes, limits: Limits, adjust: Callable[[Program, Floats], None] | None
+) -> Floats:
+    """Return the row of eps. `adjust` adds passes that may move the points to be looked at."""
+    program, evaluator, rows, paths = stages.program, stages.evaluator, lanes.rows, lanes.paths
+    start, dim = evaluator.start, len(lanes.x)
+    trial, widest = lanes.carry(np.zeros((2, len(paths))))
+    history = _History(trial, widest, lanes.per_path(paths.x), lanes.carry(np.zeros(paths.x.shape)))
+    reach = _Reach(rows(), rows(), rows(2), rows(2, dim), rows(dim), rows(dim), rows(dim))
+    program.add(_first_trial, start, limits, trial)
+    spread = start.noise[:, 0]
+    if evaluator.system.noise_dim > 1:
+        program.add(_spread, lanes.state, start.noise, rows(), spread := rows(dim))
+    program.add(_reach, start, spread, limits, history, reach)
+    if evaluator.system.form.is_complex:
+        program.add(_join_parts, start.y, history, reach)
     found = []
     # One look is taken midway in time, or a pulse that fills the step would be missed.
-    for end, time in zip(ends, (times[_MIDWAY], times[_LATER]), strict=True):
-        for add_change in step.before_trial:
-            add_change(program, end)
-        step.inside(end, time)
-        found += [step.drift_at(end, time, True), step.noise_at(end, time, True)]
-    program.add(_judge, step.drift, step.noise, *found, times, sizes, history, largest, cap, eps)
+    for end, time in zip(reach.ends, reach.times, strict=True):
+        if adjust:
+            adjust(program, end)
+        found.append(evaluator.add_both(program, stages.inside(end, time), time, trial=True))
+    change, eps = _Change(rows(dim), rows(dim), rows()), rows()
+    program.add(_judge, start, found[0], found[1], reach, limits, change, history, eps)
     return eps
 
 
 @lane_pass
-def _cap(n: int, room: Floats, largest: float, most: float, cap: Floats) -> None:
-    for k in each(n):
-        cap[k] = max(largest, where(room[k] < HUGE**0.5, min(_ROOM_SHARE * room[k], most), 0.0))
-
-
-@lane_pass
-def _first_trial(
-    n: int, y: Floats, drift: Floats, noise: Floats, largest: float, max_time: float, trial: Floats
-) -> None:
-    """The first trial stays near y, where f and G are sure to be defined."""
-    fresh = 0
+def _first_trial(n: int, start: Coefficients, limits: Limits, trial: Floats) -> None:
+    """The first trial moves y by at most a fifth, so f and G are sure to be defined there."""
+    (y, _, drift, noise), fresh = start, 0
     for k in each(n):
         fresh += trial[k] == 0
     for k in range(n if fresh else 0):
         if trial[k] == 0:
-            eps = _FIRST_STEP * largest
+            eps = _FIRST_STEP * limits.usual
             for i in range(len(y)):
                 near, variance = 0.2 * abs(y[i, k]), 0.0
                 for j in range(noise.shape[1]):
                     variance += noise[i, j, k] ** 2
                 if near > 0:
-                    eps = min(eps, near / sqrt(variance), sqrt(near / max_time / abs(drift[i, k])))
-            trial[k] = max(1e-9 * largest, eps)
+                    eps = min(
+                        eps, near / sqrt(variance), sqrt(near / limits.max_time / abs(drift[i, k]))
+                    )
+            trial[k] = max(1e-9 * limits.usual, eps)
 
 
 @lane_pass
-def _spread(n: int, seed: Words, steps: Ints, noise: Floats, square: Floats, out: Floats) -> None:
-    """Give each component its whole noise, signed by a direction that changes with each step."""
+def _spread(n: int, paths: PathState, noise: Floats, square: Floats, out: Floats) -> None:
+    """out (d, k) = each component's whole noise, signed by a direction that changes every step."""
     for i in range(len(noise)):
         for k in each(n):
             out[i, k], square[k] = noise[i, 0, k], noise[i, 0, k] ** 2
         for j in range(1, noise.shape[1]):
             for k in each(n):
-                out[i, k] += noise[i, j, k] * (4 * uniform(seed[k], steps[k], PROBING + j) - 2)
+                out[i, k] += noise[i, j, k] * (
+                    4 * uniform(paths.seed[k], paths.steps[k], PROBING + j) - 2
+                )
                 square[k] += noise[i, j, k] ** 2
         for k in each(n):
             out[i, k] = copysign(sqrt(square[k]), out[i, k])
@@ -138,54 +152,50 @@ def _spread(n: int, seed: Words, steps: Ints, noise: Floats, square: Floats, out
 
 @lane_pass
 def _reach(
-    n: int,
-    y: Floats,
-    drift: Floats,
-    spread: Floats,
-    trial: Floats,
-    t: Floats,
-    limit: Floats,
-    room: Floats,
-    max_time: float,
-    times: Floats,
-    start: Floats,
-    ground: Floats,
-    ends: Floats,
-    sizes: Floats,
+    n: int, start: Coefficients, spread: Floats, limits: Limits, history: _History, reach: _Reach
 ) -> None:
-    """Fill in each trial's times, the two ends of its reach, and each component's sizes."""
-    cut_short = 0
+    """ends = y + f dt +- spread eps. A step that lands reaches at most 6 sqrt(dt)."""
+    (y, t, drift, _), cut_short = start, 0
     for k in each(n):
-        eps = min(trial[k], room[k])
-        dt = min(max_time * eps * eps, limit[k] - t[k])
-        times[_REACH, k], times[_DT, k], cut_short = eps, dt, cut_short + (36 * dt < eps * eps)
-        times[_MIDWAY, k], times[_LATER, k] = t[k] + dt / 2, min(t[k] + dt, limit[k])
+        eps = min(history.trial[k], limits.room[k])
+        dt = min(limits.max_time * eps * eps, limits.time[k] - t[k])
+        reach.eps[k], reach.dt[k], cut_short = eps, dt, cut_short + (36 * dt < eps * eps)
+        reach.times[0, k], reach.times[1, k] = t[k] + dt / 2, min(t[k] + dt, limits.time[k])
     for k in each(n if cut_short else 0):
-        eps, dt = times[_REACH, k], times[_DT, k]
-        times[_REACH, k] = where(36 * dt < eps * eps, 6 * sqrt(dt), eps)
+        eps, dt = reach.eps[k], reach.dt[k]
+        reach.eps[k] = where(36 * dt < eps * eps, 6 * sqrt(dt), eps)
     for i in range(len(y)):
         for k in each(n):
-            shift, aside = drift[i, k] * times[_DT, k], spread[i, k] * times[_REACH, k]
-            ends[0, i, k], ends[1, i, k] = y[i, k] + shift + aside, y[i, k] + shift - aside
-            sizes[_MOVE, i, k] = abs(shift) + abs(aside) + 1e-300
+            shift, aside = drift[i, k] * reach.dt[k], spread[i, k] * reach.eps[k]
+            reach.ends[0, i, k], reach.ends[1, i, k] = (
+                y[i, k] + shift + aside,
+                y[i, k] + shift - aside,
+            )
+            reach.move[i, k] = abs(shift) + abs(aside) + 1e-300
         for k in each(n):
             size = abs(y[i, k])
-            covered = ground[i, k] = max(ground[i, k], abs(y[i, k] - start[i, k]))
-            sizes[_SIZE, i, k] = min(size, covered)
-            sizes[_GROUND, i, k] = covered if covered > 0 else size if size != 0 else inf
+            covered = history.ground[i, k] = max(
+                history.ground[i, k], abs(y[i, k] - history.start[i, k])
+            )
+            reach.size[i, k] = min(size, covered)
+            reach.ground[i, k] = covered if covered > 0 else size if size != 0 else inf
 
 
 @lane_pass
-def _join_parts(n: int, y: Floats, ground: Floats, sizes: Floats) -> None:
+def _join_parts(n: int, y: Floats, history: _History, reach: _Reach) -> None:
     """Judge the real and the imaginary part of a component by the sizes of the whole."""
     for i in range(len(y) // 2):
         for k in each(n):
             j = i + len(y) // 2
-            size, covered = max(abs(y[i, k]), abs(y[j, k])), max(ground[i, k], ground[j, k])
-            sizes[_MOVE, i, k] = sizes[_MOVE, j, k] = max(sizes[_MOVE, i, k], sizes[_MOVE, j, k])
-            sizes[_SIZE, i, k] = sizes[_SIZE, j, k] = min(size, covered)
-            sizes[_GROUND, i, k] = covered if covered > 0 else size if size != 0 else inf
-            sizes[_GROUND, j, k] = sizes[_GROUND, i, k]
+            size, covered = (
+                max(abs(y[i, k]), abs(y[j, k])),
+                max(history.ground[i, k], history.ground[j, k]),
+            )
+            reach.move[i, k] = reach.move[j, k] = max(reach.move[i, k], reach.move[j, k])
+            reach.size[i, k] = reach.size[j, k] = min(size, covered)
+            reach.ground[i, k] = reach.ground[j, k] = (
+                covered if covered > 0 else size if size != 0 else inf
+            )
 
 
 @device
@@ -194,54 +204,35 @@ def _further(first: float, second: float, start: float) -> float:
     return max(abs(first - start), abs(second - start)) + 0 * (first + second)
 
 
-@device
-def _allowed(sizes: Floats, i: int, k: int) -> tuple[float, float]:
-    """Return how much the change of f, and that of G, may add to a component's step."""
-    move, size = sizes[_MOVE, i, k], sizes[_SIZE, i, k]
-    return _DRIFT_SHARE * (move + _DRIFT_SHARE * size), _NOISE_SHARE * (move + _NOISE_SHARE * size)
-
-
 @lane_pass
 def _judge(
     n: int,
-    drift: Floats,
-    noise: Floats,
-    first_drift: Floats,
-    first_noise: Floats,
-    second_drift: Floats,
-    second_noise: Floats,
-    times: Floats,
-    sizes: Floats,
-    history: Floats,
-    largest: float,
-    cap: Floats,
+    start: Coefficients,
+    first: Coefficients,
+    second: Coefficients,
+    reach: _Reach,
+    limits: Limits,
+    change: _Change,
+    history: _History,
     eps: Floats,
 ) -> None:
     """Find by what factor, squared, each trial is too long; settle eps, and set the next trial."""
-    trial, widest, excess = history[_TRIAL], history[_WIDEST], times[_EXCESS]
-    least, by_drift, by_noise, rough = _DRIFT_FLOOR * largest, sizes[_BY_DRIFT], sizes[_BY_NOISE], 0
-    for i in range(len(drift)):
-        for j in range(noise.shape[1]):
+    (trial, widest, _, _), (by_drift, by_noise, excess) = history, change
+    largest, least = limits.usual, _DRIFT_FLOOR * limits.usual
+    for i in range(len(by_drift)):
+        for j in range(start.noise.shape[1]):
             for k in each(n):
-                change = _further(first_noise[i, j, k], second_noise[i, j, k], noise[i, j, k])
-                by_noise[i, k] = (
-                    where(j > 0, by_noise[i, k], 0.0) + (change * times[_REACH, k]) ** 2
-                )
+                most = _further(first.noise[i, j, k], second.noise[i, j, k], start.noise[i, j, k])
+                by_noise[i, k] = where(j > 0, by_noise[i, k], 0.0) + (most * reach.eps[k]) ** 2
         for k in each(n):
-            change = _further(first_drift[i, k], second_drift[i, k], drift[i, k])
-            by_drift[i, k], (for_drift, for_noise) = change * times[_DT, k], _allowed(sizes, i, k)
-            calm = _GROWTH**2 * by_drift[i, k] < 0.99 * for_drift
-            rough += not (calm & (_GROWTH**2 * by_noise[i, k] <= 0.99 * for_noise**2))
-    if not rough:  # as below, but one path need not wait for the roots and quotients
-        for k in each(n):
-            eps[k], trial[k] = trial[k], min(trial[k] * _GROWTH, cap[k])
-            widest[k] = max(widest[k], where(times[_REACH, k] == eps[k], eps[k], 0.0))
-        return
-    for i in range(len(drift)):
-        for k in each(n):
-            (for_drift, for_noise), ground = _allowed(sizes, i, k), sizes[_GROUND, i, k]
+            by_drift[i, k] = (
+                _further(first.drift[i, k], second.drift[i, k], start.drift[i, k]) * reach.dt[k]
+            )
+            move, size = reach.move[i, k], reach.size[i, k]
+            for_drift = _DRIFT_SHARE * (move + _DRIFT_SHARE * size)
+            for_noise = _NOISE_SHARE * (move + _NOISE_SHARE * size)
             # A path that starts on a jump never covers any ground unless the shortest steps pass.
-            ground = max(ground, sizes[_MOVE, i, k] * least / times[_REACH, k])
+            ground = max(reach.ground[i, k], move * least / reach.eps[k])
             # A component that has not yet left 0 has no ground to go by.
             past_floor = where(ground < inf, trial[k], 100 * trial[k]) ** 2
             per_ground, per_noise = 1 / (_GROUND_SHARE * ground + 1e-300), 1 / for_noise
@@ -254,14 +245,15 @@ def _judge(
                 by_noise[i, k] * per_noise * per_noise,
                 max(past_floor / floor**2, by_noise[i, k] * per_ground * per_ground),
             )
-            own = where(by_drift[i, k] + by_noise[i, k] < inf, max(drifting, noisy), inf)
-            excess[k] = max(where(i > 0, excess[k], 0.0), own)
+            worse = where(by_drift[i, k] + by_noise[i, k] < inf, max(drifting, noisy), inf)
+            excess[k] = max(where(i > 0, excess[k], 0.0), worse)
     for k in each(n):
-        tried, factor = trial[k], sqrt(excess[k])
+        tried, factor, room = trial[k], sqrt(excess[k]), limits.room[k]
         # Where f or G is undefined however short the step, the step itself will say so.
-        undefined = (factor > 1e100) & (times[_DT, k] < 1e-12 * abs(times[_LATER, k]))
+        undefined = (factor > HUGE) & (reach.dt[k] < 1e-12 * abs(reach.times[1, k]))
         factor = min(factor, 1.0) if undefined | (tried < 1e-12 * largest) else factor
         fitting = min(tried / min(factor, 4.0), tried * _GROWTH)
-        trial[k] = min(fitting, cap[k])
+        cap = max(largest, where(room < HUGE**0.5, min(_ROOM_SHARE * room, limits.most), 0.0))
+        trial[k] = min(fitting, cap)
         eps[k] = min(tried, fitting) if factor <= _RETRY_ABOVE else 0.0
-        widest[k] = max(widest[k], eps[k] if times[_REACH, k] == tried else 0.0)
+        widest[k] = max(widest[k], eps[k] if reach.eps[k] == tried else 0.0)

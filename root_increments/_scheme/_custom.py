@@ -6,13 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from .._callbacks._form import Place, as_rows
 from .._callbacks._per_path import among
 from .._checks import plain
 from .._lanes._program import Program
 from .._types import Floats, Function, Ints
-from ._breaks import NEXT
-from ._coefficient import as_rows
-from ._stages import Stages
+from ._stages import Scheme, Stages
 
 
 @dataclass(frozen=True)
@@ -22,51 +21,55 @@ class UserScheme:
     function: Function
     vectorized: bool
 
-    def __call__(self, step: Stages) -> None:
-        form, system, moved = step.system.form, step.system, step.moved
-        start, rows = step.y, (step.t, step.dt, step.dw)
+    @property
+    def scheme(self) -> Scheme:
+        return Scheme(self._add_step, calls_python=True, stays_in_reach=False)
+
+    def _add_step(self, stages: Stages) -> None:
+        program, evaluator, step, confine = stages
+        system, start, breaks = evaluator.system, evaluator.start, evaluator.breaks
         # The points that the user's step asks about are confined in the rows of their own lanes.
-        times, points, confining = step.rows(), step.rows(len(start)), Program()
-        if step.confine:
-            step.confine(confining, times, points)
+        times, points, confining = evaluator.rows(), evaluator.rows(len(start.y)), Program()
+        if confine:
+            confine(confining, times, points)
 
-        def advance(n: int, lanes: Ints, each: int | slice) -> None:
-            y = form.state(start[:, lanes])
+        def advance(n: int, lanes: Ints, which: int | slice) -> None:
+            y = system.form.state(start.y[:, lanes])
 
-            def given(values_at: Function) -> Function:
+            def given(values_at: Callable[[Place], Floats]) -> Function:
                 def call(point: object, time: object) -> Floats:
                     there = plain(point).reshape(y.shape)
                     then = np.broadcast_to(plain(time), lanes.shape)
-                    if confining.addresses.size:
-                        times[:n], points[:, :n] = rows[0][:n], start[:, :n]
+                    if confining:
+                        times[:n], points[:, :n] = start.t[:n], start.y[:, :n]
                         times[lanes], points[:, lanes] = then, there
                         confining.run(n)
                         there = points[:, lanes]
-                    if step.breaks:
-                        then = then.clip(*step.breaks.window[:NEXT, lanes])
-                    values = plain(
-                        values_at(there.astype(y.dtype), then, among(step.path_index, lanes))
+                    if breaks:
+                        then = then.clip(breaks.earliest[lanes], breaks.latest[lanes])
+                    at = Place(
+                        there.astype(y.dtype),
+                        then.astype(float),
+                        among(evaluator.path_index, lanes),
                     )
-                    return np.broadcast_to(values, values.shape[:-1] + lanes.shape)[
-                        ..., each
-                    ].copy()
+                    return values_at(at)[..., which].copy()
 
                 return call
 
-            own = (row[..., lanes][..., each][()] for row in rows)
+            rest = (row[..., lanes][..., which][()] for row in (start.t, step.dt, step.dw))
             result = self.function(
-                given(system.f.values), given(system.noise), y[:, each].copy(), *own
+                given(system.drift), given(system.noise), y[:, which].copy(), *rest
             )
-            moved[:, lanes] = as_rows(_checked(result, y[:, each]).reshape(y.shape))
+            step.moved[:, lanes] = as_rows(_checked(result, y[:, which]).reshape(y.shape))
 
         def advance_all(n: int) -> None:
-            lanes, moved[:, :n] = np.flatnonzero(rows[1][:n] > 0), start[:, :n]
+            lanes, step.moved[:, :n] = np.flatnonzero(step.dt[:n] > 0), start.y[:, :n]
             if self.vectorized and lanes.size:
                 advance(n, lanes, slice(None))
             for lane in () if self.vectorized else lanes[:, None]:
                 advance(n, lane, 0)
 
-        step.program.call(advance_all)
+        program.call(advance_all)
 
 
 def _checked(result: object, y: Floats) -> Floats:

@@ -12,9 +12,9 @@ from ._stages import Scheme
 _DROP_IN = "root_increments.sdeint.integrate"
 _ITO, _STRATONOVICH = "ito", "stratonovich"
 _SCHEMES: dict[str, dict[str, Scheme]] = {
-    "euler": {_ITO: euler},
-    "heun": {_STRATONOVICH: heun},
-    "srk": {_ITO: srk_ito, _STRATONOVICH: srk_stratonovich},
+    "euler": {_ITO: Scheme(euler)},
+    "heun": {_STRATONOVICH: Scheme(heun)},
+    "srk": {_ITO: Scheme(srk_ito), _STRATONOVICH: Scheme(srk_stratonovich)},
 }
 # For each of sdeint's names: the calculus, our like scheme, and how sdeint takes noise.
 SDEINT_SOLVERS = {
@@ -37,7 +37,7 @@ def scheme_for(method: Any, calculus: Any, vectorized: bool) -> Scheme:
         method = method.func
     module = getattr(method, "__module__", None) or ""
     if module not in ("sdeint.integrate", _DROP_IN):
-        return UserScheme(method, vectorized)
+        return UserScheme(method, vectorized).scheme
     if method.__name__ not in SDEINT_SOLVERS:
         raise ValueError(
             f"method {method.__name__} needs earlier steps of the same length, so it cannot take "
@@ -47,7 +47,7 @@ def scheme_for(method: Any, calculus: Any, vectorized: bool) -> Scheme:
     _check_fit(method.__name__, solves, calculus)
     if module == _DROP_IN:
         return _SCHEMES[ours][calculus]
-    return UserScheme(SdeintStep(getattr(sys.modules[module], solver), integrals), False)
+    return UserScheme(SdeintStep(getattr(sys.modules[module], solver), integrals), False).scheme
 
 
 def _check_fit(name: str, solves: str, calculus: str) -> None:

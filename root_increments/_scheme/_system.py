@@ -1,20 +1,21 @@
-"""The coefficients f and G of an SDE, as passes over the lanes.
-
-There a complex state is twice as many real rows: the real parts, then the imaginary ones.
-"""
+"""The coefficients f and G of an SDE, as passes over the lanes."""
 
 from collections.abc import Sequence
+from math import prod
 
 import numpy as np
 
 from .. import _checks
 from .._barrier._radial import MAX_DIM
-from .._callbacks._per_path import FIRST_PATH, PathIndex, PerPath
+from .._callbacks._callback import Callback
+from .._callbacks._compiled import add_compiled_call, compiles
+from .._callbacks._form import Form, Place
+from .._callbacks._lane_calls import add_call
+from .._callbacks._per_path import FIRST_PATH, HINT, PerPath
+from .._callbacks._results import wrong_shape
 from .._compilation._vectorise import each
 from .._lanes._program import Program, lane_pass
 from .._types import Floats, Function
-from ._coefficient import Coefficient, Form, OnBlocks, PathByPath, wrong_shape
-from ._compiled import Compiled
 
 
 class System:
@@ -39,43 +40,63 @@ class System:
             _checks.function("G", G, "G" + form, 2 + len(args))
         elif not columns or not all(map(callable, columns)):
             raise ValueError("G must be a function G(y, t), or a list of functions for its columns")
-        self.form, self._vectorized = Form(y0, t0, scalar, tuple(args)), vectorized
-        self.f = self._read("f", f, self.form)
-        self._columns = [self._read("G", column, self.form) for column in columns]
-        self._G = self._read("G", G, self.form) if callable(G) else None
-        self.noise_dim = _noise_dim(self._G.found, len(y0)) if self._G else len(columns)
-        for vector in (self.f, *self._columns):
-            vector.require((len(y0),))
-        if self._G:
-            self._G.require((len(y0), self.noise_dim))
-        self.calls_python = not all(
-            isinstance(c, Compiled) for c in (self.f, self._G or self.f, *self._columns)
-        )
+        self.form, self._vectorized, self._args = Form(y0, t0, scalar), vectorized, tuple(args)
+        self._compiled: list[Callback] = []
+        self.f = self._read("f", f, (len(y0),))
+        self._columns = [self._read("G", column, (len(y0),)) for column in columns]
+        self._G = self._read("G", G, None) if callable(G) else None
+        self.noise_dim = self._G.shape[1] if self._G else len(columns)
+        self._functions = [c for c in (self.f, self._G, *self._columns) if c]
+        self.calls_python = any(map(self.is_in_python, self._functions))
 
     @property
-    def owns(self) -> list[PerPath]:
-        return [c.per_path for c in (self.f, self._G, *self._columns) if c and c.per_path]
+    def per_paths(self) -> list[PerPath]:
+        return [function.per_path for function in self._functions if function.per_path]
 
     @property
     def breaks(self) -> list[Floats]:
-        return [own.breaks for own in self.owns if own.breaks.size]
+        return [function.breaks for function in self.per_paths if function.breaks.size]
 
-    def _read(self, name: str, function: Function, form: Form) -> Coefficient:
-        if compiled := Compiled.if_possible(name, function, form):
-            return compiled
-        if self._vectorized is not False:
-            try:
-                return OnBlocks(name, function, form)
-            except (TypeError, ValueError):
-                if self._vectorized:
-                    raise
-        return PathByPath(name, function, form)
+    def is_in_python(self, callback: Callback) -> bool:
+        return callback not in self._compiled
 
-    def rule(self, eps: Function) -> Coefficient:
+    def rule(self, eps: Function) -> Callback:
         """Read a step-size rule, which gets the state in the form that f does."""
-        rule = self._read("eps", eps, self.form._replace(args=(), is_rule=True))
-        rule.require(())
-        return rule
+        return self._read("eps", eps, ())
+
+    def _read(self, name: str, function: Function, shape: tuple[int, ...] | None) -> Callback:
+        """`shape` is what it must return for each path; None for a matrix of any width."""
+        is_rule, dim = shape == (), len(self.form.y0)
+        kinds = "biufc" if self.form.is_complex and not is_rule else "biuf"
+        callback = Callback(name, function, (), kinds, False, "y, t", () if is_rule else self._args)
+        found = self._settle(callback)
+        callback.shape = shape = (dim, _noise_dim(found, dim)) if shape is None else shape
+        may_be_lone = (dim == 1 or is_rule) and prod(found) == prod(shape)
+        # A number stands for a constant vector.
+        is_constant = (
+            len(shape) == 1 and callback.takes_blocks and not (found or callback.has_path_axis)
+        )
+        if not (found == shape or may_be_lone or is_constant):
+            raise wrong_shape(name, found, f"shape {shape} for each path")
+        return callback
+
+    def _settle(self, callback: Callback) -> tuple[int, ...]:
+        """Choose the fastest way to call a function that it allows, and return its shape."""
+        if (shape := compiles(callback, self.form)) is not None:
+            self._compiled.append(callback)
+            return shape
+        y, t0 = self.form.argument(self.form.y0), self.form.t0
+        try:
+            if self._vectorized is not False:
+                return callback.settle(y, t0, on_blocks=True)
+        except (TypeError, ValueError, IndexError) as error:
+            error.add_note(
+                f"This came from trying {callback.name} on several paths at once, with the path "
+                f"axis last. Write it for that, or use vectorized=False; {HINT}."
+            )
+            if self._vectorized or isinstance(error, IndexError):
+                raise
+        return callback.settle(y, t0, on_blocks=False)
 
     def typical(self, length: float, horizon: float) -> tuple[float, float]:
         """Return the size of the noise and of the drift at the first start."""
@@ -83,47 +104,52 @@ class System:
 
     def sizes_at(self, y: Floats) -> tuple[float, float]:
         """Return the size of the noise and of the drift at one point (d, 1), or 0 if undefined."""
-        t = np.array([self.form.t0])
+        at = Place(y, np.array([self.form.t0]), FIRST_PATH)
         try:
-            values = self.noise(y, t, FIRST_PATH), self.f.values(y, t, FIRST_PATH)
+            values = self.noise(at), self.drift(at)
         except (ValueError, IndexError, ArithmeticError):  # no path may ever come here
             return 0.0, 0.0
         noise, drift = (float(np.nan_to_num(np.abs(v).max(), posinf=0.0)) for v in values)
         return noise, drift
 
-    def noise(self, y: Floats, t: Floats, path_index: PathIndex) -> Floats:
-        """Return shape (d, m, k), or (d, m, 1) if all paths agree."""
-        if self._G:
-            return self._G.values(y, t, path_index)
-        return np.stack(
-            np.broadcast_arrays(*(g.values(y, t, path_index) for g in self._columns)), 1
-        )
+    def drift(self, at: Place) -> Floats:
+        """Return f, of shape (d, k). Here `at.y` is the state itself, which may be complex."""
+        return self._values(self.f, at)
 
-    def add_noise(
-        self, program: Program, y: Floats, t: Floats, out: Floats, path_index: PathIndex
-    ) -> None:
+    def noise(self, at: Place) -> Floats:
+        """As `drift`, for G, of shape (d, m, k)."""
         if self._G:
-            self._G.add(program, y, t, out, path_index)
-        for j, column in enumerate(self._columns):
-            column.add(program, y, t, out, path_index, j)
+            return self._values(self._G, at)
+        return np.stack([self._values(column, at) for column in self._columns], 1)
 
-    def add_column(
+    def _values(self, callback: Callback, at: Place) -> Floats:
+        return callback.evaluate((self.form.argument(at.y), at.t), at.path_index)
+
+    def add_call(
         self,
         program: Program,
-        j: int,
-        y: Floats,
-        t: Floats,
+        callback: Callback,
+        at: Place,
         out: Floats,
-        spare: Floats,
-        path_index: PathIndex,
+        column: int | None = None,
     ) -> None:
+        add = add_call if self.is_in_python(callback) else add_compiled_call
+        add(program, callback, self.form, at, out, column)
+
+    def add_noise(self, program: Program, at: Place, out: Floats) -> None:
+        if self._G:
+            self.add_call(program, self._G, at, out)
+        for j, column in enumerate(self._columns):
+            self.add_call(program, column, at, out, j)
+
+    def add_column(self, program: Program, j: int, at: Place, out: Floats, spare: Floats) -> None:
         """Fill column j of `out`. `spare` has its shape, and may be overwritten."""
         if self._columns:
-            self._columns[j].add(program, y, t, out, path_index, j)
+            self.add_call(program, self._columns[j], at, out, j)
         elif self.noise_dim == 1:
-            self.add_noise(program, y, t, out, path_index)
+            self.add_noise(program, at, out)
         else:
-            self.add_noise(program, y, t, spare, path_index)
+            self.add_noise(program, at, spare)
             program.add(_copy_column, spare, j, out)
 
 
@@ -145,6 +171,7 @@ def _noise_dim(shape: tuple[int, ...], dim: int) -> int:
 
 @lane_pass
 def _copy_column(n: int, source: Floats, j: int, target: Floats) -> None:
+    """target[:, j] = source[:, j], both (d, m, k)."""
     for i in range(len(target)):
         for k in each(n):
             target[i, j, k] = source[i, j, k]

@@ -17,8 +17,10 @@ from ._sums import Part
 # The source is scored at one uniform time in each slot. Slots lengthen as a path lives on.
 _SLOTS_PER_SPAN = 24
 _SLOT_GROWTH = 1.15
+# The potential is read at this many times its range, which keeps each correction within a third.
 _LOOKS_PER_RANGE = 3.0
-# A path whose weight falls below this is stopped at random, and reweighted if it goes on.
+# Russian roulette: a path whose weight falls below this is stopped with the chance 1/2,
+# and otherwise counts double.
 _ROULETTE_THRESHOLD = 1e-3
 _MOST_LOOKS = 200_000
 # The share of a path's squared weight that outsize corrections may add.
@@ -88,7 +90,7 @@ class Task(NamedTuple):
 
 @dataclass(frozen=True)
 class FeynmanKac:
-    """`swing` is the potential's range."""
+    """`potential_range` is how far the potential varies along paths."""
 
     walk: Walk
     key: int

@@ -16,7 +16,6 @@ from .._draw._array_rqmc import largest_group
 from .._draw._keyed import run_key
 from .._engine._driver._setting import Setting
 from .._lanes._paths import select
-from .._process._model import Model
 from .._run._blocks import MOST_PATHS, Block, Runner
 from .._types import Floats, Ints, Seed, Workers
 from ._budget import FIRST_ROUND, SORTED_POWER, Tolerance, group_sizes
@@ -173,8 +172,8 @@ class _Sampler:
 
     def sorting_helps(self) -> bool:
         """It does for a few large steps of a few dimensions, if the samples vary at all."""
-        (g, source, potential), model = self._terms, self._setting.process
-        if not isinstance(model, Model) or self._setting.path_count():
+        (g, source, potential), model = self._terms, self._setting.model
+        if model is None or self._setting.path_count():
             return False
         if isinstance(source, Callback) or isinstance(potential, Callback):
             return False

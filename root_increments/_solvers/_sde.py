@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .. import _checks
+from .._callbacks._form import Form, as_rows
 from .._callbacks._per_path import agreed_count, per_path_lengths
 from .._domain._base import Domain
 from .._draw._keyed import path_seeds, run_key
@@ -19,12 +19,10 @@ from .._engine._driver._walker import Walk, Walker
 from .._engine._recording._dates import Dates
 from .._engine._recording._step_log import StepLog
 from .._engine._sde._wave import SchemeSteps
-from .._geometry._conditions import NEUMANN
-from .._geometry._regions import Face, Group
+from .._geometry._groups import Group
 from .._lanes._paths import INSIDE, Paths
 from .._run._blocks import Runner
 from .._scales._problem import Scales
-from .._scheme._coefficient import Form, as_rows
 from .._scheme._control import SdeScales
 from .._scheme._methods import scheme_for
 from .._scheme._system import System
@@ -109,7 +107,7 @@ def solve_sde(
     starts = np.ascontiguousarray(np.atleast_2d(start).T)
     given = None if n_paths is None else _checks.count("n_paths", n_paths)
     columns = {f"G[{j}]": g for j, g in enumerate(G)} if isinstance(G, list | tuple) else {"G": G}
-    setting = None if domain is None else Setting(domain, None, times[0])
+    setting = None if domain is None else Setting(domain, None, times[0], all_reflect=reflect)
     lengths = per_path_lengths({"f": f, "eps": eps, **columns})
     lengths |= setting.build.lengths if setting else {}
     total = agreed_count({"y0": starts.shape[1]} | lengths, given) or 1
@@ -122,8 +120,6 @@ def solve_sde(
             raise ValueError(
                 f"domain has dimension {setting.dim}, so y0 must have {setting.dim} real components"
             )
-        if reflect:
-            setting.region = setting.region.mapped(partial(_reflecting, setting.build.faces))
         scale_finder, starts = setting.scale_finder("y0", t0, starts, times[-1])
     system = System(f, G, starts[:, 0], times[0], start.ndim == 0, bool(vectorized), args)
     if isinstance(eps, OneStepIn):
@@ -208,12 +204,6 @@ class _Ensemble:
     def _states(self, rows: Floats) -> Floats:
         """Turn rows on the second axis into states."""
         return self.form.state(rows.swapaxes(0, 1)).swapaxes(0, 1) if self.form.is_complex else rows
-
-
-def _reflecting(count: int, face: Face) -> Face:
-    chosen = np.zeros(count, bool)
-    chosen[face.conditions.get(None, [])] = True
-    return face.with_condition(NEUMANN, chosen)
 
 
 def _only_path(ensemble: SDESolution) -> SDESolution:

@@ -1,89 +1,86 @@
-"""Reflection: follow a step's straight segment, and mirror it in each face that it meets."""
+"""Specular reflection: follow a step's straight segment, and mirror it in each face it meets."""
 
 from math import sqrt
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._callbacks._per_path import PathIndex
+from ..._compilation._jit import device
 from ..._compilation._vectorise import each, where
 from ..._geometry._conditions import reflects
-from ..._geometry._faces import Side, Sphere
-from ..._geometry._probe import NORMAL, Probe, along_ray
-from ..._geometry._regions import Group
-from ..._lanes._abi import call_python
+from ..._geometry._groups import Group
+from ..._geometry._located import Located, Points
+from ..._geometry._ray_probe import Hit, along_ray
+from ..._geometry._room_probe import AxisWall
 from ..._lanes._paths import Lanes
-from ..._lanes._program import Program, lane_pass, run_passes
-from ..._process._room import FACE, GAP
+from ..._lanes._program import Program, PythonCall, call_python, lane_pass, run_passes
 from ..._scales._problem import Scales
 from ..._scales._rounding import ROUNDING
 from ..._types import Floats, Ints
-from ._robin import (
-    LANE,
-    MET,
-    OVERSHOOT,
-    POINT,
-    SHORT,
-    TIME,
-    TURN,
-    Scoring,
-    contact_passes,
-    paths_at,
-)
+from ._robin import Contacts, Scoring, Segment, contact_passes, paths_at
 
+# A segment is given up after this many pieces for each dimension, and ends where it has got to.
 _MOST_TURNS = 1000
+# A segment counts as on a face within this share of delta, which is far too near to matter.
+_NEAR = 1e-3
+
+
+class _Pending(NamedTuple):
+    """The segments that are still being followed, packed into the first columns."""
+
+    lane: Ints
+    t: Floats
+    here: Floats  # (d, k)
+    ray: Floats  # (d, k): from `here` to the end
+    hit: Hit  # what the cast finds
+    wall: Located
+    depth: Floats  # the last gap, in units of nearness; negative outside
+    square: Floats  # by lane: the squared length of the whole step
+    near: float
 
 
 class Bounce:
     """Keeps the ends of the lanes' steps inside a region."""
 
     def __init__(self, lanes: Lanes, region: Group, scales: Scales) -> None:
-        dim = len(lanes.x)
-        self._t, self._points, self._cast = lanes.rows(), lanes.rows(3, dim), Program()
-        self._lanes, self._path_index = lanes.rows().view(np.int64), lanes.path_index
-        path_index = paths_at(self._cast, lanes, self._lanes)
-        probe = Probe(
-            self._cast, self._t, self._points[0], ray=self._points[1], path_index=path_index
+        dim, rows = len(lanes.x), lanes.rows
+        self._lanes, self._region, self._cast = lanes, region, Program()
+        lane, t, here, ray = rows.whole(), rows(), rows(dim), rows(dim)
+        points = Points.loose(self._cast, t, here, paths_at(self._cast, lanes, lane))
+        hit, wall = region.add_cast(points, ray)
+        self._pending = _Pending(
+            lane, t, here, ray, hit, wall, rows(), rows(), scales.delta * _NEAR
         )
-        self._found = region.measure(probe).reach[GAP], probe.nearest
-        bulge = (
-            face.is_flat or (type(face) is Sphere and face.sign > 0) for face in region.faces()
-        )
-        self._region, self._is_convex = region, all(bulge) and not region.has_union
-        self.contacts, self._face = lanes.rows(POINT + 2 * dim), lanes.face
-        self._moves, self._near = any(face.moves for face in region.faces()), scales.delta / 1000
+        self.contacts = Contacts.of(rows, dim)
 
     def add(
-        self,
-        program: Program,
-        t: Floats,
-        start: Floats,
-        gap: Floats,
-        end: Floats,
-        must: bool = False,
-        on_contact: Program | None = None,
+        self, program: Program, step: Segment, must: bool = False, on_contact: Program | None = None
     ) -> None:
-        """Change `end`, at the times t. With no room it stays put, unless it `must` move.
+        """Change the step's end. With no room it stays put, unless it `must` move.
 
         The passes `on_contact` get the rows of `contacts`, and may end a lane's path.
         """
 
         def no_room(lane: int) -> None:
-            raise ValueError(
-                f"the domain leaves no room to reflect into at t = {t[lane]:.6g}; "
-                "end the run before its walls meet"
-            )
+            if must:
+                raise ValueError(
+                    f"the domain leaves no room to reflect into at t = {step.t[lane]:.6g}; "
+                    "end the run before its walls meet"
+                )
 
-        if self._is_convex:  # then only a step that ends outside has met a face
-            reach = self._region.measure(Probe(program, t, end, path_index=self._path_index)).reach
-            gap = np.empty_like(gap)
-            margin = max(face.margin(len(end)) for face in self._region.faces())
-            program.add(_only_outside, reach[GAP], margin, gap)
-        elif self._moves:
-            gap = np.full_like(gap, -np.inf)
-        scratch = self._t, self._points, self._lanes, self._cast, *self._found
-        touch = self.contacts, on_contact or Program(), self._face
+        lanes, region, faces = self._lanes, self._region, list(self._region.faces())
+        if all(face.is_convex for face in faces) and not region.has_union:
+            # Then only a step that ends outside has met a face.
+            at_end = region.add_room(Points.loose(program, step.t, step.end, lanes.path_index)).room
+            step = step._replace(gap=lanes.rows())
+            margin = max(face.margin(len(step.end)) for face in faces)
+            program.add(_only_outside, at_end.gap, margin, step.gap)
+        elif any(face.moves for face in faces):
+            step = step._replace(gap=lanes.rows(fill=-np.inf))
+        on_contact = Program() if on_contact is None else on_contact
         program.add(
-            _bounce, t, start, gap, end, *scratch, *touch, self._near, no_room if must else 0
+            _bounce, step, self._pending, self._cast, self.contacts, on_contact, lanes.face, no_room
         )
 
 
@@ -93,111 +90,138 @@ def add_reflection(
     region: Group,
     scales: Scales,
     scoring: Scoring | None,
-    start: Floats,
-    gap: Floats,
-    t: Floats,
-    end: Floats,
+    step: Segment,
 ) -> None:
-    """Bounce a whole step, which ends at the times t, off the region's reflecting faces."""
+    """Bounce a whole step off the region's reflecting faces."""
     bounce = Bounce(lanes, region.part(reflects), scales)
-    on_contact = scoring and contact_passes(lanes, region, bounce.contacts, scoring, t, end)
-    bounce.add(program, t, start, gap, end, True, on_contact)
+    on_contact = scoring and contact_passes(lanes, region, bounce.contacts, scoring, step)
+    bounce.add(program, step, True, on_contact)
 
 
 def add_folds(box: Group, path_index: PathIndex, program: Program, t: Floats, y: Floats) -> None:
     """Bring the stages of a step into a box. Most lanes may need it, so all are done at once."""
-    probe = Probe(program, t, y, path_index=path_index)
-    levels = [
-        (side, side.level.rows(probe)[0, 0]) for side in box.faces() if isinstance(side, Side)
-    ]
-    for share in (1.0, 0.0)[: len(levels)]:  # a second round holds what the first threw too far
-        for side, level in levels:
-            program.add(_fold, level, float(side.sign), side.level.margin, share, y[side.axis])
+    points = Points.loose(program, t, y, path_index)
+    walls = [face.axis_wall(points) for face in box.faces()]
+    for share in (1.0, 0.0)[: len(walls)]:  # a second round holds what the first threw too far
+        for wall in walls:
+            program.add(_fold, wall, share, y)
 
 
 @lane_pass
-def _fold(n: int, level: Floats, sign: float, margin: float, share: float, x: Floats) -> None:
+def _fold(n: int, wall: AxisWall, share: float, y: Floats) -> None:
+    """Put a y (d, k) that is beyond the wall this share of its overshoot inside."""
+    x = y[wall.axis]
     for k in each(n):
-        wall = level[k] - sign * margin
-        x[k] = where(sign * (x[k] - wall) > 0, wall - share * (x[k] - wall), x[k])
+        level = wall.level[k] - wall.sign * wall.margin
+        x[k] = where(wall.sign * (x[k] - level) > 0, level - share * (x[k] - level), x[k])
 
 
 @lane_pass
 def _only_outside(n: int, end_gap: Floats, margin: float, gap: Floats) -> None:
+    """gap = -inf where the step ends outside, so that it is followed, and inf elsewhere."""
     for k in each(n):
         gap[k] = where(end_gap[k] < margin, -np.inf, np.inf)
+
+
+@device
+def _list_those_in_reach(n: int, step: Segment, pending: _Pending) -> int:
+    """Start following the steps that are longer than the gap at their start, and count them."""
+    for k in each(n):
+        pending.square[k] = 0.0
+    for i in range(len(step.start)):
+        for k in each(n):
+            pending.square[k] += (step.end[i, k] - step.start[i, k]) ** 2
+    count = 0
+    for k in range(n):
+        pending.lane[count] = k
+        count += sqrt(pending.square[k]) + pending.near >= step.gap[k]
+    for j in range(count):
+        for i in range(len(step.start)):
+            pending.here[i, j] = step.start[i, pending.lane[j]]
+    return count
+
+
+@device
+def _note_contact(
+    pending: _Pending, j: int, overshoot: float, turn: int, contacts: Contacts, at: int
+) -> None:
+    contacts.lane[at], contacts.face[at], contacts.turn[at] = (
+        pending.lane[j],
+        pending.wall.face[j],
+        turn,
+    )
+    contacts.time[at], contacts.overshoot[at], contacts.gap[at] = (
+        pending.t[j],
+        overshoot,
+        pending.wall.gap[j],
+    )
+    for i in range(len(pending.here)):
+        contacts.point[i, at], contacts.normal[i, at] = (
+            pending.here[i, j],
+            pending.wall.normal[i, j],
+        )
 
 
 @lane_pass
 def _bounce(
     n: int,
-    t: Floats,
-    start: Floats,
-    gap: Floats,
-    end: Floats,
-    times: Floats,
-    points: Floats,
-    lanes: Ints,
-    cast: Ints,
-    share: Floats,
-    face: Floats,
-    contacts: Floats,
-    on_contact: Ints,
+    step: Segment,
+    pending: _Pending,
+    cast: Program,
+    contacts: Contacts,
+    on_contact: Program,
     exit_face: Ints,
-    near: float,
-    no_room: int,
+    no_room: PythonCall,
 ) -> None:
-    here, ray, lengths, dim = points[0], points[1], points[2, 0], len(start)
-    for k in each(n):
-        lengths[k] = 0.0
-    for i in range(dim):
-        for k in each(n):
-            lengths[k] += (end[i, k] - start[i, k]) ** 2
-    count = 0
-    for k in range(n):
-        lanes[count] = k
-        count += sqrt(lengths[k]) + near >= gap[k]
-    for j in range(count):
-        for i in range(dim):
-            here[i, j] = start[i, lanes[j]]
+    """At each face that a segment meets, end -= 2 * overshoot * normal.
+
+    In each turn, every pending segment is cast, and then either goes up to the face that it meets
+    or, if it is there already, is mirrored in it.
+    """
+    here, ray, wall, dim, scores = (
+        pending.here,
+        pending.ray,
+        pending.wall,
+        len(step.start),
+        len(on_contact) > 0,
+    )
+    count = _list_those_in_reach(n, step, pending)
     for turn in range(_MOST_TURNS * dim):
         if count == 0:
             return
         for j in range(count):
-            times[j] = t[lanes[j]]
+            pending.t[j] = step.t[pending.lane[j]]
             for i in range(dim):
-                ray[i, j] = end[i, lanes[j]] - here[i, j]
+                ray[i, j] = step.end[i, pending.lane[j]] - here[i, j]
         run_passes(cast, count)
         left = touching = 0
         for j in range(count):
-            if not share[j] < 1 or (on_contact.size and exit_face[lanes[j]] >= 0):
+            k, share, gap, size = pending.lane[j], pending.hit.share[j], wall.gap[j], 0.0
+            if not share < 1 or (scores and exit_face[k] >= 0):
                 continue
-            k, to_wall, size = lanes[j], face[GAP, j], 0.0
-            outward, square = along_ray(face, ray, j)
+            outward, square = along_ray(wall.normal, ray, j)
             for i in range(dim):
                 size = max(size, abs(here[i, j]))
-            close, back, fold, ahead = max(near, 4 * ROUNDING * size), 0.0, 0.0, 0.0
-            if to_wall < 0:  # by rounding, or because the wall has moved
-                back = to_wall - min(ROUNDING * (size - to_wall) * (1 + turn), close / 2)
-            elif to_wall <= close and outward > to_wall:
-                fold = 2 * (outward - to_wall)
-                if on_contact.size:
-                    own, touching = contacts[:, touching], touching + 1
-                    own[TIME], own[LANE], own[MET] = times[j], k, face[FACE, j]
-                    own[OVERSHOOT], own[TURN], own[SHORT] = fold / 2, turn, to_wall
-                    for i in range(dim):
-                        own[POINT + i], own[POINT + dim + i] = here[i, j], face[NORMAL + i, j]
+            near, back, fold, ahead = max(pending.near, 4 * ROUNDING * size), 0.0, 0.0, 0.0
+            if gap < 0:  # by rounding, or because the wall has moved
+                back = gap - min(ROUNDING * (size - gap) * (1 + turn), near / 2)
+            elif gap <= near and outward > gap:
+                fold = 2 * (outward - gap)
+                if scores:
+                    _note_contact(pending, j, fold / 2, turn, contacts, touching)
+                    touching += 1
             else:
-                ahead = max(share[j] - close / 4 / sqrt(square), share[j] / 2)
+                ahead = max(share - near / 4 / sqrt(square), share / 2)
             for i in range(dim):
-                here[i, left] = here[i, j] + ahead * ray[i, j] + back * face[NORMAL + i, j]
-                end[i, k] -= fold * face[NORMAL + i, j]
-            lanes[left], lengths[left], left = k, to_wall / close, left + 1
+                here[i, left] = here[i, j] + ahead * ray[i, j] + back * wall.normal[i, j]
+                step.end[i, k] -= fold * wall.normal[i, j]
+            pending.lane[left], pending.depth[left], left = k, gap / near, left + 1
         count = left
         if touching:
             run_passes(on_contact, touching)
     for j in range(count):  # it grazes a curved wall, or the walls have met
-        if lengths[j] < -1 and no_room:
-            call_python(no_room, lanes[j])  # type: ignore[call-arg]
+        k = pending.lane[j]
+        if pending.depth[j] < -1:
+            call_python(no_room, k)
         for i in range(dim):
-            end[i, lanes[j]] = start[i, lanes[j]] if lengths[j] < 0 else here[i, j]
+            step.end[i, k] = step.start[i, k] if pending.depth[j] < 0 else here[i, j]

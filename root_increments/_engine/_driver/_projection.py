@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._callbacks._per_path import among
 from ..._compilation._jit import kernel
-from ..._geometry._regions import Group
+from ..._geometry._groups import Group
 from ..._lanes._paths import Paths
 from ..._types import Floats, Ints
 
@@ -13,14 +13,18 @@ def project_exits(walls: Group, paths: Paths, delta: float, relative: bool) -> N
     """A path that a jump overtook stays where it is. With `relative`, delta is a share of x."""
     t, x = paths.t, paths.x
     for face in walls.faces():
-        if not (own := face.owns(paths.face).nonzero()[0]).size:
+        if not (exits := face.owns(paths.face).nonzero()[0]).size:
             continue
-        times, points = t[own], x.take(own, axis=1)
-        projected = np.ascontiguousarray(face.project(times, points, among(paths.path_index, own)))
-        if n_overtaken := _place(own, paths.gap, projected, 4 * delta, relative, face.moves, x):
-            face.check_overrun(t[own[:n_overtaken]], among(paths.path_index, own[:n_overtaken]))
+        times, points = t[exits], x.take(exits, axis=1)
+        projected = np.ascontiguousarray(
+            face.project(times, points, among(paths.path_index, exits))
+        )
+        if n_overtaken := _place(
+            exits, paths.exit_gap, projected, 4 * delta, relative, face.moves, x
+        ):
+            face.check_overrun(t[exits[:n_overtaken]], among(paths.path_index, exits[:n_overtaken]))
     if len(x) > 1:
-        _leave_corners(walls, paths, np.flatnonzero((paths.face >= 0) & np.isnan(paths.gap)))
+        _leave_corners(walls, paths, np.flatnonzero((paths.face >= 0) & np.isnan(paths.exit_gap)))
 
 
 @kernel

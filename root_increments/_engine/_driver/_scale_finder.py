@@ -7,9 +7,9 @@ import numpy as np
 
 from ... import _checks
 from ..._callbacks._per_path import PathIndex, among
-from ..._curve._curve import FEWEST_SAMPLES
+from ..._curve._sampling import FEWEST_SAMPLES
 from ..._geometry._conditions import ends_paths
-from ..._geometry._regions import Group
+from ..._geometry._groups import Group
 from ..._process._motion import HUGE
 from ..._scales._problem import Scales
 from ..._scheme._control import SdeScales
@@ -17,12 +17,17 @@ from ..._types import Floats
 from ._starts import ray_inwards, thickness, width
 from ._watchdog import never_ending
 
+# The default delta, as a share of the shortest length. A tenth of it would cost about one step
+# more.
 _RELATIVE_DELTA = 1e-6
 # The fewest spacings of doubles that delta must span.
 _RESOLUTION = 8 * 2.0**-52
+# Likewise for the time that a path needs to cross the domain.
 _CLOCK_RESOLUTION = 1e5 * 2.0**-52
+# The times after the start at which a moving wall is looked at.
 _AHEAD = np.r_[0.0, 2.0 ** np.arange(-90, 90, 3)]
 _ROOT_AHEAD = np.sqrt(_AHEAD)
+# A function of time gets about as many samples as there are paths, up to this many.
 _MOST_SAMPLES = 3 << 15
 
 # Given a length and the horizon, the typical size of the noise and of the drift.

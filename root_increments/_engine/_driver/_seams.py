@@ -3,16 +3,21 @@
 import numpy as np
 
 from ..._callbacks._per_path import among
-from ..._geometry._regions import Group
+from ..._geometry._groups import Group
 from ..._lanes._paths import Lanes, Paths
 from ..._types import Ints
 
 
-def check_seams(walls: Group, delta: float, in_logs: bool, state: Paths | Lanes, n: int) -> None:
-    """Look at the boundary beside some of the first n points of `state`."""
+def check_seams(
+    walls: Group, delta: float, in_logs: bool, state: Paths | Lanes, is_walking: bool, n: int
+) -> None:
+    """Look at the boundary beside some of the first n points of `state`.
+
+    With `in_logs`, a state that `is_walking` holds logarithms, and delta is a share of x.
+    """
     some: Ints = np.arange(0, n, n // 2048 + 1)
     t, x, path_index = state.t[some], state.x[:, some], among(state.path_index, some)
-    x = np.exp(x) if in_logs and isinstance(state, Lanes) else x
+    x = np.exp(x) if in_logs and is_walking else x
     gap, _, normal = walls.nearest(t, x, True, True, path_index)
     x = np.where(np.isfinite(gap), x + gap * normal, x)
     size = np.abs(x).max(axis=0)

@@ -1,8 +1,8 @@
 """A process in a domain, and the walk that it makes once the starts are known."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import cached_property, partial
+from typing import cast
 
 import numpy as np
 
@@ -11,15 +11,12 @@ from ..._callbacks._callback import Callback
 from ..._callbacks._per_path import agreed_count, per_path_lengths
 from ..._domain._base import Build, Domain, build_region
 from ..._geometry._conditions import NEUMANN, reflects
-from ..._geometry._faces import Side
-from ..._geometry._parameter import Constant
-from ..._geometry._regions import Face, Group
+from ..._geometry._groups import Group
+from ..._geometry._regions import Face
 from ..._lanes._paths import Parameters
-from ..._process._dynamics import Arithmetic, Geometric
-from ..._process._model import Model
 from ..._process._processes import Brownian, Diffusion, Process
 from ..._scales._problem import Scales
-from ..._scheme._schemes import srk_ito
+from ..._scheme._methods import scheme_for
 from ..._scheme._system import System
 from ..._types import Floats
 from .._exact._wave import ExactSteps
@@ -30,7 +27,10 @@ from ._walker import Walk
 
 
 class Setting:
-    """With `backwards`, the walk's time is minus the user's."""
+    """With `backwards`, the walk's time is minus the user's.
+
+    With `all_reflect`, the faces that would absorb reflect instead.
+    """
 
     def __init__(
         self,
@@ -39,9 +39,12 @@ class Setting:
         t0: float,
         backwards: bool = False,
         flux: float | Callback = 0.0,
+        all_reflect: bool = False,
     ) -> None:
         self.domain, self.build, self.flux = domain, Build(t0, backwards), flux
         self.region, self.dim = build_region(domain, self.build), self.build.dim
+        if all_reflect:
+            self.region = self.region.mapped(partial(_reflecting, self.build.faces))
         if flux and not self.region.part(reflects).members:
             raise ValueError(
                 "flux applies to reflecting faces, and the domain has none; see Reflecting"
@@ -52,28 +55,25 @@ class Setting:
                 "process must be a Brownian, GeometricBrownian, OrnsteinUhlenbeck or Diffusion "
                 f"instance; got {process!r:.60}"
             )
-        self.process = process if isinstance(process, Diffusion) else process._model(self.dim, t0)
+        self.process, self.model = process, process._model(self.dim, t0)
         self._walls_vary, self._has_per_path = bool(self.build.lengths), False
-        self._lengths = self.build.lengths | getattr(self.process, "lengths", {})
-        given = {"flux": flux} | {
-            n: getattr(process, n, 0) for n in ("drift", "sigma", "f", "G", "eps")
-        }
-        self.note(given)
+        self._lengths = self.build.lengths | (self.model.lengths if self.model else {})
+        self.note({"flux": flux, **vars(process)})
 
     def note(self, functions: Mapping[str, object]) -> None:
         """Take in the lengths of those that are a `PerPath`."""
-        self._lengths |= (own := per_path_lengths(functions))
-        self._has_per_path |= bool(own)
+        self._lengths |= (lengths := per_path_lengths(functions))
+        self._has_per_path |= bool(lengths)
 
     def path_count(self, n_paths: int | None = None, **lengths: int) -> int | None:
         return agreed_count(lengths | self._lengths, n_paths)
 
     @cached_property
     def parameters(self) -> Parameters:
-        own: Parameters = getattr(self.process, "parameters", {})
+        parameters = self.model.parameters if self.model else {}
         if not (self._walls_vary or self._has_per_path):
-            return own
-        return own | {"path_index": np.arange(float(self.path_count() or 1))}
+            return parameters
+        return parameters | {"path_index": np.arange(float(self.path_count() or 1))}
 
     @property
     def wall_sets(self) -> int:
@@ -83,7 +83,9 @@ class Setting:
     def scale_finder(
         self, name: str, t: Floats, x: Floats, t_max: float
     ) -> tuple[ScaleFinder, Floats]:
-        """Check the starts, which the argument `name` gave; return their survey and themselves."""
+        """Check the starts, which the argument `name` gave; return their ScaleFinder and
+        themselves.
+        """
         if _checks.extremes(t)[1] > t_max:
             raise ValueError(f"t_max = {t_max} lies before the start at {t.max()}; raise t_max")
         n = max(len(t), x.shape[1], self.wall_sets)
@@ -111,29 +113,32 @@ class Setting:
         lifetime: float = np.inf,
     ) -> tuple[Walk, Floats]:
         """Return the walk from these starts, which have the path axis last, and the checked x."""
-        process, t0, region = self.process, t.item(0), self.region
-        is_price = isinstance(process, Model) and process.kind is Geometric
-        if is_price and x.min() <= 0:
+        model, t0, region = self.model, t.item(0), self.region
+        if model and model.is_multiplicative and x.min() <= 0:
             raise ValueError(f"{name} must be positive for GeometricBrownian, got {x.min()}")
-        scale_finder, x = self.scale_finder(name, t, x, t_max)
-        if isinstance(process, Diffusion):
-            system = System(process.f, process.G, x[:, 0], t0, len(x) == 1, vectorized=None)
-            scales = scale_finder.scales(system.typical, delta, n_paths, finer, lifetime)
-            of_sde = scale_finder.for_an_sde(scales, system.sizes_at, delta is None)
-            scheme = system, srk_ito, process.eps, bound(region, scales)
-            return Walk(SchemeSteps(*scheme, scales, of_sde, flux=self.flux), region, scales), x
-        scales = scale_finder.scales(
-            partial(process.typical, t0, x[:, :1]), delta, n_paths, finer, lifetime
+        finder, x = self.scale_finder(name, t, x, t_max)
+        if model is None:
+            sde = cast(Diffusion, self.process)
+            system = System(sde.f, sde.G, x[:, 0], t0, len(x) == 1, vectorized=None)
+            scales = finder.scales(system.typical, delta, n_paths, finer, lifetime)
+            sde_scales = finder.for_an_sde(scales, system.sizes_at, delta is None)
+            scheme, walked = scheme_for("srk", "ito", False), bound(region, scales)
+            steps = SchemeSteps(system, scheme, sde.eps, walked, scales, sde_scales, flux=self.flux)
+            return Walk(steps, region, scales), x
+        scales = finder.scales(
+            partial(model.typical, t0, x[:, :1]), delta, n_paths, finer, lifetime
         )
-        in_logs = is_price and not self.flux and all(map(_has_a_logarithm, region.faces()))
-        walked = (
-            region.mapped(_in_logarithms if in_logs else _unless_below_zero) if is_price else region
+        in_logs = (
+            model.is_multiplicative and not self.flux and all(map(_has_a_logarithm, region.faces()))
         )
+        walked = region
         if in_logs:
-            process = replace(process, kind=Arithmetic)
-            scales = _log_scales(scales, x.max() + scales.extent)
+            model, scales = model.in_logarithms(), scales.in_logarithms(x.max() + scales.extent)
+            walked = region.mapped(_in_logarithms)
+        elif model.is_multiplicative:
+            walked = region.mapped(_unless_below_zero)
         return Walk(
-            ExactSteps(process, bound(walked, scales), scales, self.flux), region, scales, in_logs
+            ExactSteps(model, bound(walked, scales), scales, self.flux), region, scales, in_logs
         ), x
 
 
@@ -141,15 +146,15 @@ def bound(region: Group, scales: Scales) -> Group:
     return region.mapped(lambda face: face.bind(scales))
 
 
-def _log_scales(scales: Scales, size: float) -> Scales:
-    lengths = {name: getattr(scales, name) / size for name in ("extent", "breadth", "thickness")}
-    delta = max(scales.delta / size, 2.0**-48 * abs(np.log(size)))
-    return replace(scales, delta=delta, centre=np.log(scales.centre), **lengths)
+def _reflecting(count: int, face: Face) -> Face:
+    chosen = np.zeros(count, bool)
+    chosen[face.conditions.get(None, [])] = True
+    return face.with_condition(NEUMANN, chosen)
 
 
 def _has_a_logarithm(face: Face) -> bool:
     """Speeds and lengths that the user gave for prices do not carry over."""
-    return type(face) is Side and not face.calls_python and face.condition in (None, NEUMANN)
+    return face.axis is not None and not face.calls_python and face.condition in (None, NEUMANN)
 
 
 def _log(values: Floats) -> Floats:
@@ -157,13 +162,9 @@ def _log(values: Floats) -> Floats:
 
 
 def _in_logarithms(face: Face) -> Face:
-    assert isinstance(face, Side)
-    return replace(face, level=face.level.transformed(_log))
+    return face.with_level(_log)
 
 
 def _unless_below_zero(face: Face) -> Face:
     """A price that has sunk towards 0 may lie nearer to a wall there than to the one it hits."""
-    unreachable = (
-        isinstance(face, Side) and isinstance(face.level, Constant) and face.level.value.max() <= 0
-    )
-    return _in_logarithms(face) if unreachable else face
+    return _in_logarithms(face) if face.highest_level() <= 0 else face

@@ -6,12 +6,12 @@ import numpy as np
 
 from ..._callbacks._per_path import PathIndex, among
 from ..._domain._base import Build, Domain
-from ..._geometry._faces import Sphere
-from ..._geometry._regions import Group
+from ..._geometry._groups import Group
 from ..._process._motion import norm
 from ..._scales._rounding import ROUNDING, just_after
 from ..._types import Floats
 
+# Offsets along a ray, from half the gap to the end of what doubles resolve.
 _DOUBLINGS = 2.0 ** np.arange(-1.0, 60.0, 0.5)
 
 
@@ -75,7 +75,7 @@ def width(region: Group, t: Floats, x: Floats, path_index: PathIndex) -> float:
     """Return how wide the domain is around the points, or 0 if it has only one flat face."""
     widths = []
     for face in region.faces():
-        size = face.radius.exact(t, path_index).max() if isinstance(face, Sphere) else face.size
+        size = face.size_at(t, path_index)
         widths.append(min(np.abs(face.nearest(t, x, path_index=path_index).gap).max(), size))
         widths += [size] if size < np.inf else []
     return float(max(widths)) if len(widths) > 1 else 0.0

@@ -1,41 +1,47 @@
 """Running the wave of a walk on a block of paths."""
 
+import logging
 from functools import partial
 
 import numpy as np
 
 from ..._draw._array_rqmc import ArrayRqmc
 from ..._geometry._conditions import reflects
-from ..._geometry._regions import Group
+from ..._geometry._groups import Group
 from ..._lanes._paths import INSIDE, Lanes, Paths
 from ..._lanes._program import Program
 from ..._scales._problem import Scales
 from ..._types import Floats, Ints, Values
-from .._boundary._robin import AMOUNT, RATE, SINCE
-from .._exact._wave import ExactSteps
+from .._boundary._robin import Score
 from .._recording._dates import Dates
-from .._sde._wave import SchemeSteps
-from .._stepper import Extras
+from .._stepper import Extras, Stepper
 from ._projection import project_exits
 from ._seams import check_seams
 from ._watchdog import Watchdog, never_ending
 
 # Lanes fit the first cache, unless Python's cost for each wave has to be spread over more.
 _LANES, _LANES_FOR_PYTHON, _MOST_VALUES = 256, 4096, 1 << 18
+# So many paths' own tables stay in the cache.
 _PATHS_WITH_TABLES = 4096
+# A block has this many paths, or twice as many if it is slow to start, and at most so many values.
+# Larger blocks would spread the set-up further, but share out less evenly among workers.
+_BLOCK, _BLOCK_VALUES = 1 << 15, 1 << 19
+
+_log = logging.getLogger("root_increments")
 
 
 class Walk:
-    """With `in_logs`, the steps are those of the state's logarithm, and so is the frame."""
+    """With `in_logs`, the steps are those of the state's logarithm, and so are the scales."""
 
     def __init__(
-        self, steps: ExactSteps | SchemeSteps, region: Group, scales: Scales, in_logs: bool = False
+        self, steps: Stepper, region: Group, scales: Scales, in_logs: bool = False
     ) -> None:
         self.steps, self.region, self.scales, self.in_logs = steps, region, scales, in_logs
+        self.is_logged = False
 
     def block_size(self, dim: int) -> int:
         """Paths to a block. Sums depend on it in their last bits, so the machine has no say."""
-        return max(min(1 << (16 if self.steps.is_slow_to_start else 15), (1 << 19) // dim), 1)
+        return max(min(_BLOCK << self.steps.is_slow_to_start, _BLOCK_VALUES // dim), 1)
 
 
 class Walker:
@@ -50,19 +56,26 @@ class Walker:
         scores: Floats | None = None,
     ) -> None:
         steps, self._walk, self.paths, self._scores = walk.steps, walk, paths, scores
-        values = len(paths.x) * (steps.noise_dim if isinstance(steps, SchemeSteps) else 1)
+        values = len(paths.x) * steps.values_per_component
         width = min(_LANES_FOR_PYTHON if steps.calls_python else _LANES, _MOST_VALUES // values + 1)
         self.lanes, self._wave = Lanes(paths, width), Program()
         seams = None
         if walk.region.has_union and walk.region.part(reflects).members:  # no exit would show them
-            seams = partial(check_seams, walk.region, walk.scales.delta, walk.in_logs, self.lanes)
+            seams = partial(
+                check_seams, walk.region, walk.scales.delta, walk.in_logs, self.lanes, True
+            )
         self._watchdog = Watchdog(self.lanes, walk.scales, steps, seams)
         self._rqmc = (
-            None if groups is None else ArrayRqmc(self.lanes, groups, walk.scales, steps.is_timed)
+            None
+            if groups is None
+            else ArrayRqmc(self.lanes, groups, walk.scales, steps.noise_dim, steps.is_timed)
         )
         self._watchdog.add_pass(self._wave)
         if walk.scales.t_max > walk.scales.t0:  # or there is no time to tabulate the walls on
             self._wave.extend(steps.wave(self.lanes, Extras(dates, self._rqmc, scores)))
+        if not walk.is_logged:
+            walk.is_logged = True
+            _log.debug("a wave of %d lanes:\n%s", self.lanes.width, self._wave)
 
     def advance(self, until: Values, discount: Values = 0.0) -> Values:
         """Move each path until it exits or lands on its own time `until`.
@@ -72,9 +85,10 @@ class Walker:
         if self._scores is None:
             self._advance(until)
             return 0.0
-        self._scores[AMOUNT], self._scores[RATE], self._scores[SINCE] = 0.0, discount, self.paths.t
+        score = Score(*self._scores)
+        score.amount[:], score.rate[:], score.since[:] = 0.0, discount, self.paths.t
         self._advance(until)
-        return self._scores[AMOUNT]
+        return score.amount
 
     def _advance(self, until: Values) -> None:
         paths, scales = self.paths, self._walk.scales
@@ -125,4 +139,6 @@ class Walker:
             walk.region, self.paths, walk.scales.delta * walk.steps.delta_growth, walk.in_logs
         )
         if walk.region.has_union:
-            check_seams(walk.region, walk.scales.delta, walk.in_logs, self.paths, len(self.paths))
+            check_seams(
+                walk.region, walk.scales.delta, walk.in_logs, self.paths, False, len(self.paths)
+            )

@@ -2,50 +2,32 @@
 
 import time
 from collections.abc import Callable
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
 from ..._callbacks._mixing import check_is_due
-from ..._geometry._conditions import reflects
-from ..._geometry._regions import Group
-from ..._lanes._abi import call_python
 from ..._lanes._paths import Lanes
-from ..._lanes._program import Program, lane_pass
+from ..._lanes._program import Program, PythonCall, call_python, lane_pass
 from ..._run._monitor import pulse
 from ..._scales._problem import Scales
 from ..._types import Ints, Values
+from .._stepper import MOST_STEPS, Stepper
 
+# The entries of the meter: waves until the next look, waves so far, and steps so far.
 _COUNTDOWN, _WAVES, _WORK = range(3)
+# Looks aim to come this often, which keeps Ctrl-C prompt at no cost that shows.
 _SECONDS_BETWEEN_LOOKS, _MOST_WAVES_BETWEEN_LOOKS = 0.02, 1 << 14
+# The waves before the first look, which spare a small call any.
+_FIRST_LOOK = 256
+# What a wave costs even with few lanes, in steps: compiled, and if it calls Python.
+_WAVE_COST, _PYTHON_WAVE_COST = 30, 1000
 # In steps: how long a walk without a horizon may go on with no exit, and may need for each.
 _PATIENCE, _STEPS_PER_EXIT = 1e8, 1e6
-MOST_STEPS = 1e10
+# A path's pace is measured over this many waves.
 _PACE_WAVES = 1024
 # A walk that has not ended is blamed on short steps if it takes this many to cross the domain.
 _TOO_MANY_TO_CROSS = 1e4
-
-
-class Steps(Protocol):
-    """With a `duration`, steps that would take too long to cover it are refused."""
-
-    calls_python: bool
-
-    @property
-    def duration(self) -> float | None: ...
-
-    @property
-    def remedy(self) -> str: ...
-
-
-def remedy_in(region: Group) -> str:
-    """Name the settings of a domain that can keep steps short."""
-    remedies = []
-    if any(face.declares_speed for face in region.faces()):
-        remedies.append("lower max_speed")
-    if region.part(reflects).members:
-        remedies.append("give Reflecting a larger layer")
-    return ", or ".join(remedies)
 
 
 def never_ending(reason: str) -> ValueError:
@@ -59,12 +41,14 @@ class Watchdog:
         self,
         lanes: Lanes,
         scales: Scales,
-        steps: Steps,
+        steps: Stepper,
         inspect: Callable[[int], None] | None,
     ) -> None:
         self._lanes, self._scales, self._duration = lanes, scales, steps.duration
         self._steps = steps
-        self._wave_cost, self._interval = (1000, 1) if steps.calls_python else (30, 256)
+        self._wave_cost, self._interval = (
+            (_PYTHON_WAVE_COST, 1) if steps.calls_python else (_WAVE_COST, _FIRST_LOOK)
+        )
         self._inspect, self._looks = inspect, 0
         self._interval = 1 if inspect else self._interval
         self._meter = np.array([self._interval, 0, 0])
@@ -148,7 +132,10 @@ class Watchdog:
 
 
 @lane_pass
-def _count(n: int, meter: Ints, look: int) -> None:
-    meter[_COUNTDOWN], meter[_WAVES], meter[_WORK] = meter[0] - 1, meter[1] + 1, meter[2] + n
+def _count(n: int, meter: Ints, look: PythonCall) -> None:
+    """Count the wave and its steps in `meter` (3,), and call `look` when that is due."""
+    meter[_COUNTDOWN] -= 1
+    meter[_WAVES] += 1
+    meter[_WORK] += n
     if meter[_COUNTDOWN] <= 0:
-        call_python(look, n)  # type: ignore[call-arg]
+        call_python(look, n)

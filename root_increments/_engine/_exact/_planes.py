@@ -5,87 +5,134 @@ so short that no other face is met but for a chance of 1e-17.
 """
 
 from math import inf, sqrt
+from typing import NamedTuple
 
 from ..._compilation._jit import device
 from ..._compilation._vectorise import each
-from ..._draw._increment import Increment
+from ..._draw._increment import Increment, Size
 from ..._draw._laws import GAUSSIAN
-from ..._geometry._probe import APPROACH, BEND, NORMAL, Probe
+from ..._geometry._located import Points
+from ..._geometry._regions import Face, Measured
 from ..._lanes._arithmetic import log, on_circle
-from ..._lanes._paths import Lanes
 from ..._lanes._program import Program, lane_pass
-from ..._process._dynamics import AVAILABLE
-from ..._process._motion import NOISE, SLACK, SPEED
-from ..._process._room import GAP, OTHER_NOISE_PER_GAP, OTHER_SPEED_PER_GAP, largest_eps
+from ..._process._dynamics import Window
+from ..._process._model import Model
+from ..._process._motion import HUGE, Along, Bounds, Motion, Pace, closing_speed
+from ..._process._room import largest_eps
 from ..._stream._splitmix import to_uniform
 from ..._stream._steps import gaussian_ratio
-from ..._types import Floats, Ints, Words
+from ..._types import Floats, Words
 
 CROSSING_WORDS = 4
-_LEVEL, _SLOPE, _ALONG, _FACTOR = range(4)
 # From counting steps: how many times as long as the Root step it replaces such a step must last;
-# and inside a bend, the share of the gap to give up and the most time to take, in units of gap**2.
+# and inside a curved face, the share of the gap to give up and the most time to take, over gap**2.
 _WORTH, _SAGITTA, _PATIENCE = 1.5, 0.4, 12.0
+# A plane that has been pulled in by more than this share of the gap gains nothing.
+_MOST_PULL = 0.9
 
 
-def add_plane_steps(
-    program: Program,
-    lanes: Lanes,
-    walls: Probe,
-    margin: float,
-    window: Floats,
-    increment: Increment,
-) -> Program:
-    """Add the passes that choose such steps, and return those to run after the draw."""
-    motion, plane, after = walls.motion, lanes.rows(4), Program()
-    along, direction, length = motion.add_along(program, walls.nearest[NORMAL:])
-    bounds = along, motion.overall, motion.spread, motion.pace
-    step = window[AVAILABLE], increment.dim, increment.shape, increment.square
-    program.add(_plan, walls.reach, walls.nearest, margin, *bounds, *step, plane)
-    drawn = increment.words[-CROSSING_WORDS:], increment.clock, increment.dw
-    after.add(_cross, length, direction, plane, *drawn)
-    return after
+def plane_steps_pay(model: Model, walls: list[Face]) -> bool:
+    """A step on a ball needs about d tries to halve the gap, and this step costs about two.
+
+    So they never pay on a line. In the plane they do only if they can hit the wall itself, which
+    they cannot where it curves round the path, or if drift or uneven noise makes balls a poor fit.
+    """
+    if not (walls and model.allows_plane_steps and all(wall.is_oriented for wall in walls)):
+        return False
+    curves_round = all(wall.is_convex and not wall.is_flat for wall in walls)
+    balls_fit = model.has_round_noise and not model.has_drift
+    return model.dim > 2 or (model.dim == 2 and not (curves_round and balls_fit))
+
+
+class _Plane(NamedTuple):
+    """In units of the noise along the normal."""
+
+    level: Floats  # how far off it is, or 0 in a lane that takes another kind of step
+    slope: Floats  # how fast it closes in
+
+
+class _Facing(NamedTuple):
+    """The motion, as the nearest face sees it."""
+
+    along: Bounds
+    overall: Bounds
+    spread: float
+    pace: Pace
+
+
+class PlaneSteps:
+    """Making one adds the passes that choose such steps, in place of those in `size`."""
+
+    def __init__(
+        self,
+        points: Points,
+        walls: Measured,
+        motion: Motion,
+        margin: float,
+        window: Window,
+        size: Size,
+    ) -> None:
+        program, self._rows = points.program, points.rows
+        self._along = motion.add_along(program, points.rows, walls.nearest.normal)
+        self._plane = _Plane(points.rows(), points.rows())
+        facing = _Facing(self._along.bounds, motion.overall, motion.spread, motion.pace)
+        program.add(_plan, walls, margin, facing, window, motion.noise_dim, size, self._plane)
+
+    def add_crossing(self, program: Program, words: Words, increment: Increment) -> None:
+        rows = self._rows
+        program.add(
+            _cross,
+            self._along,
+            self._plane,
+            words,
+            increment,
+            towards=rows(),
+            shrink=rows(),
+            shift=rows(),
+        )
 
 
 @lane_pass
 def _plan(
     n: int,
-    reach: Floats,
-    nearest: Floats,
+    walls: Measured,
     margin: float,
-    along: Floats,
-    overall: Floats,
-    spread: float,
-    pace: tuple[float, float],
-    available: Floats,
+    facing: _Facing,
+    window: Window,
     dim: int,
-    shape: Ints,
-    square: Floats,
-    plane: Floats,
+    size: Size,
+    plane: _Plane,
 ) -> None:
-    ratio = gaussian_ratio(dim)
+    """Find the longest time in which a Gaussian step meets no face but the nearest.
+
+    Its noise stays within sqrt(ratio * time). Inside a curved face, the plane is pulled in by the
+    sagitta of that reach.
+    """
+    (room, nearest), (along, overall, spread, pace), ratio = walls, facing, gaussian_ratio(dim)
     for k in each(n):
-        clear, per_noise = reach[GAP, k] - margin, 1 / along[NOISE, k]
-        wall = max(pace[0] * nearest[APPROACH, k], pace[1] * nearest[APPROACH, k])
-        time = (
-            largest_eps(
-                reach[OTHER_NOISE_PER_GAP, k] * sqrt(ratio), reach[OTHER_SPEED_PER_GAP, k], 1.0
-            )
-            ** 2
+        clear, per_noise = room.gap[k] - margin, 1 / along.noise[k]
+        wall = closing_speed(pace, nearest.approach[k])
+        others = room.other_noise_per_gap[k] * sqrt(ratio), room.other_speed_per_gap[k]
+        time = largest_eps(others[0], others[1], 1.0) ** 2
+        half_curvature = max(nearest.curvature[k], 0.0) / 2
+        sideways = spread * overall.noise[k] * sqrt(ratio)
+        speed = overall.speed[k] + max(wall, 0.0)
+        pull_rate = along.slack[k] * ratio + half_curvature * sideways**2
+        bent = min(_SAGITTA * clear / pull_rate, _PATIENCE * (clear * per_noise) ** 2)
+        time = min(time, window.available[k], bent if pull_rate > 0 else inf)
+        pull = time * (
+            along.slack[k] * ratio + half_curvature * (sideways + speed * sqrt(time)) ** 2
         )
-        # The plane is pulled in by what the sideways reach would cost against the bend.
-        half_bend = max(nearest[BEND, k], 0.0) / 2
-        sideways = spread * overall[NOISE, k] * sqrt(ratio)
-        speed = overall[SPEED, k] + max(wall, 0.0)
-        rate = along[SLACK, k] * ratio + half_bend * sideways**2
-        bent = min(_SAGITTA * clear / rate, _PATIENCE * (clear * per_noise) ** 2)
-        time = min(time, available[k], bent if rate > 0 else inf)
-        pull = time * (along[SLACK, k] * ratio + half_bend * (sideways + speed * sqrt(time)) ** 2)
         level = (clear - pull) * per_noise
-        taken = (time * dim > _WORTH * square[k]) & (pull < 0.9 * clear) & (level < 1e100)
-        plane[_LEVEL, k] = level if taken else 0.0
-        plane[_SLOPE, k] = (along[SPEED, k] + wall) * per_noise
-        shape[k], square[k] = GAUSSIAN if taken else shape[k], time if taken else square[k]
+        taken = (
+            (time * dim > _WORTH * size.eps_squared[k])
+            & (pull < _MOST_PULL * clear)
+            & (level < HUGE)
+        )
+        plane.level[k] = level if taken else 0.0
+        plane.slope[k] = (along.speed[k] + wall) * per_noise
+        size.law[k] = GAUSSIAN if taken else size.law[k]
+        size.eps_squared[k] = time if taken else size.eps_squared[k]
 
 
 @device
@@ -106,23 +153,35 @@ def bridge_hit(
 
 @lane_pass
 def _cross(
-    n: int, noise: Floats, direction: Floats, plane: Floats, words: Words, clock: Floats, dw: Floats
+    n: int,
+    along: Along,
+    plane: _Plane,
+    words: Words,
+    increment: Increment,
+    towards: Floats,
+    shrink: Floats,
+    shift: Floats,
 ) -> None:
-    level, slope, along, factor = plane[_LEVEL], plane[_SLOPE], plane[_ALONG], plane[_FACTOR]
+    """Cut the step short where its bridge meets the plane: the chance is exp(-2 start end / dt).
+
+    At a hit after the share s of dt, dw becomes sqrt(s) dw + shift * direction, with the shift that
+    puts it on the plane. `words` is (CROSSING_WORDS, k), and the last three rows are scratch.
+    """
+    (dt, dw), direction, length = increment, along.direction, along.length
     for k in each(n):
-        along[k] = 0.0
+        towards[k] = 0.0
     for j in range(len(dw)):
         for k in each(n):
-            along[k] += direction[j, k] * dw[j, k]
+            towards[k] += direction[j, k] * dw[j, k]
     for k in each(n):
-        start, time, towards = level[k], clock[k], along[k] / noise[k]
-        end = start - slope[k] * time - towards
+        start, slope, time, gained = plane.level[k], plane.slope[k], dt[k], towards[k] / length[k]
+        end = start - slope * time - gained
         hits = (start > 0) & (2 * start * end < -log(to_uniform(words[0, k])) * time)
         first, second = to_uniform(words[1, k]), to_uniform(words[2, k])
         share = bridge_hit(start, end, time, first, second, to_uniform(words[3, k]))
-        clock[k], factor[k] = (share * time, sqrt(share)) if hits else (time, 1.0)
-        change = start - slope[k] * share * time - towards * sqrt(share)
-        along[k] = change / noise[k] if hits else 0.0
+        dt[k], shrink[k] = (share * time, sqrt(share)) if hits else (time, 1.0)
+        change = start - slope * share * time - gained * sqrt(share)
+        shift[k] = change / length[k] if hits else 0.0
     for j in range(len(dw)):
         for k in each(n):
-            dw[j, k] = factor[k] * dw[j, k] + along[k] * direction[j, k]
+            dw[j, k] = shrink[k] * dw[j, k] + shift[k] * direction[j, k]

@@ -1,106 +1,107 @@
-"""Whether an exact process goes on, and the shape and size of its next step."""
+"""Whether an exact process goes on, and the law and size of its next step."""
 
 from math import inf
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._compilation._vectorise import each, where
-from ..._draw._laws import GAUSSIAN, LADDER, UNIFORM, level_of
-from ..._lanes._paths import GOING, INSIDE
+from ..._draw._increment import Size
+from ..._draw._laws import GAUSSIAN, LADDER, UNIFORM, StepLaws, level_of
+from ..._lanes._paths import GOING, INSIDE, PathState
 from ..._lanes._program import lane_pass
-from ..._process._dynamics import AVAILABLE, LIMIT
-from ..._process._room import FACE, GAP, LOOSEST, NOISE_PER_GAP, SPEED_PER_GAP
+from ..._process._dynamics import Window
+from ..._process._room import LOOSEST, Room
 from ..._scales._rounding import ROUNDING
 from ..._stream._steps import gaussian_ratio
-from ..._types import Floats, Ints, Words
+from ..._types import Floats, Words
 
 # exp(-45) is the chance of ever coming back that we are willing to ignore.
 _ESCAPED = 45.0
+# A limit that is a clock time s away crowds a step as a wall of this speed times gap / s would.
 _HORIZON_WEIGHT = 2.0
 _CROWDING_LIMITS = tuple(limit for _, limit in LADDER[1:])
 
 
+class Ending(NamedTuple):
+    """A path exits within `delta` of a wall, if its noise per gap is at least the given one."""
+
+    delta: float
+    least_noise_per_gap: float
+    t_max: float
+
+
 @lane_pass
 def settle(
-    n: int,
-    reach: Floats,
-    delta: float,
-    least_tight: float,
-    t_max: float,
-    t: Floats,
-    x: Floats,
-    goal: Floats,
-    stop: Floats,
-    face: Ints,
-    gap: Floats,
-    steps: Ints,
-    window: Floats,
+    n: int, room: Room, ending: Ending, paths: PathState, stop: Floats, size: Floats, window: Window
 ) -> None:
-    """Mark the lanes that are done, and give the others the time that their step may take."""
+    """Mark the lanes that are done, and give the others the window up to min(goal, stop).
+
+    At the horizon, only a path that is outside exits. `size` gets max |x|, which sets how much of
+    the gap may be rounding, and `stop` is made ready for the next wave.
+    """
+    t, x, face = paths.t, paths.x, paths.face
     for k in each(n):
-        gap[k] = abs(x[0, k])
+        size[k] = abs(x[0, k])
     for i in range(1, len(x)):
         for k in each(n):
-            gap[k] = max(gap[k], abs(x[i, k]))
+            size[k] = max(size[k], abs(x[i, k]))
     for k in each(n):
-        rounding, gap[k] = ROUNDING * gap[k], reach[GAP, k]
-        allowed = rounding + (delta if reach[NOISE_PER_GAP, k] >= least_tight else 0.0)
-        exits = gap[k] < 0 if t[k] >= t_max else not gap[k] > allowed
-        face[k] = np.int32(reach[FACE, k]) if exits else GOING if t[k] < goal[k] else INSIDE
+        paths.exit_gap[k] = gap = room.gap[k]
+        delta = ending.delta if room.noise_per_gap[k] >= ending.least_noise_per_gap else 0.0
+        exits = gap < 0 if t[k] >= ending.t_max else not gap > ROUNDING * size[k] + delta
+        face[k] = np.int32(room.face[k]) if exits else GOING if t[k] < paths.goal[k] else INSIDE
     for k in each(n):
-        going, limit = face[k] == GOING, min(goal[k], stop[k])
-        window[LIMIT, k], window[AVAILABLE, k] = (limit, limit - t[k]) if going else (t[k], 0.0)
-        steps[k], stop[k] = steps[k] + going, inf
+        going, limit = face[k] == GOING, min(paths.goal[k], stop[k])
+        window.limit[k], window.available[k] = (limit, limit - t[k]) if going else (t[k], 0.0)
+        paths.steps[k], stop[k] = paths.steps[k] + going, inf
 
 
 @lane_pass
 def choose(
-    n: int,
-    reach: Floats,
-    available: Floats,
-    dim: int,
-    ladder: tuple[Floats, Floats],
-    entry: Words,
-    shape: Ints,
-    square: Floats,
+    n: int, room: Room, window: Window, dim: int, laws: StepLaws, entry: Words, size: Size
 ) -> None:
-    """Take the boldest shape that the walls' motion and the time left allow; or land."""
-    (per_time, squared_ratio), gaussian = ladder, gaussian_ratio(dim)
-    boldest, width = len(per_time) - 1, np.uint64(len(per_time))
+    """Take the law with the most mass at its rim that the crowding allows, as large as fits.
+
+    In units of the noise the wall is d = 1 / noise_per_gap away, and the crowding is
+    speed_per_gap d**2. Then eps**2 = min(squared_ratio d**2, available / max_time). A lane lands
+    instead, by one Gaussian step, once that is sure to stay inside.
+    """
+    available, boldest, width = (
+        window.available,
+        laws.max_time.size - 1,
+        np.uint64(laws.max_time.size),
+    )
+    law, square, gaussian = size.law, size.eps_squared, gaussian_ratio(dim)
     for k in each(n):
-        square[k] = room = 1 / max(reach[NOISE_PER_GAP, k], LOOSEST) ** 2
-        crowding, chosen = reach[SPEED_PER_GAP, k] * room, UNIFORM
+        square[k] = largest = 1 / max(room.noise_per_gap[k], LOOSEST) ** 2
+        crowding, chosen = room.speed_per_gap[k] * largest, UNIFORM
         for limit in _CROWDING_LIMITS:
-            chosen += (crowding <= limit) & (_HORIZON_WEIGHT * room <= limit * available[k])
-        shape[k] = min(chosen, boldest)
-        entry[k] = level_of(crowding) * width + np.uint64(shape[k])
+            chosen += (crowding <= limit) & (_HORIZON_WEIGHT * largest <= limit * available[k])
+        law[k] = min(chosen, boldest)
+        entry[k] = level_of(crowding) * width + np.uint64(law[k])
     for k in range(n):
-        in_time = available[k] * per_time[np.uint64(shape[k])]
-        square[k] = min(squared_ratio[entry[k]] * square[k], in_time)
+        in_time = available[k] * laws.per_max_time[np.uint64(law[k])]
+        square[k] = min(laws.squared_ratio[entry[k]] * square[k], in_time)
     for k in each(n):
-        spare = 1 - max(reach[SPEED_PER_GAP, k], 0.0) * available[k]
-        sure = gaussian * available[k] * reach[NOISE_PER_GAP, k] ** 2 < spare * abs(spare)
+        spare = 1 - max(room.speed_per_gap[k], 0.0) * available[k]
+        sure = gaussian * available[k] * room.noise_per_gap[k] ** 2 < spare * abs(spare)
         lands = sure | (available[k] <= 0)
         square[k] = where(lands, max(available[k], 0.0), square[k])
-        shape[k] = GAUSSIAN if lands else shape[k]
+        law[k] = GAUSSIAN if lands else law[k]
 
 
 @lane_pass
 def release(
-    n: int,
-    reach: Floats,
-    goal: Floats,
-    stop: Floats,
-    longest: float,
-    away: float,
-    t: Floats,
-    x: Floats,
+    n: int, room: Room, stop: Floats, longest: float, away: float, paths: PathState
 ) -> None:
     """Send to infinity the paths that have drifted too far from their one fixed wall to return.
 
-    A path that has a horizon or a date ahead of it must go on.
+    That chance is exp(2 speed_per_gap / noise_per_gap**2). A path with a horizon or a date ahead of
+    it must go on.
     """
+    t, x = paths.t, paths.x[0]
     for k in each(n):
-        endless = min(goal[k], stop[k]) >= longest
-        gone = (2 * reach[SPEED_PER_GAP, k] < -_ESCAPED * reach[NOISE_PER_GAP, k] ** 2) & endless
+        endless = min(paths.goal[k], stop[k]) >= longest
+        gone = (2 * room.speed_per_gap[k] < -_ESCAPED * room.noise_per_gap[k] ** 2) & endless
         t[k], x[k] = (inf, away) if gone else (t[k], x[k])

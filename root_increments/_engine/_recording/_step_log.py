@@ -4,11 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._lanes._abi import call_python
 from ..._lanes._paths import Lanes, Paths
-from ..._lanes._program import Program, lane_pass
-from ..._scheme._stages import Stages
+from ..._lanes._program import Program, PythonCall, call_python, lane_pass
+from ..._scheme._stages import Trial
 from ..._types import Floats, Ints
+
+# Steps are handed to Python at least this many at a time.
+_BUFFERED_STEPS = 1024
 
 
 class StepLog:
@@ -20,10 +22,9 @@ class StepLog:
             np.c_[np.arange(len(paths)), paths.t, paths.x.T, np.zeros((len(paths), noise_dim))]
         ]
 
-    def add_pass(self, program: Program, lanes: Lanes, eps: Floats, step: Stages) -> None:
-        self._buffer = np.empty((lanes.width + 1024, self._parts[0].shape[1]))
-        rows = lanes.ids, step.later, step.moved, step.dw
-        program.add(_log, eps, *rows, self._buffer, self._filled, self._flush)
+    def add_pass(self, program: Program, lanes: Lanes, eps: Floats, step: Trial) -> None:
+        self._buffer = np.empty((lanes.width + _BUFFERED_STEPS, self._parts[0].shape[1]))
+        program.add(_log, eps, lanes.ids, step, self._buffer, self._filled, self._flush)
 
     def _flush(self, n: int = 0) -> None:
         self._parts.append(self._buffer[: self._filled[0]].copy())
@@ -34,31 +35,25 @@ class StepLog:
         self._flush()
         rows, last = np.concatenate(self._parts), self._paths.x
         ids = rows[:, 0].astype(np.int64)
-        for path, own in enumerate(
+        for path, steps in enumerate(
             np.split(np.argsort(ids, kind="stable"), np.cumsum(np.bincount(ids))[:-1])
         ):
-            t, y, dw = rows[own, 1], rows[own, 2 : 2 + len(last)], rows[own, 2 + len(last) :]
+            t, y, dw = rows[steps, 1], rows[steps, 2 : 2 + len(last)], rows[steps, 2 + len(last) :]
             y[-1] = last[:, path]  # an exit has been projected since it was logged
             yield t, y, dw.cumsum(axis=0)
 
 
 @lane_pass
 def _log(
-    n: int,
-    eps: Floats,
-    ids: Ints,
-    t: Floats,
-    y: Floats,
-    dw: Floats,
-    buffer: Floats,
-    filled: Ints,
-    flush: int,
+    n: int, eps: Floats, ids: Ints, step: Trial, buffer: Floats, filled: Ints, flush: PythonCall
 ) -> None:
+    """Append a row (path, t, y, dw) to `buffer` for each lane that has moved."""
+    y, dw = step.moved, step.dw
     if filled[0] + n > len(buffer):
-        call_python(flush, n)  # type: ignore[call-arg]
+        call_python(flush, n)
     for k in range(n):
         row = buffer[filled[0]]
-        row[0], row[1] = ids[k], t[k]
+        row[0], row[1] = ids[k], step.later[k]
         for i in range(len(y)):
             row[2 + i] = y[i, k]
         for j in range(len(dw)):

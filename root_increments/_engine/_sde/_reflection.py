@@ -1,272 +1,292 @@
 """An SDE beside a reflecting wall.
 
 Where the noise stays alive at the wall, a short step is taken and bounces. Where it dies out,
-bouncing would add mass. There the distance y is locally the square-root process
+bouncing would add mass. There the distance y is locally the Cox-Ingersoll-Ross (CIR) process
 ``dy = (push - pull y) dt + sqrt(slope y) dW``, and is drawn from that process's own law.
 """
 
 from math import inf, sqrt
+from typing import NamedTuple
 
 from ..._compilation._vectorise import each, where
 from ..._draw._chi_square import SLOTS, fill_chi_square
 from ..._draw._keyed import AT_WALL
-from ..._geometry._probe import APPROACH, NORMAL, Probe, fill_outward
+from ..._draw._laws import UNIFORM, step_laws
+from ..._geometry._located import Points, fill_outward
+from ..._geometry._regions import Measured
 from ..._lanes._arithmetic import expm1
-from ..._lanes._paths import Lanes
+from ..._lanes._paths import Lanes, PathState
 from ..._lanes._program import Program, lane_pass, run_passes
-from ..._process._motion import NOISE
-from ..._process._room import GAP, NOISE_PER_GAP, SPEED_PER_GAP, largest_eps
+from ..._process._motion import HUGE, Motion
+from ..._process._room import largest_eps
 from ..._scales._problem import Scales
 from ..._scales._rounding import ROUNDING
+from ..._scheme._evaluator import Coefficients
 from ..._scheme._schemes import fill_euler
-from ..._scheme._stages import Stages
-from ..._types import Floats, Ints, Words
+from ..._scheme._stages import Stages, Trial
+from ..._types import Floats
 from .._boundary._layer import ReflectingPart, layer_bounds
+from ._frozen_motion import SAFETY, Across, across_wall
 
-# The share of the room that a step may use; the rest is for the scheme's higher terms.
-SAFETY = 0.8
-# The wall's own law takes over within this many steps of it.
+# The wall is looked at closely from within this many steps of it.
 _ZONE = 3.0
-# TAKEN is 1 where the wall's law is used, and 2 where it is seen to hold for the whole step.
-_ROOM, _DEPTH, _TAKEN, _SLOPE, _PUSH, _PULL = range(6)
-INWARD, VARIANCE, _COLUMN, _SHARED = range(4)
+# f and G are compared with their values this many times nearer to the wall.
+_NEARER = 100
+# A lane within this share of delta, or this many roundings, is on the wall, and looks further off.
+_ON_WALL, _ROUNDINGS = 1e-3, 128
+# The variance counts as proportional to the distance if it is so to within this share, or from a
+# lane on the wall, to within the second share of its value further off.
+_PROPORTIONAL, _PROPORTIONAL_ON_WALL = 0.2, 1 / 50
+# A step by the CIR law spreads over at most about this share of the domain's thickness.
+_SPREAD = 0.05
+# How a lane moves across the wall: by the scheme; by the CIR law; or by that law, which is seen to
+# hold all the way to the wall.
+_BY_SCHEME, _BY_LAW, _BY_EXACT_LAW = 0.0, 1.0, 2.0
 
 
-class SdeMirror:
-    """Adds a pass that lowers `gap` to the distance from this mirror."""
+class _Look(NamedTuple):
+    """A second point on each lane's normal."""
+
+    point: Floats  # (d, k)
+    depth: Floats  # its distance from the wall
+    clear_eps: Floats  # the largest eps that keeps off the wall
+    here: Across
+    there: Across
+
+
+class _Cir(NamedTuple):
+    """The law of the distance from the wall."""
+
+    use: Floats
+    slope: Floats
+    push: Floats
+    pull: Floats
+    shares: Floats  # (d, k): how much each component moves along with the outward move
+
+
+class _Lengths(NamedTuple):
+    layer: Floats
+    any_noise: Floats
+    breadth: float
+    thickness: float
+    max_time: float
+
+
+class _ChiSquare(NamedTuple):
+    """The distance after the step is scale * drawn, or `mean` where there is no noise."""
+
+    freedom: Floats
+    shift: Floats  # the noncentrality; negative where nothing is drawn
+    scale: Floats
+    mean: Floats
+    drawn: Floats
+    outward: Floats  # the scheme's move along the normal
+
+
+class ReflectingWall:
+    """Making one adds the passes that measure it, and that lower `gap` to its distance."""
 
     def __init__(
         self,
-        probe: Probe,
         part: ReflectingPart,
         scales: Scales,
         lanes: Lanes,
-        max_time: float,
+        points: Points,
+        motion: Motion,
         gap: Floats,
     ) -> None:
-        self._probe, self._lanes, self._normal = probe, lanes, probe.nearest[NORMAL:]
-        self._lengths, across = (scales.breadth, scales.thickness, max_time), lanes.rows()
+        program, rows, dim = points.program, lanes.rows, len(lanes.x)
+        self._lanes, self._wall = (
+            lanes,
+            part.region.add_room(points._replace(need_normals=True), motion),
+        )
+        noise, max_time = rows(), step_laws(motion.noise_dim).max_time[UNIFORM]
         if part.condition.reactivity:
-            across = probe.motion.add_along(probe.program, self._normal)[0][NOISE]
-        self._length = part.add_length(lanes, probe, across, scales.delta)
-        self._law, self._point = lanes.rows(6), lanes.rows(len(lanes.x))
-        self._across = lanes.rows(2, _SHARED + len(lanes.x))
-        near = self._normal, max_time, 1e-3 * scales.delta
-        probe.program.add(_aim, probe.reach, *near, lanes.x, self._law, self._point, gap)
+            noise = motion.add_along(program, rows, self._wall.nearest.normal).bounds.noise
+        layer = part.add_length(points, self._wall, noise, motion.rate, scales.delta)
+        self._lengths = _Lengths(
+            layer, motion.overall.noise, scales.breadth, scales.thickness, max_time
+        )
+        self._look = _Look(rows(dim), rows(), rows(), Across.of(rows, dim), Across.of(rows, dim))
+        self._law = _Cir(rows(), rows(), rows(), rows(), rows(dim))
+        program.add(_aim, self._wall, max_time, _ON_WALL * scales.delta, lanes.x, self._look, gap)
 
-    def add_plan(self, step: Stages, ito: bool, largest: Floats) -> Floats:
+    def add_plan(self, stages: Stages, ito: bool, largest: Floats) -> Floats:
         """Return a cap on eps. Where a lane is near, look at f and G at a second depth."""
-        probe, main, step.program = self._probe, step.program, Program()
-        point = step.inside(self._point, step.t)
-        there = step.drift_at(point, step.t, True), step.noise_at(point, step.t, True)
-        looks, step.program = step.program, main
-        for values, out in zip(((step.drift, step.noise), there), self._across, strict=True):
-            looks.add(across_wall, self._normal, *values, out)
-        mirror = probe.reach[GAP], probe.nearest, probe.motion.overall[NOISE], self._length
+        look, normal, start = self._look, self._wall.nearest.normal, stages.evaluator.start
+        looking = stages._replace(program=Program())
+        there = stages.evaluator.add_both(
+            looking.program, looking.inside(look.point, start.t), start.t, trial=True
+        )
+        looking.program.add(across_wall, normal, start, look.here)
+        looking.program.add(across_wall, normal, there, look.there)
         cap = self._lanes.rows()
-        main.add(_plan, largest, looks, *mirror, self._lengths, ito, self._across, self._law, cap)
+        stages.program.add(
+            _plan, largest, looking.program, self._wall, look, self._lengths, ito, self._law, cap
+        )
         return cap
 
     def add_freezing(self, program: Program, y: Floats) -> None:
         """Where the wall's law holds, a move across the wall is no reason to shorten the step."""
-        program.add(_freeze, self._law[_TAKEN], self._normal, self._lanes.x, y, self._lanes.rows())
+        program.add(
+            _freeze, self._law, self._wall.nearest.normal, self._lanes.x, y, self._lanes.rows()
+        )
 
-    def add_plain_move(self, step: Stages, eps: Floats) -> None:
+    def add_plain_move(
+        self, program: Program, start: Coefficients, step: Trial, eps: Floats
+    ) -> None:
         """A scheme's differences of G mean nothing across a root, so Euler's step serves there."""
-        if len(step.y) > 1:
-            known = step.y, step.drift, step.noise, step.dt, step.dw
-            step.program.add(
-                _take_euler, self._law, eps, *known, step.rows(len(step.y)), step.moved
+        if len(start.y) > 1:
+            program.add(
+                _take_euler, self._law, self._look, eps, start, step, self._lanes.rows(len(start.y))
             )
 
-    def add_law(self, step: Stages, number: int) -> None:
-        lanes, shared = self._lanes, self._across[0, _SHARED:]
-        mirror = (
-            self._law,
-            self._probe.reach[GAP],
-            self._normal,
-            shared,
-            AT_WALL + SLOTS * (1 + number),
-        )
-        step.program.add(
-            _follow_law,
-            *mirror,
-            lanes.seed,
-            lanes.steps,
-            step.dt,
-            lanes.rows(5),
-            lanes.x,
-            step.moved,
-        )
-
-
-@lane_pass
-def across_wall(n: int, normal: Floats, drift: Floats, noise: Floats, out: Floats) -> None:
-    """Find the drift off the wall, the variance across it, and each axis's covariance with that."""
-    for row in range(len(out)):
-        for k in each(n):
-            out[row, k] = 0.0
-    for i in range(len(normal)):
-        for k in each(n):
-            out[INWARD, k] -= normal[i, k] * drift[i, k]
-    for j in range(noise.shape[1]):
-        for i in range(len(normal)):
-            for k in each(n):
-                out[_COLUMN, k] = where(i > 0, out[_COLUMN, k], 0.0) + normal[i, k] * noise[i, j, k]
-        for k in each(n):
-            out[VARIANCE, k] += out[_COLUMN, k] ** 2
-        for i in range(len(out) - _SHARED):
-            for k in each(n):
-                out[_SHARED + i, k] += noise[i, j, k] * out[_COLUMN, k]
+    def add_law(self, program: Program, step: Trial, number: int) -> None:
+        """`number` tells the walls of one problem apart, so that each has draws of its own."""
+        chi_square, slot = _ChiSquare(*self._lanes.rows(6)), AT_WALL + SLOTS * (1 + number)
+        program.add(_follow_law, self._law, self._wall, slot, self._lanes.state, chi_square, step)
 
 
 @lane_pass
 def _aim(
-    n: int,
-    reach: Floats,
-    normal: Floats,
-    max_time: float,
-    shallowest: float,
-    x: Floats,
-    law: Floats,
-    point: Floats,
-    gap: Floats,
+    n: int, wall: Measured, max_time: float, shallowest: float, x: Floats, look: _Look, gap: Floats
 ) -> None:
-    """Choose a point a hundred times nearer to the wall or, for a lane on it, further off."""
-    depth = law[_DEPTH]
+    """Choose a point _NEARER times nearer to the wall or, for a lane on it, that much further."""
+    room, normal, depth = wall.room, wall.nearest.normal, look.depth
     for k in each(n):
-        law[_ROOM, k] = SAFETY * largest_eps(
-            reach[NOISE_PER_GAP, k], reach[SPEED_PER_GAP, k], max_time
+        look.clear_eps[k] = SAFETY * largest_eps(
+            room.noise_per_gap[k], room.speed_per_gap[k], max_time
         )
-        depth[k], gap[k] = shallowest, min(gap[k], reach[GAP, k])
+        depth[k], gap[k] = shallowest, min(gap[k], room.gap[k])
     for i in range(len(x)):
         for k in each(n):
-            depth[k] += 128 * ROUNDING * abs(normal[i, k] * x[i, k])
+            depth[k] += _ROUNDINGS * ROUNDING * abs(normal[i, k] * x[i, k])
     for k in each(n):
-        depth[k] = reach[GAP, k] / 100 if reach[GAP, k] > depth[k] else 100 * depth[k]
+        depth[k] = room.gap[k] / _NEARER if room.gap[k] > depth[k] else _NEARER * depth[k]
     for i in range(len(x)):
         for k in each(n):
-            shift = reach[GAP, k] - depth[k] if reach[GAP, k] < 1e100 else 0.0
-            point[i, k] = x[i, k] + shift * normal[i, k]
+            shift = room.gap[k] - depth[k] if room.gap[k] < HUGE else 0.0
+            look.point[i, k] = x[i, k] + shift * normal[i, k]
 
 
 @lane_pass
 def _plan(
     n: int,
     largest: Floats,
-    looks: Ints,
-    gap: Floats,
-    nearest: Floats,
-    any_noise: Floats,
-    layer: Floats,
-    scales: tuple[float, float, float],
+    looking: Program,
+    wall: Measured,
+    look: _Look,
+    lengths: _Lengths,
     ito: bool,
-    across: Floats,
-    law: Floats,
+    law: _Cir,
     cap: Floats,
 ) -> None:
-    near, here, there, (breadth, thickness, max_time) = 0, across[0], across[1], scales
+    """The noise dies out if the variance at the nearer point is under half that at the further.
+
+    Then slope = variance / distance, and the inward drift is push - pull * distance through both
+    points. Otherwise `cap` keeps a step that may bounce within the layer.
+    """
+    near, here, there, gap = 0, look.here, look.there, wall.room.gap
     for k in each(n):
-        law[_TAKEN, k], cap[k] = 0.0, inf
-        near += law[_ROOM, k] < _ZONE * largest[k]
+        law.use[k], cap[k] = _BY_SCHEME, inf
+        near += look.clear_eps[k] < _ZONE * largest[k]
     if not near:
         return
-    run_passes(looks, n)
+    run_passes(looking, n)
     for k in each(n):
-        depth, inward, variance = law[_DEPTH, k], here[INWARD, k], here[VARIANCE, k]
-        deeper, is_near = depth > gap[k], law[_ROOM, k] < _ZONE * largest[k]
-        low = where(deeper, variance, there[VARIANCE, k])
-        high = where(deeper, there[VARIANCE, k], variance)
+        depth, inward, variance = look.depth[k], here.inward[k], here.variance[k]
+        on_wall, is_near = depth > gap[k], look.clear_eps[k] < _ZONE * largest[k]
+        low, high = (
+            where(on_wall, variance, there.variance[k]),
+            where(on_wall, there.variance[k], variance),
+        )
         slope, dies = high / max(gap[k], depth), is_near & (low <= high / 2)
-        pull = where(deeper, 0.0, (there[INWARD, k] - inward) / (gap[k] - depth))
+        pull = where(on_wall, 0.0, (there.inward[k] - inward) / (gap[k] - depth))
         push = inward + pull * gap[k] + where(ito, 0.0, slope / 4)
         # A drift that does not lead off the wall can only bring the path nearer.
-        law[_PULL, k] = where(push < 0, (pull * gap[k] - push) / max(gap[k], 1e-100), pull)
-        law[_SLOPE, k], law[_PUSH, k], here[_COLUMN, k] = slope, max(push, 0.0), high
-        straight = abs(low - slope * min(gap[k], depth)) <= 0.2 * low + where(
-            deeper, high / 50, 0.0
+        law.pull[k] = where(push < 0, (pull * gap[k] - push) / max(gap[k], 1e-100), pull)
+        law.slope[k], law.push[k] = slope, max(push, 0.0)
+        allowed = _PROPORTIONAL * low + where(on_wall, high * _PROPORTIONAL_ON_WALL, 0.0)
+        is_proportional = abs(low - slope * min(gap[k], depth)) <= allowed
+        law.use[k] = where(dies, where(is_proportional, _BY_EXACT_LAW, _BY_LAW), _BY_SCHEME)
+        closing = abs(inward) + abs(wall.nearest.approach[k])
+        noise, speed = layer_bounds(
+            lengths.layer[k], lengths.breadth, lengths.any_noise[k], sqrt(variance), closing
         )
-        law[_TAKEN, k] = where(dies, where(straight, 2.0, 1.0), 0.0)
-        speed = abs(inward) + abs(nearest[APPROACH, k])
-        noise_per_gap, speed_per_gap = layer_bounds(
-            layer[k], breadth, any_noise[k], sqrt(variance), speed
+        bouncing = max(look.clear_eps[k], largest_eps(noise, speed, lengths.max_time))
+        cap[k] = where(
+            dies, sqrt(_SPREAD * lengths.thickness / slope), where(is_near, bouncing, inf)
         )
-        bouncing = max(law[_ROOM, k], largest_eps(noise_per_gap, speed_per_gap, max_time))
-        cap[k] = where(dies, sqrt(0.05 * thickness / slope), where(is_near, bouncing, inf))
-    for i in range(len(here) - _SHARED):
+    for i in range(len(law.shares)):
         for k in each(n):
-            normal, high = nearest[NORMAL + i, k], here[_COLUMN, k]
-            own = where(law[_DEPTH, k] > gap[k], there[_SHARED + i, k], here[_SHARED + i, k])
-            here[_SHARED + i, k] = where((high > 0) & (abs(normal) < 1), own / high, normal)
+            normal, on_wall = wall.nearest.normal[i, k], look.depth[k] > gap[k]
+            high = where(on_wall, there.variance[k], here.variance[k])
+            covariance = where(on_wall, there.covariance[i, k], here.covariance[i, k])
+            law.shares[i, k] = where((high > 0) & (abs(normal) < 1), covariance / high, normal)
 
 
 @lane_pass
-def _freeze(n: int, taken: Floats, normal: Floats, x: Floats, y: Floats, outward: Floats) -> None:
+def _freeze(n: int, law: _Cir, normal: Floats, x: Floats, y: Floats, outward: Floats) -> None:
+    """Take the part along the normal out of y - x, where the law is exact. Points are (d, k)."""
     fill_outward(n, normal, x, y, outward)
     for i in range(len(x)):
         for k in each(n):
             frozen = where(abs(normal[i, k]) == 1, x[i, k], y[i, k] - outward[k] * normal[i, k])
-            y[i, k] = where(taken[k] == 2, frozen, y[i, k])
+            y[i, k] = where(law.use[k] == _BY_EXACT_LAW, frozen, y[i, k])
 
 
 @lane_pass
 def _take_euler(
-    n: int,
-    law: Floats,
-    eps: Floats,
-    y: Floats,
-    drift: Floats,
-    noise: Floats,
-    dt: Floats,
-    dw: Floats,
-    euler: Floats,
-    moved: Floats,
+    n: int, law: _Cir, look: _Look, eps: Floats, start: Coefficients, step: Trial, euler: Floats
 ) -> None:
-    fill_euler(n, y, drift, noise, dt, dw, euler)
-    for i in range(len(y)):
+    """moved = y + f dt + G dw, where the law is used and the step could reach the wall."""
+    fill_euler(n, start, step, euler)
+    for i in range(len(euler)):
         for k in each(n):
-            close = (law[_TAKEN, k] > 0) & (law[_ROOM, k] < eps[k])
-            moved[i, k] = where(close, euler[i, k], moved[i, k])
+            close = (law.use[k] != _BY_SCHEME) & (look.clear_eps[k] < eps[k])
+            step.moved[i, k] = where(close, euler[i, k], step.moved[i, k])
 
 
 @lane_pass
 def _follow_law(
-    n: int,
-    law: Floats,
-    gap: Floats,
-    normal: Floats,
-    shared: Floats,
-    slot: int,
-    seed: Words,
-    steps: Ints,
-    dt: Floats,
-    scratch: Floats,
-    x: Floats,
-    moved: Floats,
+    n: int, law: _Cir, wall: Measured, slot: int, paths: PathState, chi: _ChiSquare, step: Trial
 ) -> None:
-    """Replace the move across the wall. The other components get their share of the change."""
-    taken, freedom, shift, scale, mean = 0, scratch[0], scratch[1], scratch[2], scratch[3]
-    drawn = scratch[4]
+    """Replace the move across the wall. The other components get their share of the change.
+
+    With h = (1 - exp(-pull dt)) / pull, the new distance is slope h / 4 times a chi-square with
+    4 push / slope degrees of freedom and the noncentrality 4 gap exp(-pull dt) / (slope h).
+    """
+    gap, normal, x, dt, moved, used = (
+        wall.room.gap,
+        wall.nearest.normal,
+        paths.x,
+        step.dt,
+        step.moved,
+        0,
+    )
     for k in each(n):
-        taken += law[_TAKEN, k] > 0
-    if not taken:
+        used += law.use[k] != _BY_SCHEME
+    if not used:
         return
     for k in each(n):
-        decay = max(-700.0, min(50.0, -law[_PULL, k] * dt[k]))
+        decay = max(-700.0, min(50.0, -law.pull[k] * dt[k]))
         change = expm1(decay)
         time, left = dt[k] * where(decay != 0, change / decay, 1.0), max(gap[k], 0.0) * (1 + change)
-        scale[k], mean[k] = law[_SLOPE, k] * time / 4, left + law[_PUSH, k] * time
-        noisy = (law[_TAKEN, k] > 0) & (scale[k] > 1e-20 * mean[k])
-        freedom[k] = where(noisy, 4 * law[_PUSH, k] / law[_SLOPE, k], 1.0)
-        shift[k] = where(noisy, left / scale[k], -1.0)
-    fill_chi_square(n, freedom, shift, seed, steps, slot, drawn)
-    fill_outward(n, normal, x, moved, freedom)
+        chi.scale[k], chi.mean[k] = law.slope[k] * time / 4, left + law.push[k] * time
+        noisy = (law.use[k] != _BY_SCHEME) & (chi.scale[k] > 1e-20 * chi.mean[k])
+        chi.freedom[k] = where(noisy, 4 * law.push[k] / law.slope[k], 1.0)
+        chi.shift[k] = where(noisy, left / chi.scale[k], -1.0)
+    fill_chi_square(n, chi.freedom, chi.shift, paths.seed, paths.steps, slot, chi.drawn)
+    fill_outward(n, normal, x, moved, chi.outward)
     for i in range(len(x)):
         for k in each(n):
-            end = where(shift[k] >= 0, scale[k] * drawn[k], mean[k])
+            share, end = (
+                law.shares[i, k],
+                where(chi.shift[k] >= 0, chi.scale[k] * chi.drawn[k], chi.mean[k]),
+            )
             # Measured from the wall, so that a tiny distance survives rounding.
-            aside = moved[i, k] - x[i, k] - shared[i, k] * freedom[k]
-            wall = x[i, k] + shared[i, k] * gap[k] + where(abs(normal[i, k]) == 1, 0.0, aside)
+            aside = moved[i, k] - x[i, k] - share * chi.outward[k]
+            on_wall = x[i, k] + share * gap[k] + where(abs(normal[i, k]) == 1, 0.0, aside)
             moved[i, k] = where(
-                (law[_TAKEN, k] > 0) & (dt[k] > 0), wall - shared[i, k] * end, moved[i, k]
+                (law.use[k] != _BY_SCHEME) & (dt[k] > 0), on_wall - share * end, moved[i, k]
             )

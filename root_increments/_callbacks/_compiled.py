@@ -5,73 +5,65 @@ Only that loop is compiled for it, once for each function and types of arguments
 
 from functools import lru_cache
 from math import prod
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numba import njit, types
 from numba.core.errors import NumbaError
 from numba.extending import is_jitted, overload
 
-from .._callbacks._per_path import FIRST_PATH, PathIndex, PerPath
+from .._callbacks._per_path import FIRST_PATH
 from .._compilation._interrupts import interrupts_deferred
 from .._compilation._jit import device
 from .._lanes._program import Pass, Program
-from .._types import Floats, Function, Ints
-from ._coefficient import Form, PathByPath
-
-# The first row, the rows between entries, the entries, and the rows to their imaginary parts.
-_Layout = tuple[int, int, int, int]
+from .._types import Floats, Ints
+from ._callback import Callback
+from ._form import Form, Place
 
 
-class Compiled(PathByPath):
-    @classmethod
-    def if_possible(cls, name: str, function: Function, form: Form) -> "Compiled | None":
-        """A function that is compiled for blocks, or has unusual results, is called from Python."""
-        if not is_jitted(function.function if isinstance(function, PerPath) else function):
-            return None
-        try:
-            with interrupts_deferred():  # its first call compiles it
-                compiled, rows = cls(name, function, form), np.zeros((1, 1))
-            compiled._add(Program(), rows, rows[0], rows, FIRST_PATH, (0, 1, 1, 0))
-        except (NumbaError, TypeError):
-            return None
-        return compiled
+class _Layout(NamedTuple):
+    """Where in an array of rows the entries of a result go."""
 
-    def add(
-        self,
-        program: Program,
-        y: Floats,
-        t: Floats,
-        out: Floats,
-        path_index: PathIndex,
-        column: int | None = None,
-    ) -> None:
-        rows, step = out.reshape(-1, len(t)), 1 if column is None else out.shape[1]
-        imaginary = len(rows) // 2 if self._dtype.kind == "c" else 0
-        self._add(
-            program,
-            y,
-            t,
-            rows,
-            FIRST_PATH if path_index is None else path_index,
-            (column or 0, step, prod(self.shape), imaginary),
-        )
+    first: int
+    step: int  # the rows from one entry to the next
+    entries: int
+    imaginary: int  # the rows from an entry to its imaginary part, or 0
 
-    def _add(
-        self,
-        program: Program,
-        y: Floats,
-        t: Floats,
-        rows: Floats,
-        path_index: Ints,
-        layout: _Layout,
-    ) -> None:
-        form = self._form
-        results = [s.return_type for s in cast(Any, self._function).nopython_signatures]
-        loop = _loop(self._function, form.scalar, form.is_complex, any(map(_is_allocated, results)))
-        values = tuple(np.atleast_1d(v) for v in self.per_path.values) if self.per_path else ()
-        rest = np.empty_like(form.y0), form.args, values, path_index
-        program.add(loop, y, t, self._earliest, rows, layout, *rest)
+
+def compiles(callback: Callback, form: Form) -> tuple[int, ...] | None:
+    """Return the shape of the function's result, if it can be called without Python.
+
+    One that is compiled for blocks, or has unusual results, cannot.
+    """
+    if not is_jitted(callback.function):
+        return None
+    try:
+        with interrupts_deferred():  # its first call compiles it
+            shape, rows = callback.settle(form.argument(form.y0), form.t0, False), np.zeros((1, 1))
+        add_compiled_call(Program(), callback, form, Place(rows, rows[0], None), rows)
+    except (NumbaError, TypeError):
+        return None
+    return shape
+
+
+def add_compiled_call(
+    program: Program,
+    callback: Callback,
+    form: Form,
+    at: Place,
+    out: Floats,
+    column: int | None = None,
+) -> None:
+    """As `add_call`, for a function that `compiles`."""
+    rows, step = out.reshape(-1, len(at.t)), 1 if column is None else out.shape[1]
+    imaginary = len(rows) // 2 if form.is_complex and callback.shape else 0
+    layout = _Layout(column or 0, step, prod(callback.shape), imaginary)
+    results = [s.return_type for s in cast(Any, callback.function).nopython_signatures]
+    loop = _loop(callback.function, form.scalar, form.is_complex, any(map(_is_allocated, results)))
+    values = tuple(np.atleast_1d(v) for v in callback.per_path.values) if callback.per_path else ()
+    path_index = FIRST_PATH if at.path_index is None else at.path_index
+    call = callback.args, values, path_index, callback.earliest, np.empty_like(form.y0)
+    program.add(loop, at.y, at.t, call, layout, rows)
 
 
 @device
@@ -105,47 +97,37 @@ def _is_allocated(kind: Any) -> bool:
 
 
 @lru_cache(maxsize=64)
-def _loop(function: Any, scalar: bool, is_complex: bool, allocates: bool) -> Pass:
+def _loop(function: Any, scalar: bool, is_complex: bool, allocates: bool) -> Pass[...]:
     """Only a result that `allocates` needs numba's runtime, whose counting slows each call."""
     argument = ((_real_vector, _complex_vector), (_real_number, _complex_number))[scalar][
         is_complex
     ]
 
     @njit(error_model="numpy", forceinline=True, _nrt=allocates)
-    def loop(
-        n: int,
-        y: Floats,
-        t: Floats,
-        earliest: float,
-        out: Floats,
-        layout: _Layout,
-        state: Floats,
-        args: Any,
-        values: Any,
-        path_index: Ints,
-    ) -> None:
-        first, step, count, imaginary = layout
+    def loop(n: int, y: Floats, t: Floats, call: Any, layout: _Layout, out: Floats) -> None:
+        """out = function(y, t, *args, *values), lane by lane. `state` is room for one path's y."""
+        args, values, path_index, earliest, state = call
         wrong = False
         for k in range(n):
-            result = function(
-                argument(y, k, state), max(t[k], earliest), *(args + _own(values, path_index, k))
-            )
-            wrong |= _put(result, out, k, first, step, imaginary) != first + count * step
+            rest = args + _entries(values, path_index, k)
+            result = function(argument(y, k, state), max(t[k], earliest), *rest)
+            end = _put(result, out, k, layout.first, layout.step, layout.imaginary)
+            wrong |= end != layout.first + layout.entries * layout.step
         if wrong:
             raise ValueError("f, G and eps must return the same shape at every call")
 
     return Pass(loop, cached=False)
 
 
-def _own(values: object, path_index: Ints, k: int) -> Any:
+def _entries(values: object, path_index: Ints, k: int) -> Any:
     """Return the entries of a tuple of arrays for the path in lane k."""
 
 
-@overload(_own, jit_options={"forceinline": True})
-def _compiled_own(values: Any, path_index: Any, k: Any) -> Any:
+@overload(_entries, jit_options={"forceinline": True})
+def _compiled_entries(values: Any, path_index: Any, k: Any) -> Any:
     def entries(values: Any, path_index: Any, k: Any) -> Any:
         first = values[0][min(path_index[k], len(values[0]) - 1)]
-        return (first,) + _own(values[1:], path_index, k)  # noqa: RUF005
+        return (first,) + _entries(values[1:], path_index, k)  # noqa: RUF005
 
     def none(values: Any, path_index: Any, k: Any) -> Any:
         return ()
