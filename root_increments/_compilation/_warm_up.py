@@ -7,6 +7,7 @@ import numpy as np
 
 import root_increments as ri
 
+from .._process._kinds import one_of_each_kind
 from .._types import Floats
 
 
@@ -36,12 +37,7 @@ def _wave(t: Floats) -> Floats:
 
 def _walks() -> None:
     mirror = ri.Wall(0.5, reflecting=True)
-    for process in (
-        ri.Brownian(),
-        ri.Brownian(np.sin, _wave),
-        ri.OrnsteinUhlenbeck(1, 0, 1),
-        ri.GeometricBrownian(0, 1),
-    ):
+    for process in one_of_each_kind():
         line = ri.Interval(mirror, _wave) & ri.Ball([0], 9)
         ri.solve_parabolic(line, 0, 0, 1, t_max=0.1, process=process, source=np.add, n_paths=5000)
     ri.first_exit(ri.Interval(0), 1, process=ri.Brownian(1), n_paths=2)

@@ -170,7 +170,7 @@ def read(
 
 @lane_pass
 def integrate(n: int, table: Table, t: Floats, end: Floats, out: Floats) -> None:
-    """out = the first component's integral from t to `end`, with no cancellation if that is near."""
+    """out = the first component's integral from t to `end`, with no cancellation."""
     rows = table.rows
     for k in range(n):
         first = np.int64(find_row(table, k, t[k]))

@@ -67,7 +67,7 @@ def add_bounded_draw(
 
 @lane_pass
 def _size(n: int, wanted: Wanted, t: Floats, max_time: float, size: Size) -> None:
-    """Take the wanted step if max_time eps**2 <= limit - t, and else a Gaussian one to the limit."""
+    """Take the wanted step if max_time eps**2 <= limit - t, and else a Gaussian one up to it."""
     for k in each(n):
         left, square, law = wanted.limit[k] - t[k], wanted.eps[k] * wanted.eps[k], wanted.law[k]
         late = square * max_time > left
