@@ -146,6 +146,9 @@ def processes(draw, dim):
                 ri.OrnsteinUhlenbeck(3.0, drift / 2, sigma),
                 ri.GeometricBrownian(drift, 2 * sigma),
                 ri.OrnsteinUhlenbeck(-2.0, drift / 2, sigma),
+                ri.OrnsteinUhlenbeck(3.0, wave, lambda t: 1.2 + np.sin(7 * t)),
+                ri.OrnsteinUhlenbeck(-2.0, wave, sigma),
+                ri.GeometricBrownian(lambda t: 3 * np.cos(5 * t), wave),
             ]
         )
     )

@@ -16,7 +16,7 @@ from .._lanes._rows import NO_ROW, NO_ROWS
 from .._scales._problem import Scales
 from .._types import Floats
 from ._dynamics import Dynamics, Noise, Step, share_room_with_time, tick
-from ._model import DynamicsFactory, Model, Typical, on_first_path, size_of_drift, size_of_noise
+from ._model import DynamicsFactory, Model, Typical, on_first_path, size_of_drift
 from ._motion import AxisBounds, norm
 from ._rates import drift_curve, variance_curve
 from ._room import Room
@@ -45,31 +45,34 @@ class BrownianModel(Model):
             TimeDependent, drifts, variance_curve(sigma, scales) if sigma else None, is_round
         )
 
-    def sizes(self, x: Floats) -> tuple[Typical, Typical]:
-        def size_of(name: str, constant: float) -> Typical:
-            function = self.functions.get(name)
-            return (lambda t: norm(on_first_path(function, t))) if function else constant
-
-        noise, drift = self.parameters["volatility"], self.parameters["drift"]
-        return size_of("sigma", size_of_noise(noise)), size_of("drift", size_of_drift(drift))
+    def sizes(self, x: Floats, factor: Floats | float = 1.0) -> tuple[Typical, Typical]:
+        """`factor` (d, 1) scales each component."""
+        noise, constant, drift = (
+            self.size_of_noise(factor),
+            self.parameters["drift"],
+            self.functions.get("drift"),
+        )
+        if drift:
+            return noise, lambda t: norm(factor * (on_first_path(drift, t) + constant[:, :1]))
+        return noise, size_of_drift(factor * constant)
 
 
 class ConstantDrift(Dynamics):
     sees_straight_walls = True
 
     def __init__(self, is_round: bool, program: Program, lanes: Lanes, stop: Floats) -> None:
-        self.noise, self.drift = Noise.of(lanes), lanes.per_path(lanes.paths.parameters["drift"])
-        self.motion = self.noise.motion._replace(is_round=is_round)
-        self.is_steady = add_constant_motion(program, lanes, self.noise, self.drift)
+        self._noise, self._drift = Noise.of(lanes), lanes.per_path(lanes.paths.parameters["drift"])
+        self.motion = self._noise.motion._replace(is_round=is_round)
+        self.is_steady = add_constant_motion(program, lanes, self._noise, self._drift)
 
     def add_move(self, program: Program, step: Step) -> None:
-        kick, dt = self.noise.add_kick(program, step), step.increment.dt
-        program.add(_shift, step.x, self.drift, dt, self.noise.scale, kick)
+        kick, dt = self._noise.add_kick(program, step), step.increment.dt
+        program.add(_shift, step.x, self._drift, dt, self._noise.scale, kick)
         program.add(tick, step.t, dt, step.increment, step.window)
 
 
 class TimeDependent(Dynamics):
-    """The drift, or the scalar variance, is a function of time."""
+    """The scalar variance, or a part of the drift, is a function of time."""
 
     def __init__(
         self,
@@ -89,6 +92,9 @@ class TimeDependent(Dynamics):
             self._before = lanes.rows(len(lanes.x))
             reading = Reading(self._before, motion.axes.down, motion.axes.up)
             self._drifts.add_reading(program, lanes.t, True, reading, stop)
+        self._has_both = bool(self._drifts) and bool(lanes.paths.parameters["drift"].any())
+        if self._has_both:
+            program.add(_add_to_velocity, self._drift, motion.axes)
         if self._variances:
             reading = Reading.of(lanes.rows, 1)
             self.motion = motion._replace(rate=reading.value[0])
@@ -108,12 +114,13 @@ class TimeDependent(Dynamics):
             elapsed = noise.rows()
             self._variances.add(program, invert_integral, step.t, clock, step.window.limit, elapsed)
         program.add(tick, step.t, elapsed, step.increment, step.window)
-        if not self._drifts:
+        if self._has_both or not self._drifts:
             program.add(_shift, step.x, self._drift, elapsed, noise.scale, kick)
-            return
-        after = Reading(noise.rows(len(step.x)), NO_ROWS, NO_ROWS)
-        self._drifts.add_reading(program, step.t, True, after, NO_ROW)
-        program.add(_carry, step.x, self._before, after.value, noise.scale, kick)
+            kick = noise.rows(len(step.x))  # the noise has been added
+        if self._drifts:
+            after = Reading(noise.rows(len(step.x)), NO_ROWS, NO_ROWS)
+            self._drifts.add_reading(program, step.t, True, after, NO_ROW)
+            program.add(_carry, step.x, self._before, after.value, noise.scale, kick)
 
 
 def add_constant_motion(program: Program, lanes: Lanes, noise: Noise, drift: Floats) -> bool:
@@ -136,6 +143,17 @@ def _constant_motion(
         for k in each(n):
             axes.down[i, k], axes.up[i, k] = -drift[i, k], drift[i, k]
             axes.scale[i, k], axes.noise[i, k] = scale[i, k], volatility[i, k]
+
+
+@lane_pass
+def _add_to_velocity(n: int, drift: Floats, axes: AxisBounds) -> None:
+    """Shift the velocity's bounds by a constant drift (d, k)."""
+    for i in range(len(drift)):
+        for k in each(n):
+            axes.down[i, k], axes.up[i, k] = (
+                axes.down[i, k] - drift[i, k],
+                axes.up[i, k] + drift[i, k],
+            )
 
 
 @lane_pass

@@ -3,6 +3,7 @@
 Between walls that lie across the axes, the engine walks Y itself and needs none of these passes.
 """
 
+from functools import partial
 from typing import ClassVar, NamedTuple
 
 from .._compilation._vectorise import each
@@ -11,9 +12,9 @@ from .._lanes._paths import Lanes
 from .._lanes._program import Program, lane_pass
 from .._scales._problem import Scales
 from .._types import Floats
-from ._brownian import BrownianModel, ConstantDrift
-from ._dynamics import Dynamics, Step, tick
-from ._model import DynamicsFactory, Model, Typical, size_of_drift, size_of_noise
+from ._brownian import BrownianModel
+from ._dynamics import Dynamics, Step
+from ._model import DynamicsFactory, Model, Typical
 from ._motion import AxisBounds
 from ._room import Room
 
@@ -29,7 +30,7 @@ _LOG_DELTAS = 4
 
 
 class GeometricModel(Model):
-    """The parameter `drift` is that of the logarithm."""
+    """The `drift`, in both its parameter and its function, is that of the logarithm."""
 
     is_multiplicative = True
     argument_names: ClassVar = {"drift": "mu"}
@@ -41,15 +42,15 @@ class GeometricModel(Model):
     def least_noise_per_gap(self, scales: Scales) -> float:
         return self.parameters["volatility"].min() * scales.centre / (_LOG_DELTAS * scales.delta)
 
-    def in_logarithms(self) -> Model:
+    def in_logarithms(self) -> BrownianModel:
         return BrownianModel(self.parameters, self.functions)
 
     def dynamics(self, scales: Scales, bounces: bool) -> DynamicsFactory:
-        return Geometric
+        log_scales = scales.in_logarithms(scales.centre + scales.extent)
+        return partial(Geometric, self.in_logarithms().dynamics(log_scales, bounces))
 
     def sizes(self, x: Floats) -> tuple[Typical, Typical]:
-        p = self.parameters
-        return size_of_noise(x * p["volatility"]), size_of_drift(x * p["drift"])
+        return self.in_logarithms().sizes(x, factor=x)
 
 
 class _Caps(NamedTuple):
@@ -60,10 +61,11 @@ class _Caps(NamedTuple):
 
 
 class Geometric(Dynamics):
-    sees_straight_walls = True
-
-    def __init__(self, program: Program, lanes: Lanes, stop: Floats) -> None:
-        self._logarithm = logarithm = ConstantDrift(False, program, lanes, stop)
+    def __init__(
+        self, of_logarithm: DynamicsFactory, program: Program, lanes: Lanes, stop: Floats
+    ) -> None:
+        self._logarithm = logarithm = of_logarithm(program, lanes, stop)
+        self.sees_straight_walls, self._rows = logarithm.sees_straight_walls, lanes.rows
         axes, self._caps = (
             AxisBounds.of(lanes.rows, len(lanes.x)),
             _Caps(lanes.rows(), lanes.rows()),
@@ -73,13 +75,12 @@ class Geometric(Dynamics):
 
     def add_clock(self, program: Program, step: Step, room: Room) -> None:
         program.add(_cap, self._caps, room)
+        self._logarithm.add_clock(program, step, room)
 
     def add_move(self, program: Program, step: Step) -> None:
-        noise, dt = self._logarithm.noise, step.increment.dt
-        program.add(
-            _grow, step.x, self._logarithm.drift, dt, noise.scale, noise.add_kick(program, step)
-        )
-        program.add(tick, step.t, dt, step.increment, step.window)
+        change = self._rows(len(step.x))
+        self._logarithm.add_move(program, step._replace(x=change))
+        program.add(_grow, step.x, change)
 
 
 @lane_pass
@@ -117,8 +118,9 @@ def _cap(n: int, caps: _Caps, room: Room) -> None:
 
 
 @lane_pass
-def _grow(n: int, x: Floats, drift: Floats, time: Floats, scale: Floats, kick: Floats) -> None:
-    """x *= exp(drift * time + scale * kick). All but `time` are (d, k)."""
+def _grow(n: int, x: Floats, change: Floats) -> None:
+    """x *= exp(change), and change = 0 for the next step. Both are (d, k)."""
     for i in range(len(x)):
         for k in each(n):
-            x[i, k] += x[i, k] * expm1(drift[i, k] * time[k] + scale[i, k] * kick[i, k])
+            x[i, k] += x[i, k] * expm1(change[i, k])
+            change[i, k] = 0.0

@@ -10,5 +10,8 @@ def one_of_each_kind() -> list[Process]:
         Brownian(),
         Brownian(np.sin, np.exp),
         OrnsteinUhlenbeck(1, 0, 1),
+        OrnsteinUhlenbeck(-1, np.sin, 1),
+        OrnsteinUhlenbeck(1, 0, np.exp),
         GeometricBrownian(0, 1),
+        GeometricBrownian(1, np.exp),
     ]

@@ -90,6 +90,12 @@ class Model(ABC):
     def sizes(self, x: Floats) -> tuple[Typical, Typical]:
         """Return the size of the noise and of the drift at the first start, x (d, 1)."""
 
+    def size_of_noise(self, factor: Floats | float = 1.0) -> Typical:
+        """`factor` (d, 1) scales each component."""
+        volatility, sigma = factor * self.parameters["volatility"], self.functions.get("sigma")
+        size = volatility.item() if volatility.size == 1 else float(volatility.max(axis=0).mean())
+        return (lambda t: size * norm(on_first_path(sigma, t))) if sigma else size
+
     def typical(self, t0: float, x: Floats, length: float, horizon: float) -> tuple[float, float]:
         """Return a typical size of the noise and of the drift, while a path covers `length`."""
         noise, speed = self.sizes(x)
@@ -108,10 +114,6 @@ class Model(ABC):
         both = covered[0] + covered[1]
         at = int(np.searchsorted(both, min(length, 0.9 * both[-1])))
         return float(covered[0][at] / elapsed[at] ** 0.5), float(covered[1][at] / elapsed[at])
-
-
-def size_of_noise(volatility: Floats) -> float:
-    return volatility.item() if volatility.size == 1 else float(volatility.max(axis=0).mean())
 
 
 def size_of_drift(velocity: Floats) -> float:

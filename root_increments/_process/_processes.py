@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import KW_ONLY, dataclass
+from functools import partial
 from typing import TypeAlias
 
 import numpy as np
@@ -15,9 +16,10 @@ from .._callbacks._per_path import agreed_count
 from .._lanes._paths import Parameters
 from .._types import Floats, Function
 from ._brownian import BrownianModel
+from ._functions import combination, vector_function
 from ._geometric import GeometricModel
 from ._model import Model
-from ._reverting import RevertingModel
+from ._reverting_model import RevertingModel
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,43 +45,43 @@ class Brownian:
     sigma: ArrayLike | Function = 1.0
 
     def __post_init__(self) -> None:
-        if not callable(self.drift):
-            object.__setattr__(self, "drift", _checked("drift", self.drift))
-        if not callable(self.sigma):
-            object.__setattr__(self, "sigma", _checked_sigma(self.sigma))
+        _check_coefficients(self, "drift")
 
     def _model(self, dim: int, t0: float) -> Model:
-        drift, sigma = (
-            Callback(name, value, shape).starting_at(t0) if callable(value) else None
-            for name, value, shape in (("drift", self.drift, (dim,)), ("sigma", self.sigma, ()))
-        )
-        p = _noise_parameters(np.asarray(1.0 if sigma else self.sigma), dim)
-        p["drift"] = _vector("drift", 0.0 if drift else self.drift, dim)
-        return BrownianModel(p, {f.name: f for f in (drift, sigma) if f})
+        return BrownianModel(*_coefficients("drift", self.drift, self.sigma, dim, t0))
 
 
 @dataclass(frozen=True, eq=False)
 class GeometricBrownian:
     """``dX = mu X dt + sigma X dW`` (Ito), stepped with no discretisation error.
 
-    `mu` and `sigma` are constants, shaped as for `Brownian`. The start must be positive.
+    `mu` and `sigma` are numbers, arrays or functions of time, shaped as the drift and sigma of
+    `Brownian`. The start must be positive.
 
     Examples
     --------
     >>> stock = ri.GeometricBrownian(mu=0.05, sigma=0.25)
+    >>> on_a_rate_curve = ri.GeometricBrownian(mu=lambda t: 0.02 + 0.01 * t, sigma=0.25)
     """
 
-    mu: ArrayLike
-    sigma: ArrayLike
+    mu: ArrayLike | Function
+    sigma: ArrayLike | Function
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "mu", _checked("mu", self.mu))
-        object.__setattr__(self, "sigma", _checked_sigma(self.sigma))
+        _check_coefficients(self, "mu")
 
     def _model(self, dim: int, t0: float) -> Model:
-        p, mu = _noise_parameters(np.asarray(self.sigma), dim), _vector("mu", self.mu, dim)
-        agreed_count({"mu": mu.shape[-1], "sigma": p["volatility"].shape[-1]})
-        return GeometricModel(p | {"drift": mu - p["volatility"] ** 2 / 2}, {})
+        """The logarithm has the drift mu - sigma**2 / 2, in a constant part and a varying one."""
+        p, functions = _coefficients("mu", self.mu, self.sigma, dim, t0)
+        constant, mu, sigma = p.pop("mu"), functions.pop("mu", None), functions.get("sigma")
+        agreed_count({"mu": constant.shape[-1], "sigma": p["volatility"].shape[-1]})
+        p["drift"] = constant if sigma else constant - p["volatility"] ** 2 / 2
+        if sigma:
+            name, parts = ("mu or sigma", (sigma, mu)) if mu else ("sigma", (sigma,))
+            functions["drift"] = combination(name, dim, _drift_of_logarithm, *parts)
+        elif mu:
+            functions["drift"] = mu
+        return GeometricModel(p, functions)
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,28 +89,28 @@ class OrnsteinUhlenbeck:
     """``dX = theta (mean - X) dt + sigma dW``, stepped with no discretisation error.
 
     `theta` is a rate, or one per path; a negative one pushes away from `mean`. `mean` and `sigma`
-    are constants, shaped as the drift and sigma of `Brownian`.
+    are numbers, arrays or functions of time, shaped as the drift and sigma of `Brownian`.
 
     Examples
     --------
     >>> membrane = ri.OrnsteinUhlenbeck(theta=0.1, mean=15, sigma=0.4)
+    >>> driven = ri.OrnsteinUhlenbeck(0.1, mean=lambda t: 15 + 2 * np.sin(t / 5), sigma=0.4)
     """
 
     theta: ArrayLike
-    mean: ArrayLike
-    sigma: ArrayLike
+    mean: ArrayLike | Function
+    sigma: ArrayLike | Function
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "theta", _checked("theta", self.theta))
-        object.__setattr__(self, "mean", _checked("mean", self.mean))
-        object.__setattr__(self, "sigma", _checked_sigma(self.sigma))
+        _check_coefficients(self, "mean")
 
     def _model(self, dim: int, t0: float) -> Model:
-        p = _noise_parameters(np.asarray(self.sigma), dim)
+        p, functions = _coefficients("mean", self.mean, self.sigma, dim, t0)
         # The formulas divide by theta, and no horizon can tell this floor from 0.
         theta = _vector("theta", self.theta, 1)
         p["theta"] = np.where(np.abs(theta) < 1e-150, 1e-150, theta)
-        return RevertingModel(p | {"mean": _vector("mean", self.mean, dim)}, {})
+        return RevertingModel(p, functions)
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,6 +146,32 @@ class Diffusion:
 
 
 Process: TypeAlias = Brownian | GeometricBrownian | OrnsteinUhlenbeck | Diffusion
+
+
+def _check_coefficients(process: object, name: str) -> None:
+    """Replace the named coefficient and sigma by checked copies, unless they are functions."""
+    for field_name, check in ((name, partial(_checked, name)), ("sigma", _checked_sigma)):
+        if not callable(value := getattr(process, field_name)):
+            object.__setattr__(process, field_name, check(value))
+
+
+def _coefficients(
+    name: str, vector: ArrayLike | Function, sigma: ArrayLike | Function, dim: int, t0: float
+) -> tuple[Parameters, dict[str, Callback]]:
+    """Return the constants and the functions.
+
+    Beside a function, the constant is 0, or 1 for sigma.
+    """
+    functions = {name: vector_function(name, vector, dim, t0)} if callable(vector) else {}
+    if callable(sigma):
+        functions["sigma"] = Callback("sigma", sigma).starting_at(t0)
+    parameters = _noise_parameters(np.asarray(1.0 if callable(sigma) else sigma), dim)
+    parameters[name] = _vector(name, 0.0 if callable(vector) else vector, dim)
+    return parameters, functions
+
+
+def _drift_of_logarithm(sigma: Floats, mu: Floats | float = 0.0) -> Floats:
+    return mu - sigma * sigma / 2
 
 
 def _checked(name: str, value: object) -> Floats:

@@ -30,6 +30,15 @@ def drift_curve(drift: Callback, scales: Scales, runs_on: bool) -> Curve:
     return Curve(replace(recipe, mild=_MILD * scales.extent / scales.span, runs_on=runs_on))
 
 
+def mean_curve(mean: Callback, scales: Scales, theta: float) -> Curve:
+    """Tabulate the mean of an Ornstein-Uhlenbeck process, which acts as the drift theta * mean."""
+    time = min(1 / theta, scales.longest - scales.t0)
+    recipe = _rate(mean, scales, Tolerance(scales.margin * _DRIFT_SHARE, 0.0), scales.extent * time)
+    return Curve(
+        replace(recipe, mild=abs(scales.centre) + _MILD * scales.extent * time / scales.span)
+    )
+
+
 def variance_curve(sigma: Callback, scales: Scales) -> Curve:
     rtol = min(_VARIANCE_RTOL, scales.margin / scales.extent)
     recipe = _rate(sigma, scales, Tolerance(scales.margin**2 / scales.span, rtol), scales.extent**2)

@@ -3,9 +3,8 @@
 After a time h, the clock s is (exp(2 theta h) - 1) / (2 theta).
 """
 
-from functools import partial
 from math import sqrt
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,11 +13,9 @@ from .._lanes._arithmetic import expm1, log1p
 from .._lanes._paths import Lanes
 from .._lanes._program import Program, lane_pass
 from .._lanes._rows import NO_ROW
-from .._scales._problem import Scales
 from .._types import Floats
 from ._brownian import add_constant_motion
 from ._dynamics import Dynamics, Noise, Step, Window, tick
-from ._model import DynamicsFactory, Model, Typical, size_of_drift, size_of_noise
 from ._motion import AxisBounds, Pace
 from ._room import Room
 
@@ -27,21 +24,6 @@ _LONGEST = 50.0
 # With a negative theta it lasts at most 0.3 / |theta|. Then time runs at most so much faster than
 # the clock, and 1 - sqrt(1 + 2 theta s) is at most so many times |theta| s.
 _REPELLED_TIME, _REPELLED_PACE, _REPELLED_CHORD = 0.3, 1.83, 1.15
-
-
-class RevertingModel(Model):
-    argument_names: ClassVar = {"theta": "theta", "mean": "mean"}
-
-    @property
-    def allows_plane_steps(self) -> bool:
-        return bool(self.parameters["theta"].min() >= 0)
-
-    def dynamics(self, scales: Scales, bounces: bool) -> DynamicsFactory:
-        return partial(MeanReverting, bounces)
-
-    def sizes(self, x: Floats) -> tuple[Typical, Typical]:
-        p = self.parameters
-        return size_of_noise(p["volatility"]), size_of_drift(p["theta"] * (p["mean"] - x))
 
 
 class _Pull(NamedTuple):
