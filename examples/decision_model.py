@@ -12,8 +12,9 @@ def bound(t):
 
 rng, bounds = ri.default_rng(1), ri.Interval(lambda t: -bound(t), bound)
 trials = ri.first_exit(bounds, 0, process=ri.Brownian(drift=0.5), n_paths=1_000_000, rng=rng)
-print(f"P(upper) {np.mean(trials.boundary == 1):.4f}, known 0.7547")
-print(f"mean time {trials.time.mean():.4f}, known 1.1845")
+upper, time = trials.boundary == 1, trials.time
+print(f"P(upper) {upper.mean():.4f} +/- {upper.std() / 1000:.4f}, known 0.7547")
+print(f"mean time {time.mean():.4f} +/- {time.std() / 1000:.4f}, known 1.1845")
 
 varied = ri.first_exit(bounds, 0, process=ri.Brownian(rng.normal(0.5, 1, 100_000)), rng=rng)
 print("With a drift that varies from trial to trial:", varied, sep="\n")

@@ -20,13 +20,17 @@ def summary(drift, bound, collapse, seed):
     return np.cumsum(counts, axis=1) / len(trials.time)
 
 
-observed = summary(**TRUE, seed=1)
-fit = optimize.minimize(
-    lambda guess: np.sum((summary(*guess, seed=2) - observed) ** 2),
-    [1.0, 1.0, 0.1],
-    method="Nelder-Mead",
-    bounds=[(-3, 3), (0.2, 3), (0, 1)],
-    options={"xatol": 1e-3, "fatol": 1e-6},
-)
-for (name, known), found in zip(TRUE.items(), fit.x, strict=True):
-    print(f"{name} {found:.3f}, known {known}")
+def fit(seed):
+    observed = summary(**TRUE, seed=seed)
+    return optimize.minimize(
+        lambda guess: np.sum((summary(*guess, seed=seed + 100) - observed) ** 2),
+        [1.0, 1.0, 0.1],
+        method="Nelder-Mead",
+        bounds=[(-3, 3), (0.2, 3), (0, 1)],
+        options={"xatol": 1e-3, "fatol": 1e-6},
+    ).x
+
+
+fits = np.array([fit(seed) for seed in range(4)])
+for (name, known), found in zip(TRUE.items(), fits.T, strict=True):
+    print(f"{name} {found.mean():.3f} +/- {found.std(ddof=1) / 2:.3f}, known {known}")

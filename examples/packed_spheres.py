@@ -13,7 +13,10 @@ starts, times = points[pores.contains(points)], np.geomspace(0.002, 2, 19)
 paths = ri.first_exit(pores, starts, t_max=2, t_eval=times, rng=1).observed
 slowing = ((paths - starts[:, None]) ** 2).mean(axis=(0, 2)) / times
 known = 1 / (1 + 2 / 3 * np.pi * RADIUS**3)
-print(f"diffusivity at t = 2: {slowing[-1]:.3f} of the free one, known limit {known:.3f} (Maxwell)")
+error = slowing[-1] * np.sqrt(2 / 3 / len(starts))  # for a nearly Gaussian cloud
+print(
+    f"share of the free diffusivity {slowing[-1]:.3f} +/- {error:.3f}, known {known:.3f} (Maxwell)"
+)
 
 figure, ax = plt.subplots(figsize=(5, 3.3), layout="constrained")
 ax.semilogx(times, slowing, ".-", label="simulated")

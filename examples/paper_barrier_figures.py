@@ -6,7 +6,7 @@ import numpy as np
 import root_increments as ri
 
 rng, barrier = ri.default_rng(3), ri.uniform_barrier()
-print(f"r(0) = {barrier(0):.8f}, known to lie in [pi / 8, 2 / pi] = [0.3927, 0.6366]")
+print(f"r(0) = {barrier(0):.8f} +/- {barrier.error:.0e}, known 0.39486997")
 
 
 def stopped_path():

@@ -12,7 +12,8 @@ y = ri.solve_sde(*equation, n_paths=20_000, rng=1, **options).y[..., 0]
 
 scale, levels = -np.expm1(-0.5) / 2, np.geomspace(1e-12, 3, 25)
 law = stats.ncx2(0.08, 0.04 * np.exp(-0.5) / scale, scale=scale)
-print(f"P(y <= 1e-6) {np.mean(y[:, -1] <= 1e-6):.3f}, known {law.cdf(1e-6):.3f}")
+tiny = y[:, -1] <= 1e-6
+print(f"P(y <= 1e-6) {tiny.mean():.3f} +/- {stats.sem(tiny):.3f}, known {law.cdf(1e-6):.3f}")
 
 figure, (left, right) = plt.subplots(1, 2, figsize=(9, 3.3), layout="constrained")
 left.plot(equation[-1], y[:20].T, lw=0.8)

@@ -26,7 +26,9 @@ def assert_estimate(estimate, truth):
 
 
 def follows(samples, cdf):
-    return stats.kstest(samples, cdf).pvalue > LEVEL
+    """`cdf` may also be a law's name, or a second sample."""
+    method = "auto" if callable(cdf) or isinstance(cdf, str) else "asymp"
+    return stats.kstest(samples, cdf, method=method).pvalue > LEVEL
 
 
 def is_brownian(dt, dw):

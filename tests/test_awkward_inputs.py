@@ -104,7 +104,7 @@ def test_a_function_may_spoil_its_arguments_and_reuse_its_result(run):
     assert np.array_equal(run(spoiling), run(lambda function: function))
 
 
-def test_f2_f3_a_function_that_returns_its_argument_or_its_buffer():
+def test_a_function_that_returns_its_argument_or_its_buffer():
     def negate(y, t):
         y *= -1
         return y
@@ -151,7 +151,7 @@ def masked_log(t, x):
         lambda: ri.default_rng(1).increments(out=(np.ma.masked_all(2), np.empty(2))),
     ],
 )
-def test_f5_a_masked_value_is_missing(call):
+def test_a_masked_value_is_missing(call):
     with pytest.raises(ValueError, match=r"masked|NaN|finite"):
         call()
 
@@ -165,7 +165,7 @@ def test_f5_a_masked_value_is_missing(call):
         np.ma.array([1, 3]),
     ],
 )
-def test_f6_look_alikes_are_read_by_position(corner):
+def test_look_alikes_are_read_by_position(corner):
     for upper in (corner, lambda t: corner):
         exits = ri.first_exit(ri.Box(-np.inf, upper), [0, 0], t_max=9, n_paths=999, rng=1)
         assert set(exits.position[exits.boundary == 1, 0]) == {1}
@@ -173,7 +173,7 @@ def test_f6_look_alikes_are_read_by_position(corner):
 
 
 @pytest.mark.filterwarnings("ignore::PendingDeprecationWarning")
-def test_f7_out_may_be_a_subclass():
+def test_out_may_be_a_subclass():
     out = np.matrix(np.zeros((100, 100))), np.matrix(np.zeros((100, 100)))
     assert ri.default_rng(1).increments(out=out).dw is out[1]
     assert np.array_equal(out, ri.default_rng(1).increments(size=(100, 100)))
@@ -194,7 +194,7 @@ def test_f7_out_may_be_a_subclass():
         ),
     ],
 )
-def test_f1_a_barrier_watched_on_dates(domain, process):
+def test_a_barrier_watched_on_dates(domain, process):
     def payoff(t, x):
         return np.where(t == 0.1, np.maximum(x - 90, 0), 0)
 
@@ -229,14 +229,14 @@ def test_from_points_takes_infinite_levels_and_a_million_points():
         (ri.Brownian(lambda t: -2 * t), 0),
     ],
 )
-def test_f9_a_domain_without_walls(process, mean):
+def test_a_domain_without_walls(process, mean):
     for domain, x0 in ((ri.Interval(), 1), (ri.Box(-np.inf, [np.inf]), [1])):
         exits = ri.first_exit(domain, x0, t_max=1, process=process, n_paths=9999, rng=1)
         assert_mean(exits.position, mean)
 
 
 @pytest.mark.parametrize("on_boundary", ["stop", "reflect"])
-def test_f9_for_an_sde(on_boundary):
+def test_an_sde_in_a_domain_without_walls(on_boundary):
     free, walled = (
         ri.solve_sde(np.subtract, np.add, 1, [0, 1], rng=1, **options).y
         for options in ({}, {"domain": ri.Interval(), "on_boundary": on_boundary})
@@ -251,7 +251,7 @@ def conflict(t):
 @pytest.mark.parametrize(
     "process", [ri.Brownian(conflict, 4), ri.Diffusion(lambda y, t: conflict(t), lambda y, t: 4)]
 )
-def test_f10_a_removable_singularity_in_the_drift(process):
+def test_a_removable_singularity_in_the_drift(process):
     exits = ri.first_exit(ri.Interval(-75, 75), 0, process=process, n_paths=20_000, rng=1)
     assert_mean(exits.boundary == 1, 0.98323)
     assert_mean(exits.time, 154.24)
@@ -265,7 +265,7 @@ def test_f10_a_removable_singularity_in_the_drift(process):
         (lambda t: (1 - np.cos(t)) / t**2, lambda t: np.sinc(t / 2 / np.pi) ** 2 / 2),
     ],
 )
-def test_f10_in_a_wall(wall, same):
+def test_a_removable_singularity_in_a_wall(wall, same):
     for solve in (
         lambda domain: ri.solve_parabolic(
             domain, lambda t, x: t, 0, 0, t_max=1, n_paths=9999, rng=1
@@ -279,7 +279,7 @@ def test_f10_in_a_wall(wall, same):
 @pytest.mark.parametrize(
     "rounded", [np.float32, lambda x: x.round(6), np.vectorize(lambda x: float(f"{x:.6g}"))]
 )
-def test_f11_starts_that_rounding_put_outside(rounded, radius):
+def test_starts_that_rounding_put_outside(rounded, radius):
     angle, disc = np.linspace(0, 6, 200), ri.Ball([0, 0], radius)
     starts = rounded(radius * np.c_[np.cos(angle), np.sin(angle)])
     outside = np.hypot(*starts.T.astype(float)) > radius
@@ -304,7 +304,7 @@ class Mute:
 
 
 @pytest.mark.parametrize("progress", [None, True])
-def test_f13_no_bar_ends_a_run(progress, monkeypatch):
+def test_no_bar_ends_a_run(progress, monkeypatch):
     closed = io.StringIO()
     closed.close()
     monkeypatch.setattr(_progress, "_DELAY", 0.0)

@@ -69,14 +69,14 @@ def test_returned_arrays_are_freed():
     assert kept < 8 * 10_000 * 20
 
 
-def test_s5_and_no_pass_of_ours_is_compiled_again():
-    def s5(make, n):
+def test_a_double_well_is_right_and_no_pass_of_ours_is_compiled_again():
+    def double_well(make, n):
         process = ri.Diffusion(make(lambda y, t: y - y * y * y), make(lambda y, t: 0.9))
         return ri.first_exit(ri.Interval(-2, 1), -1, process=process, n_paths=n, rng=1).time
 
-    s5(lambda function: function, 9)
+    double_well(lambda function: function, 9)
     before = [len(step.bind.signatures) for step in PASSES]
-    assert_mean(s5(njit, 100_000), 7.253613)
+    assert_mean(double_well(njit, 100_000), 7.253613)
     assert [len(step.bind.signatures) for step in PASSES] == before
 
 

@@ -23,7 +23,7 @@ def assert_survival(domain, x0, truth, n_paths=20_000):
 
 
 @pytest.mark.parametrize("halvings", [0, 6])
-def test_g1_a_turned_cube(halvings):
+def test_survival_in_a_turned_cube(halvings):
     cube = CUBE
     for _ in range(halvings):
         cube = cube.subdivide()
@@ -31,13 +31,13 @@ def test_g1_a_turned_cube(halvings):
     assert_survival(ri.Mesh(turned, cube.faces), [0, 0, 0], IN_CUBE, 50_000)
 
 
-def test_g2_a_triangle_from_its_reflecting_corner():
+def test_survival_in_a_triangle_from_its_reflecting_corner():
     triangle = ri.Reflecting(ri.Polygon([[0, 0], [1, -1], [1, 1]]), faces=[0, 2])
     assert_survival(triangle, [0, 0], IN_SQUARE, 100_000)
 
 
 @pytest.mark.parametrize("dim", [2, 3])
-def test_g3_a_period_is_a_reflecting_cell(dim):
+def test_a_period_is_a_reflecting_cell(dim):
     middle, corner = [0.5] * dim, [0.0] * dim
     cell = ri.Reflecting(ri.Box(corner, 1)) & ~ri.Ball(middle, 0.2)
     mirrored = ri.first_exit(cell, corner, n_paths=40_000, rng=2)

@@ -8,12 +8,14 @@ from pathlib import Path
 import matplotlib
 import numpy as np
 import pytest
+from statistics_tools import LIMIT
 
 import root_increments as ri
 
 matplotlib.use("Agg")
 ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
+COMPARISON = re.compile(r"(-?[\d.]+) \+/- ([\d.e-]*\d).*?known:? (-?[\d.]*\d)", re.DOTALL)
 PAGES = [
     page
     for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -29,7 +31,21 @@ def in_a_scratch_folder(tmp_path, monkeypatch):
 @pytest.mark.parametrize("script", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.name)
 def test_example(script, capsys):
     runpy.run_path(str(script), run_name="__main__")
-    assert "known" in capsys.readouterr().out
+    assert_known_values(capsys.readouterr().out)
+
+
+def assert_known_values(text):
+    """Each known value lies within the error bar before it, and the digits that are printed."""
+    found = COMPARISON.findall(text)
+    assert 0 < len(found) == text.count("known")
+    for value, error, known in found:
+        rounding = sum(0.5 * 10.0 ** -len(n.partition(".")[2]) for n in (value, known) if "." in n)
+        assert abs(float(value) - float(known)) <= LIMIT * float(error) + rounding, text
+
+
+def test_a_wrong_example_would_be_noticed():
+    with pytest.raises(AssertionError):
+        assert_known_values("price 2.204 +/- 0.004, known 2.186")
 
 
 def run_page(page):

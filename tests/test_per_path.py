@@ -25,7 +25,7 @@ def identity(t, a):
 
 
 @pytest.mark.parametrize("form", ["arrays", "functions", "declared speed"])
-def test_p1_walls_and_drift_by_path(form):
+def test_walls_and_drift_by_path(form):
     a, v = uniform(0.5, 2, 1), uniform(-2, 2, 2)
     walls, drift = [-a, a], v
     if form != "arrays":
@@ -45,7 +45,7 @@ def switch(t, s):
 
 
 @pytest.mark.parametrize("kind", ["declared", "undeclared", "diffusion"])
-def test_p2_a_drift_that_jumps_at_each_paths_own_time(kind):
+def test_a_drift_that_jumps_at_each_paths_own_time(kind):
     s = np.where(HALVES, 0.1, 0.5)
     process = ri.Brownian(ri.PerPath(switch, s, breaks=s if kind == "declared" else None))
     if kind == "diffusion":
@@ -90,7 +90,7 @@ def weibull(t, a, b, c):
     return a * np.exp(-((t / b) ** c))
 
 
-def test_p3_collapsing_walls_have_the_law_of_separate_calls():
+def test_collapsing_walls_have_the_law_of_separate_calls():
     models = np.array([[0.5, 0.5, 0.5, -2], [2, 0.5, 4, 1], [1.3, 4, 0.7, 0.2], [2, 1, 1.5, 0]])
     a, b, c, v = np.tile(models, (N, 1)).T
     walls = ri.Interval(ri.PerPath(weibull, -a, b, c), ri.PerPath(weibull, a, b, c))

@@ -89,6 +89,7 @@ RECIPES = {
         "leaky_wins": lambda: 0.59917,
         "intervals": lambda: 34.88731 + 2,
     },
+    "architecture.md": {"rod_times": lambda: 0.5},
     "shapes.md": {"search_times": lambda: 2.346667},
 }
 names_of = cache(lambda page: run_page(ROOT / "docs" / page))

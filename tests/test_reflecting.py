@@ -18,7 +18,7 @@ def in_ball(n, dim, seed):
 
 
 @pytest.mark.parametrize("k", [0.5, 2, 1e6])
-def test_r1_a_reactive_ball(k):
+def test_mean_time_in_a_reactive_ball(k):
     exits = ri.first_exit(ri.Reflecting(BALL, reactivity=k), [0, 0, 0], n_paths=100_000, rng=1)
     assert_mean(exits.time, 1 / 3 + 1 / (3 * k))
     assert abs(z_score(exits.time, 1 / 3 + 1 / (3 * min(k, 10) * 1.1))) > LIMIT
@@ -26,7 +26,7 @@ def test_r1_a_reactive_ball(k):
 
 
 @pytest.mark.parametrize("unit", [1e-6, 1, 1e5])
-def test_r2_a_target_in_a_cell_in_any_units(unit):
+def test_mean_time_to_a_target_in_a_cell_in_any_units(unit):
     cell = ri.Reflecting(ri.Ball([0, 0, 0], unit)) & ~ri.Ball([0, 0, 0], 0.2 * unit)
     exits = ri.first_exit(cell, [unit, 0, 0], n_paths=30_000, rng=2)
     assert_mean(exits.time / unit**2, 2.346667)
@@ -34,7 +34,7 @@ def test_r2_a_target_in_a_cell_in_any_units(unit):
 
 
 @pytest.mark.parametrize(("t", "truth"), [(0.2, 0.430017), (0.5, 0.798166), (3.2, 1.198842)])
-def test_r3_restricted_diffusion_and_the_cloud_stays_uniform(t, truth):
+def test_restricted_diffusion_and_the_cloud_stays_uniform(t, truth):
     start = in_ball(40_000, 3, 3)
     end = ri.first_exit(ri.Reflecting(BALL), start, t_max=t, rng=3).position
     assert_mean(((end - start) ** 2).sum(axis=1), truth)
@@ -42,12 +42,12 @@ def test_r3_restricted_diffusion_and_the_cloud_stays_uniform(t, truth):
     assert not follows(np.linalg.norm(end, axis=1) ** 2.8, "uniform")
 
 
-def test_r4_a_flux_heats_an_insulated_ball():
+def test_a_flux_heats_an_insulated_ball():
     u = ri.solve_heat(ri.Reflecting(BALL), 0, 0, 1, [0, 0, 0], flux=1, n_paths=40_000, rng=4)
     assert_estimate(u, 2.7)
 
 
-def test_r5_competing_accumulators():
+def test_competing_accumulators_with_a_floor():
     process = ri.Diffusion(
         lambda y, t: np.array([[2.5], [2.0]]) - 0.2 * y.sum(axis=0), lambda y, t: np.eye(2)
     )
@@ -57,7 +57,7 @@ def test_r5_competing_accumulators():
     assert_mean(exits.time, 0.44897)
 
 
-def test_r6_heston_with_a_barrier():
+def test_price_under_heston_with_a_barrier():
     @njit
     def noise(y, t):
         root = np.sqrt(y[1])
@@ -78,7 +78,7 @@ def root(y, t):
     return np.sqrt(y)
 
 
-def test_s3_has_the_right_law_near_zero():
+def test_cir_has_the_right_law_near_zero():
     options = {"domain": ri.Interval(0), "on_boundary": "reflect", "vectorized": True}
     y = ri.solve_sde(pull, root, 0.04, [0, 1], n_paths=50_000, rng=7, **options).y[:, -1, 0]
     assert_mean(y > 0.1, 0.086543)

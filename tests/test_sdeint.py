@@ -139,7 +139,7 @@ sdeint.deltaW
     )
 
 
-def test_f4_an_uneven_tspan_is_a_list_of_output_times():
+def test_an_uneven_tspan_is_a_list_of_output_times():
     rng, tspan = np.random.default_rng(1), [0, 0.01, 0.1, 1, 3]
     ends = [
         sdeint.itoint(lambda y, t: -y, lambda y, t: 0.1, 1.0, tspan, rng)[-1] for _ in range(300)
@@ -152,7 +152,7 @@ def test_f4_an_uneven_tspan_is_a_list_of_output_times():
     [(lambda y, t: np.ones(3), "f returned shape"), (lambda y, t: np.log(-y), "NaN")],
 )
 @pytest.mark.parametrize("tspan", [TSPAN, [0, 0.1, 1]])
-def test_f12_our_complaints_are_sdeints_error(f, words, tspan):
+def test_our_complaints_are_sdeints_error(f, words, tspan):
     with pytest.raises(sdeint.SDEValueError, match=words):
         sdeint.itoint(f, MATRIX[1], np.ones(2), tspan)
 

@@ -17,9 +17,9 @@ def centred(family, *shape):
 @pytest.mark.parametrize(
     ("target", "initial", "known"),
     [
-        pytest.param(stats.norm(0, 0.7), None, lambda x: 0.49, id="B1"),
-        pytest.param(stats.invgauss(1, loc=-1), None, lambda x: x + 1, id="B2"),
-        pytest.param(stats.norm(0, 1), stats.norm(0, 0.6), lambda x: 0.64, id="B3"),
+        pytest.param(stats.norm(0, 0.7), None, lambda x: 0.49, id="normal"),
+        pytest.param(stats.invgauss(1, loc=-1), None, lambda x: x + 1, id="skewed"),
+        pytest.param(stats.norm(0, 1), stats.norm(0, 0.6), lambda x: 0.64, id="random start"),
         pytest.param(stats.invgauss(0.25, loc=-1, scale=4), None, lambda x: (x + 1) / 4, id="line"),
         pytest.param(stats.norm(5e-9, 1e-9), 5e-9, lambda x: 1e-18, id="small units"),
         pytest.param(
@@ -33,7 +33,7 @@ def test_known_barriers_with_an_honest_error(target, initial, known, tol):
     assert np.abs(barrier(x) - known(x)).max() <= barrier.error <= tol * target.var()
 
 
-def test_b4_two_atoms():
+def test_barrier_of_two_atoms():
     barrier = ri.solve_barrier(stats.rv_discrete(values=([-1, 1], [0.5, 0.5])))
     assert barrier([-2, -1, -0.999, 0, 0.5, 1, 2]).tolist() == [0, 0, np.inf, np.inf, np.inf, 0, 0]
     assert (barrier.max_time, barrier.mean_time) == (np.inf, 1)

@@ -10,13 +10,13 @@ from statistics_tools import LIMIT, assert_mean, follows, z_score
 
 import root_increments as ri
 
-S1 = (lambda y, t: 0.5 * y, lambda y, t: 0.8 * y, 1.0), lambda w: np.exp(0.18 + 0.8 * w[0])
-S1_STRATONOVICH = (lambda y, t: 0.18 * y, *S1[0][1:]), S1[1]
-S2 = (
+GEOMETRIC = (lambda y, t: 0.5 * y, lambda y, t: 0.8 * y, 1.0), lambda w: np.exp(0.18 + 0.8 * w[0])
+GEOMETRIC_STRATONOVICH = (lambda y, t: 0.18 * y, *GEOMETRIC[0][1:]), GEOMETRIC[1]
+TWO_NOISES = (
     (lambda y, t: -0.02 * y, lambda y, t: [y, 2 * y], 1.0),
     lambda w: np.exp(-2.52 + w[0] + 2 * w[1]),
 )
-S3 = lambda y, t: 0.5 * (0.04 - y), lambda y, t: np.sqrt(y), 0.04
+CIR = lambda y, t: 0.5 * (0.04 - y), lambda y, t: np.sqrt(y), 0.04
 
 
 def ensemble(problem, n, tspan=(0, 1), **options):
@@ -31,11 +31,11 @@ def order(sizes, errors):
 @pytest.mark.parametrize(
     ("case", "options", "theory"),
     [
-        (S1, {"method": "euler"}, 0.5),
-        (S1, {"method": "srk"}, 1.0),
-        (S2, {"method": "srk"}, 1.0),
-        (S1_STRATONOVICH, {"method": "heun", "calculus": "stratonovich"}, 1.0),
-        (S1_STRATONOVICH, {"method": "srk", "calculus": "stratonovich"}, 1.0),
+        (GEOMETRIC, {"method": "euler"}, 0.5),
+        (GEOMETRIC, {"method": "srk"}, 1.0),
+        (TWO_NOISES, {"method": "srk"}, 1.0),
+        (GEOMETRIC_STRATONOVICH, {"method": "heun", "calculus": "stratonovich"}, 1.0),
+        (GEOMETRIC_STRATONOVICH, {"method": "srk", "calculus": "stratonovich"}, 1.0),
     ],
 )
 def test_strong_order(case, options, theory):
@@ -73,8 +73,8 @@ def test_weak_order(options):
 
 
 @pytest.mark.parametrize(("eps", "n"), [(0.1, 30_000), (None, 10_000)])
-def test_s3_touches_zero(eps, n):
-    solution = ensemble(S3, n, eps=eps, domain=ri.Interval(0), on_boundary="reflect")
+def test_cir_that_touches_zero_keeps_its_moments(eps, n):
+    solution = ensemble(CIR, n, eps=eps, domain=ri.Interval(0), on_boundary="reflect")
     y = solution.y[:, -1, 0]
     assert y.min() >= 0
     assert_mean(y, 0.04)
@@ -83,14 +83,14 @@ def test_s3_touches_zero(eps, n):
     assert eps is None or solution.steps.mean() < 1000
 
 
-def test_folding_a_gaussian_loop_fails_s3():
+def test_folding_a_gaussian_loop_gets_cir_wrong():
     rng, y = np.random.default_rng(1), np.full(30_000, 0.04)
     for _ in range(300):
-        y = np.abs(y + S3[0](y, 0) / 300 + np.sqrt(y / 300) * rng.standard_normal(y.size))
+        y = np.abs(y + CIR[0](y, 0) / 300 + np.sqrt(y / 300) * rng.standard_normal(y.size))
     assert z_score(y, 0.04) > LIMIT
 
 
-def test_s4_does_not_overflow():
+def test_a_stiff_double_well_does_not_overflow():
     problem = lambda y, t: y - y**3, lambda y, t: 0.1**0.5, 10.0
     assert_mean(ensemble(problem, 20_000, np.arange(0, 10.1, 0.5)).y[:, -1, 0] ** 2, 0.936834)
 
@@ -128,7 +128,7 @@ def test_stopping_records_the_exit():
 
 
 def test_a_wall_that_cannot_be_reached_stops_no_path():
-    solution = ensemble(S2[0], 200, [0, 8], domain=ri.Interval(0))
+    solution = ensemble(TWO_NOISES[0], 200, [0, 8], domain=ri.Interval(0))
     assert 0 < np.median(solution.y[:, -1]) < 1e-7
     assert np.all((solution.boundary == -1) & (solution.exit_time == np.inf))
 
@@ -234,7 +234,7 @@ def test_looping_and_vectorising_give_the_same_paths():
 )
 def test_outside_methods_match_ours(method, like, calculus):
     theirs, ours = (
-        ri.solve_sde(*S2[0], [0, 1], eps=0.2, method=m, calculus=calculus, rng=1)
+        ri.solve_sde(*TWO_NOISES[0], [0, 1], eps=0.2, method=m, calculus=calculus, rng=1)
         for m in (method, like)
     )
     assert theirs.y == pytest.approx(ours.y, rel=1e-9)
@@ -245,17 +245,17 @@ def test_outside_methods_match_ours(method, like, calculus):
     [(sdeint.itoSRI2, -0.02, "ito"), (sdeint.stratSRS2, -2.52, "stratonovich")],
 )
 def test_sdeints_runge_kutta_on_random_steps(method, drift, calculus):
-    problem = lambda y, t: drift * y, *S2[0][1:]
+    problem = lambda y, t: drift * y, *TWO_NOISES[0][1:]
     path = ri.solve_sde(
         *problem, [0, 1], eps=0.04, method=method, calculus=calculus, keep_steps=True, rng=1
     )
-    assert path.y[-1, 0] == pytest.approx(S2[1](path.step_w[-1]), rel=0.02)
+    assert path.y[-1, 0] == pytest.approx(TWO_NOISES[1](path.step_w[-1]), rel=0.02)
 
 
 def test_memory_follows_the_output():
     def peak(eps):
         tracemalloc.start()
-        ensemble(S1[0], 2000, eps=eps)
+        ensemble(GEOMETRIC[0], 2000, eps=eps)
         size = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         return size

@@ -31,14 +31,14 @@ def problem(domain, g, x, truth, t_max=np.inf, **options):
     return solve, truth
 
 
-W2 = ri.Interval(lambda t: SLOPE * t - 1.5, lambda t: 1.5 - SLOPE * t)
+CLOSING = ri.Interval(lambda t: SLOPE * t - 1.5, lambda t: 1.5 - SLOPE * t)
 ROOT = ri.Interval(lambda t: -np.sqrt(1 - t), lambda t: np.sqrt(1 - t))
 MARKET = {"process": ri.GeometricBrownian(0.04, 0.25), "potential": 0.08}
 PROBLEMS = {
-    "W2": problem(W2, elapsed, 0, 1.184539, process=ri.Brownian(0.5)),
-    "W7": problem(UNIT, elapsed, 0, 0.993547, process=ri.OrnsteinUhlenbeck(1, 1, 1)),
+    "closing walls": problem(CLOSING, elapsed, 0, 1.184539, process=ri.Brownian(0.5)),
+    "mean reverting": problem(UNIT, elapsed, 0, 0.993547, process=ri.OrnsteinUhlenbeck(1, 1, 1)),
     # Haug gives four decimals; these come from Reiner and Rubinstein's formula.
-    "O3": problem(ri.Interval(95), call(0.5, rebate=3), 100, 6.7924366, 0.5, **MARKET),
+    "rebate": problem(ri.Interval(95), call(0.5, rebate=3), 100, 6.7924366, 0.5, **MARKET),
     "closing": problem(ROOT, elapsed, 0, 0.5),
     "drift": problem(UNIT, lambda t, x: x - np.sin(t), 0, 0, process=ri.Brownian(np.cos)),
     "sigma": problem(UNIT, lambda t, x: np.expm1(2 * t), 0, 2, process=ri.Brownian(0, np.exp)),
@@ -61,7 +61,7 @@ def test_the_default_is_right_and_has_far_less_variance(name):
     assert (default.degrees_of_freedom, plain.degrees_of_freedom) == (15, np.inf)
 
 
-@pytest.mark.parametrize("name", ["W2", "W7", "O3"])
+@pytest.mark.parametrize("name", ["closing walls", "mean reverting", "rebate"])
 def test_references_to_a_hundred_thousandth(name):
     solve, truth = PROBLEMS[name]
     u = solve(n_paths=12_000_000)
@@ -77,7 +77,7 @@ def covers(u, truth, level=0.95):
     )
 
 
-@pytest.mark.parametrize("name", ["W2", "which wall", "digital", "half of the rim"])
+@pytest.mark.parametrize("name", ["closing walls", "which wall", "digital", "half of the rim"])
 @pytest.mark.parametrize(
     "options", [{"n_paths": 333, "qmc": True}, {"n_paths": 5001}, {"atol": 2e-3}]
 )
@@ -107,7 +107,7 @@ def test_sources_potentials_and_sdes_stay_right():
 
 @pytest.mark.parametrize("n_paths", [1, 2, 17, 63, 64, 65])
 def test_any_count_works(n_paths):
-    solve, truth = PROBLEMS["W2"]
+    solve, truth = PROBLEMS["closing walls"]
     assert_mean(solve(3000, n_paths=n_paths, qmc=True).value, truth)
 
 
@@ -116,7 +116,7 @@ def test_rough_data_go_back_to_independent_paths():
     assert u.degrees_of_freedom == np.inf
 
 
-def test_p4_greeks_from_three_calls():
+def test_greeks_from_three_calls():
     market = {"t_max": 0.5, "process": ri.GeometricBrownian(0.05, 0.25), "potential": 0.05}
     u = ri.solve_parabolic(
         ri.Interval(95), call(0.5), 0, [95.5, 96, 96.5], n_paths=2**22, rng=1, **market
@@ -156,4 +156,4 @@ def test_workers_change_nothing():
 
 def test_qmc_is_a_flag():
     with pytest.raises(TypeError, match="qmc"):
-        PROBLEMS["W2"][0](n_paths=9, qmc="sobol")
+        PROBLEMS["closing walls"][0](n_paths=9, qmc="sobol")

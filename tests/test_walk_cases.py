@@ -12,7 +12,7 @@ from statistics_tools import LIMIT, assert_estimate, assert_mean, follows, is_br
 import root_increments as ri
 
 SLOPE = math.tan(0.3)
-W2 = ri.Interval(lambda t: SLOPE * t - 1.5, lambda t: 1.5 - SLOPE * t)
+CLOSING = ri.Interval(lambda t: SLOPE * t - 1.5, lambda t: 1.5 - SLOPE * t)
 MIRROR = ri.Wall(0, reflecting=True)
 N = 400_000
 
@@ -30,7 +30,7 @@ def on_the_boundary_only(t, x):
 
 
 @pytest.mark.parametrize("g", [paper_solution, on_the_boundary_only])
-def test_w1(g):
+def test_the_papers_moving_wall(g):
     assert_estimate(
         ri.solve_parabolic(ri.Interval(0, lambda t: 2 - t), g, 0, 1, t_max=1, n_paths=N, rng=1), 40
     )
@@ -39,47 +39,51 @@ def test_w1(g):
 @pytest.mark.parametrize(
     ("domain", "process", "n"),
     [
-        (W2, ri.Brownian(0.5), 2_000_000),
-        (ri.Interval(ri.Wall(W2.lower, max_speed=SLOPE), W2.upper), ri.Brownian(0.5), 100_000),
-        (W2, ri.Brownian(lambda t: 0.5, lambda t: 1.0), 100_000),
+        (CLOSING, ri.Brownian(0.5), 2_000_000),
         (
-            ri.Interval(ri.Wall.from_points([0, 5], [-1.5, 5 * SLOPE - 1.5]), W2.upper),
+            ri.Interval(ri.Wall(CLOSING.lower, max_speed=SLOPE), CLOSING.upper),
+            ri.Brownian(0.5),
+            100_000,
+        ),
+        (CLOSING, ri.Brownian(lambda t: 0.5, lambda t: 1.0), 100_000),
+        (
+            ri.Interval(ri.Wall.from_points([0, 5], [-1.5, 5 * SLOPE - 1.5]), CLOSING.upper),
             ri.Brownian(0.5),
             N,
         ),
     ],
 )
-def test_w2(domain, process, n):
+def test_choice_and_time_between_closing_walls(domain, process, n):
     exits = walk(domain, n=n, process=process)
     assert_mean(exits.boundary == 1, 0.754708)
     assert_mean(exits.time, 1.184539)
     assert_mean(exits.time <= 0.5, 0.126039)
 
 
-def test_an_euler_loop_fails_w2():
+def test_an_euler_loop_is_late_between_closing_walls():
     rng, x, times = np.random.default_rng(1), np.zeros(100_000), []
     for t in np.arange(1, 5000) * 1e-3:
         x += 0.5e-3 + 1e-3**0.5 * rng.standard_normal(x.size)
-        inside = np.abs(x) < W2.upper(t)
+        inside = np.abs(x) < CLOSING.upper(t)
         times += [t] * (x.size - inside.sum())
         x = x[inside]
     assert z_score(times, 1.184539) > LIMIT
 
 
-def test_w3_walls_that_meet():
+def test_exit_times_between_walls_that_meet():
     exits = walk(ri.Interval(lambda t: t - 1, lambda t: 1 - t))
     assert_mean(exits.time, 0.394294)
     assert_mean(exits.time <= 0.5, 0.724730)
 
 
-def test_w4():
+def test_choice_and_time_between_fixed_walls():
     exits = walk(ri.Interval(-1, 1), process=ri.Brownian(1.0))
     assert_mean(exits.boundary == 1, 0.880797)
     assert_mean(exits.time, math.tanh(1))
 
 
 @pytest.mark.parametrize("m", [np, math])
-def test_w5_daniels(m):
+def test_crossing_daniels_wall(m):
     exits = walk(
         ri.Interval(upper=lambda t: 0.5 - t * m.log((1 + m.sqrt(1 + 8 * m.exp(-1 / t))) / 4)),
         t_max=1,
@@ -100,7 +104,7 @@ def step_down(t):
         step_down,
     ],
 )
-def test_w6_a_jump(wall):
+def test_crossing_a_wall_that_jumps(wall):
     exits = walk(ri.Interval(upper=wall), n=200_000, t_max=1)
     assert_mean(exits.boundary == 1, 0.526343)
     overtaken = (exits.position > 0.5001) & (exits.position < 1)
@@ -116,13 +120,13 @@ def test_w6_a_jump(wall):
         (ri.Interval(-1, 1), ri.Diffusion(lambda y, t: 1 - y, lambda y, t: 1.0), 40_000),
     ],
 )
-def test_w7(domain, process, n):
+def test_ornstein_uhlenbeck_between_walls(domain, process, n):
     exits = walk(domain, n=n, process=process)
     assert_mean(exits.boundary == 1, 0.911099)
     assert_mean(exits.time, 0.993547)
 
 
-def test_w8_neuron():
+def test_a_neuron_fires_at_siegerts_rate():
     assert_mean(
         walk(ri.Interval(upper=15), process=ri.OrnsteinUhlenbeck(0.1, 15, 0.15**0.5)).time, 34.88731
     )
@@ -155,7 +159,7 @@ def test_knock_out_calls(domain, rate, dividend, life, rebate, price):
     assert_estimate(u, price)
 
 
-def test_d1_d2_d3():
+def test_survival_in_a_ball_outside_one_and_in_a_square():
     ball = walk(ri.Ball([0, 0, 0], 1), [0, 0, 0], 40_000)
     assert_mean(ball.time, 1 / 3)
     assert_mean(ball.time > 0.2, 0.707100)
@@ -181,7 +185,9 @@ def test_bias_is_of_order_delta_and_steps_grow_like_its_logarithm():
     for delta in (0.1, 0.03, 0.01):
         times = walk(ri.Interval(-1, 1), delta=delta).time
         assert -2 * delta < times.mean() - 1 < LIMIT * times.std() / N**0.5
-    steps = [walk(W2, n=100_000, delta=delta).steps.mean() for delta in (1e-4, 1e-7, 1e-10, 1e-13)]
+    steps = [
+        walk(CLOSING, n=100_000, delta=delta).steps.mean() for delta in (1e-4, 1e-7, 1e-10, 1e-13)
+    ]
     assert np.diff(steps) == pytest.approx(np.diff(steps).mean(), rel=0.25)
     assert np.diff(steps).min() > 1
 
@@ -261,6 +267,20 @@ def test_a_reflecting_wall(process, potential, n):
     assert_mean(exits.time, mean)
 
 
+@pytest.mark.parametrize(("theta", "mean"), [(1, 1), (3, -0.3), (-1, 0.5)])
+def test_reflected_ornstein_uhlenbeck_is_right_to_a_small_part_of_a_percent(theta, mean):
+    def ratio(z, y):
+        return 2 * np.exp(theta * ((y - mean) ** 2 - (z - mean) ** 2))
+
+    truth = integrate.dblquad(ratio, 0, 0.5, 0, lambda y: y)[0]
+    process, walls = ri.OrnsteinUhlenbeck(theta, mean, 1), ri.Interval(MIRROR, 0.5)
+    time = ri.solve_parabolic(
+        walls, 0, 0, 0, t_max=np.inf, process=process, source=1, n_paths=300_000, rng=1
+    )
+    assert_estimate(time, truth)
+    assert time.standard_error < 1.5e-3 * truth
+
+
 def test_two_reflecting_walls_give_the_stationary_law():
     exits = walk(
         ri.Interval(MIRROR, ri.Wall(1, reflecting=True)), n=5000, t_max=3, process=ri.Brownian(-1.0)
@@ -273,13 +293,13 @@ def test_two_reflecting_walls_give_the_stationary_law():
 )
 def test_units_do_not_matter(length, time, origin):
     domain = ri.Interval(
-        lambda t: origin + length * W2.lower(t / time),
-        lambda t: origin + length * W2.upper(t / time),
+        lambda t: origin + length * CLOSING.lower(t / time),
+        lambda t: origin + length * CLOSING.upper(t / time),
     )
     exits = walk(domain, origin, process=ri.Brownian(0.5 * length / time, length / time**0.5))
     assert_mean(exits.time / time, 1.184539)
     assert exits.steps.mean() == pytest.approx(
-        walk(W2, process=ri.Brownian(0.5)).steps.mean(), rel=0.02
+        walk(CLOSING, process=ri.Brownian(0.5)).steps.mean(), rel=0.02
     )
 
 
@@ -306,7 +326,7 @@ def test_and_in_a_race_and_beside_a_bend_with_correlated_noise():
             assert is_brownian(exits.time, w)
 
 
-def test_f14_ten_thousand_balls():
+def test_a_chain_of_ten_thousand_balls():
     centers = np.random.default_rng(1).uniform(-1, 1, (10_000, 2))
     centers = centers[np.hypot(*centers.T) > 0.05]
     holes = reduce(and_, [~ri.Ball(c, 0.002) for c in centers], ri.Box([-1, -1], [1, 1]))

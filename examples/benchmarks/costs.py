@@ -26,7 +26,11 @@ def perforated(count, radius):
 
 
 def double_well(make):
-    return ri.Interval(-2, 1), -1, ri.Diffusion(make(lambda y, t: y - y**3), make(lambda y, t: 0.9))
+    return (
+        ri.Interval(-2, 1),
+        -1,
+        ri.Diffusion(make(lambda y, t: y - y * y * y), make(lambda y, t: 0.9)),
+    )
 
 
 def plain(function):

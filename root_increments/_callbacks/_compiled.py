@@ -12,13 +12,13 @@ from numba import njit, types
 from numba.core.errors import NumbaError
 from numba.extending import is_jitted, overload
 
-from .._callbacks._per_path import FIRST_PATH
 from .._compilation._interrupts import interrupts_deferred
 from .._compilation._jit import device
 from .._lanes._program import Pass, Program
 from .._types import Floats, Ints
 from ._callback import Callback
 from ._form import Form, Place
+from ._per_path import FIRST_PATH
 
 
 class _Layout(NamedTuple):

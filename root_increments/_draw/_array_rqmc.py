@@ -12,12 +12,12 @@ import numpy as np
 
 from .._compilation._jit import device, kernel
 from .._compilation._vectorise import each, where
-from .._draw._keyed import SORTING, word
 from .._lanes._paths import GOING, INSIDE, Lanes, PathState
 from .._lanes._program import Program, lane_pass
 from .._scales._problem import Scales
 from .._types import Floats, Ints, Words
 from ._increment import MOST_SMOOTH_DIM, Size
+from ._keyed import SORTING, word
 
 # With so few live paths to a group, a round costs more than it gives.
 _FEWEST = 8

@@ -11,7 +11,7 @@ import numpy as np
 from .._types import Floats, Ints
 
 # Doubles to a cache line; and rows to an allocation, which trades calls against unused memory.
-_LINE, _ROWS_AT_ONCE = 8, 64
+_LINE, _ROWS_AT_ONCE = 8, 32
 # The system hands out fresh memory page by page, which can cost a third of a run. So buffers of
 # these sizes, in doubles, are used again by later blocks, and this many are kept.
 _LEAST_REUSED, _MOST_REUSED, _BUFFERS_KEPT = 1 << 14, 1 << 20, 8
