@@ -1,4 +1,9 @@
-"""What every domain must do. Each comes with its own formula for being inside."""
+"""What every domain must do.
+
+An entry of DOMAINS is (dim, domain, inside), where inside(t, x) is the test's own formula, positive
+inside, for x of shape (dim, n). The domain must hold the point [0.2] * dim. Its complement needs an
+entry of its own. Those that are not listed in MOVING are also tested with reflecting walls.
+"""
 
 from functools import partial, reduce
 from operator import and_, or_
@@ -177,10 +182,11 @@ def test_contains_agrees_with_the_formula(dim, domain, inside):
     assert np.array_equal(domain.contains(x.T.squeeze(), t), inside(t, x) >= 0)
 
 
-FIXED = [name for name in DOMAINS if not name.startswith(("moving", "turning", "declared", "half"))]
+MOVING = {"moving walls", "declared speed", "points", "moving ball", "moving box", "implicit"}
+MOVING |= {"half-space", "turning half-space"}
 
 
-@pytest.mark.parametrize("name", sorted(set(FIXED) - {"points", "implicit"}))
+@pytest.mark.parametrize("name", sorted(set(DOMAINS) - MOVING))
 @settings(max_examples=3)
 @given(data=st.data(), seed=st.integers(0, 999))
 def test_no_path_leaks_through_a_reflecting_wall(name, data, seed):

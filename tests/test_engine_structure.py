@@ -1,8 +1,10 @@
 """The rules that keep the engine readable, and the ways to look inside a run."""
 
 import ast
+import importlib
 import logging
 import os
+import pkgutil
 import subprocess
 import sys
 from pathlib import Path
@@ -17,6 +19,8 @@ from root_increments._lanes._rows import recycled
 from root_increments._process import _geometric, _processes
 
 PACKAGE = Path(ri.__file__).parent
+for module in pkgutil.walk_packages(ri.__path__, "root_increments."):
+    importlib.import_module(module.name)
 LAYERS = [
     "_compilation", "_barrier", "_stream", "_run", "_lanes", "_scales", "_callbacks", "_draw",
     "_curve", "_process", "_scheme", "_geometry", "_domain", "_engine", "_solvers", "sdeint",

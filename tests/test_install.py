@@ -28,7 +28,9 @@ assert not {"scipy.stats", "matplotlib", "tqdm", "distributed", "sdeint"} & set(
 
 def test_one_command_fills_the_whole_cache():
     code = """
-import gc, runpy
+import gc, importlib, pkgutil, runpy, root_increments
+for module in pkgutil.walk_packages(root_increments.__path__, "root_increments."):
+    importlib.import_module(module.name)
 runpy.run_module("root_increments", run_name="__main__")
 ours = [d for d in gc.get_objects() if type(d).__name__ == "CPUDispatcher" and d.stats.cache_path]
 unused = [d.py_func.__qualname__ for d in ours if not d.signatures]

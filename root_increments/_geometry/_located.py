@@ -43,8 +43,8 @@ class Located(NamedTuple):
     gap: Floats  # the distance to it, positive inside the domain
     face: Floats  # its number
     approach: Floats  # the fastest that it may close in, until the stop
-    # For a sphere, one over the point's distance from the centre; negative if the domain is outside
-    # it. It is 0 if the whole tangent plane is safe, as for a flat face or outside a convex body.
+    # Ignored unless the face `is_oriented` or `is_flat`. For a tangent sphere, one over the point's
+    # distance from its centre, negative if the domain is outside it; 0 for a tangent plane.
     curvature: Floats
     normal: Floats  # (d, k): the unit normal at the nearest point, out of the domain
 

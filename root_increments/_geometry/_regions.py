@@ -142,10 +142,10 @@ class Face(Region):
 
     @property
     def is_oriented(self) -> bool:
-        """Whether the sphere or plane that `locate` describes lies in the domain, all the way
-        round.
+        """Whether steps may go by its orientation, and not only by its distance.
 
-        If not, steps go by the distance alone, and a bounce feels its way to the face.
+        That needs the tangent ball or half-space, which `normal` and `curvature` give, to lie
+        wholly on the domain's side of it. If not, a bounce also feels its way to the face.
         """
         return False
 

@@ -33,23 +33,29 @@ class Ending(NamedTuple):
 
 @lane_pass
 def settle(
-    n: int, room: Room, ending: Ending, paths: PathState, stop: Floats, size: Floats, window: Window
+    n: int,
+    room: Room,
+    ending: Ending,
+    paths: PathState,
+    stop: Floats,
+    magnitude: Floats,
+    window: Window,
 ) -> None:
     """Mark the lanes that are done, and give the others the window up to min(goal, stop).
 
-    At the horizon, only a path that is outside exits. `size` gets max |x|, which sets how much of
-    the gap may be rounding, and `stop` is made ready for the next wave.
+    At the horizon, only a path that is outside exits. `magnitude` gets max |x|, which sets how much
+    of the gap may be rounding, and `stop` is made ready for the next wave.
     """
     t, x, face = paths.t, paths.x, paths.face
     for k in each(n):
-        size[k] = abs(x[0, k])
+        magnitude[k] = abs(x[0, k])
     for i in range(1, len(x)):
         for k in each(n):
-            size[k] = max(size[k], abs(x[i, k]))
+            magnitude[k] = max(magnitude[k], abs(x[i, k]))
     for k in each(n):
         paths.exit_gap[k] = gap = room.gap[k]
         delta = ending.delta if room.noise_per_gap[k] >= ending.least_noise_per_gap else 0.0
-        exits = gap < 0 if t[k] >= ending.t_max else not gap > ROUNDING * size[k] + delta
+        exits = gap < 0 if t[k] >= ending.t_max else not gap > ROUNDING * magnitude[k] + delta
         face[k] = np.int32(room.face[k]) if exits else GOING if t[k] < paths.goal[k] else INSIDE
     for k in each(n):
         going, limit = face[k] == GOING, min(paths.goal[k], stop[k])
