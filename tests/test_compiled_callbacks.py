@@ -48,10 +48,10 @@ def test_they_match_plain_functions_and_stay_out_of_python(f, G, y0, options):
 
     def python_calls(run, end):
         calls = []
-        sys.setprofile(lambda frame, event, _: calls.append(frame.f_code.co_name))
+        sys.setprofile(lambda frame, event, _: calls.append(frame.f_code.co_qualname))
         run(end)
         sys.setprofile(None)
-        return calls.count("evaluate")
+        return sum(name.endswith("<locals>.evaluate") for name in calls)
 
     plain, fast = solve(lambda thing: thing), solve(compiled)
     assert fast(1).y == pytest.approx(plain(1).y, rel=1e-9)

@@ -21,7 +21,7 @@ from root_increments._curve._cells import FIRST, LEFT, RIGHT, Reading
 from root_increments._curve._readers import Readers
 from root_increments._draw._increment import Increment
 from root_increments._draw._laws import LADDER, LEAST_CROWDING, level_of, step_laws
-from root_increments._engine._driver._setting import Setting, bound
+from root_increments._engine._driver._setting import Setting
 from root_increments._geometry._located import Points
 from root_increments._lanes._paths import INSIDE, Lanes, Paths
 from root_increments._lanes._program import Program
@@ -217,7 +217,7 @@ def test_no_step_that_fits_the_room_crosses_the_boundary(dim, domain, inside, da
     dynamics = model.dynamics(scales, False)(wave, lanes, stop)
     dynamics.motion.add_summary(wave, bounces=False)
     points = Points.of_lanes(wave, lanes, stop)
-    room = bound(setting.region, scales).add_room(points, dynamics.motion).room
+    room = setting.region.bound_to(scales).add_room(points, dynamics.motion).room
     step = Step(lanes.t, lanes.x, Window.of(rows), Increment.of(rows, dim), rows())
     clock, dw = step.increment
 
@@ -257,7 +257,7 @@ def test_no_step_of_any_law_reaches_its_wall(crowding, dim):
 def test_a_tabulated_wall_is_within_its_margin_and_its_speed_bounds(wall):
     setting = Setting(ri.Interval(upper=wall), None, 0.0)
     scales = setting.walk("x0", np.zeros(1), np.zeros((1, 1)), 1.0, 1e-6, 1)[0].scales
-    (side,) = bound(setting.region, scales).faces()
+    (side,) = setting.region.bound_to(scales).faces()
     table, program = side.level.curve.cover(1.0), Program()
     rng = np.random.default_rng(1)
     t = 1 - rng.random(100_000) ** 3 * (1 - 1e-9) - 1e-9

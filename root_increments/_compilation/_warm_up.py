@@ -53,7 +53,7 @@ def _mirrors() -> None:
     corners, triangles = np.r_[np.eye(3), [[0, 0, 0]]], [[0, 1, 2], [0, 1, 3], [0, 2, 3], [1, 2, 3]]
     for shape, x in (
         (square & ~ri.Balls([[0.5, 0.5]], 0.1, period=1), [0.2, 0.2]),
-        (ri.Box(0, [1, 1]) | ri.Ball([1, 1], 1), [0.2, 0.2]),
+        (ri.Ball([0, 0], 9) & (ri.Box(0, [1, 1]) | ri.Ball([1, 1], 1)), [0.2, 0.2]),
         (ri.Mesh(corners, triangles), [0.2] * 3),
     ):
         ri.solve_heat(ri.Reflecting(shape, reactivity=1), 0, 0, 0.01, x, flux=1, n_paths=2)
@@ -83,6 +83,9 @@ def _sdes() -> None:
     ri.solve_sde(still, np.add, 1j, [0, 0.1], keep_steps=True)
     ri.solve_sde(still, np.add, 1, [0, 0.1], method="euler", eps=np.add, domain=ri.Interval(0))
     ri.solve_sde(still, noise, [1, 1], [0, 0.1], domain=ri.Box(0, [2, 2]), on_boundary="reflect")
+    for calculus in ("ito", "stratonovich"):
+        ri.solve_sde(still, lambda y, t: np.outer(y, y), [1, 1], [0, 0.01], calculus=calculus)
+    ri.solve_sde(still, np.add, 1, [0, 0.01], method="heun", calculus="stratonovich")
     holes = reduce(and_, [~ri.Ball([k, k], 0.1) for k in range(1, 9)])
     domain = holes & ri.Implicit(lambda t, x: 1 - x[0], dim=2)
     ri.solve_sde(still, noise, [0, 0], [0, 0.1], domain=domain, on_boundary="reflect")

@@ -3,9 +3,13 @@
 Before each round the live paths of a group are ranked so that neighbours have like states, and the
 path of rank i draws the lattice point shift + i * step. The shift is fresh and uniform, so each
 path keeps its exact law. Steps too small to matter take the path's own draws, between rounds.
+
+An SDE's steps are all small, and barely change the order. So one round serves several of them, each
+with a lattice and a shift of its own.
 """
 
 from functools import cache
+from math import isqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -19,12 +23,15 @@ from .._types import Floats, Ints, Words
 from ._increment import MOST_SMOOTH_DIM, Size
 from ._keyed import SORTING, word
 
-# With so few live paths to a group, a round costs more than it gives.
-_FEWEST = 8
+# With fewer live paths to a group, a round costs more than it gives: the first if steps are few
+# and large, and the second if they are many and small.
+_FEWEST, _FEWEST_WITH_SMALL_STEPS = 8, 64
 # Paths are sorted by this many components of their state, and then by time.
 _MOST_AXES = 3
-# The bits of a path's place that hold its rank.
-_RANK = np.uint64(2**20 - 1)
+# The bits of a path's place that hold its rank, and above those its steps since it was ranked.
+_RANK, _TURN_SHIFT, _RANK_AND_TURN = np.uint64(2**20 - 1), np.uint64(20), np.uint64(2**26 - 1)
+# The small steps to a round. More would spread the cost of sorting further, but gain less.
+_SMALL_STEPS_PER_ROUND = 12
 # From measured variances: how finely to sort by time, as a power of the cells along an axis. The
 # first two are for one axis and for more, and the last is for a problem that time does not change.
 _TIME_SHARE_ON_A_LINE, _TIME_SHARE, _TIME_SHARE_IF_STEADY = 1.0, 0.7, 0.4
@@ -41,12 +48,22 @@ def largest_group(dim: int) -> int:
     return max(min(1 << 18, (1 << 20) // dim), 1)
 
 
+# The most words that a step draws besides those of its increment.
+_MINOR_WORDS = 5
+
+
 @cache
-def _lattice(dim: int) -> Words:
-    """The golden ratio, then Roberts's generalisations of it; roots of primes for minor draws."""
+def _lattice(dim: int, turns: int) -> Words:
+    """Return the step of each word in each turn, (turns, words).
+
+    The first turn has the golden ratio, or Roberts's generalisations of it. All other steps, and
+    those of minor draws, are roots of primes.
+    """
     ratio = np.roots([1, *[0] * (min(dim, 3) - 1), -1, -1]).real.max()
-    steps = np.r_[ratio ** -np.arange(1.0, min(dim, 3) + 1), np.sqrt([2, 3, 7, 11, 13]) % 1]
-    return (steps * 2.0**64).astype(np.uint64)
+    primes = [p for p in range(2, 2000) if p != 5 and all(p % q for q in range(2, isqrt(p) + 1))]
+    steps = np.r_[ratio ** -np.arange(1.0, dim + 1), np.sqrt(primes) % 1]
+    words = dim if turns > 1 else dim + _MINOR_WORDS
+    return (steps[: turns * words].reshape(turns, words) * 2.0**64).astype(np.uint64)
 
 
 class _SortSpace(NamedTuple):
@@ -61,57 +78,84 @@ class ArrayRqmc:
     """Group i is the paths from `bounds[i]` up to the next bound. `timed` says if time matters.
 
     A path's *place* holds the seed of its group's shifts and, in its last bits, its rank from 1.
+    With `small_steps`, no step is large enough for a round of its own.
     """
 
     def __init__(
-        self, lanes: Lanes, bounds: Ints, scales: Scales, noise_dim: int, timed: bool
+        self,
+        lanes: Lanes,
+        bounds: Ints,
+        scales: Scales,
+        noise_dim: int,
+        timed: bool,
+        small_steps: bool,
     ) -> None:
         self._lanes, self._bounds, self._rounds = lanes, bounds, 0
         paths, dim = lanes.paths, len(lanes.x)
         self._places = np.zeros(len(paths))
         self._place: Words = lanes.carry(self._places).view(np.uint64)
-        self._lattice = _lattice(noise_dim if noise_dim <= MOST_SMOOTH_DIM else 1)
+        turns = _SMALL_STEPS_PER_ROUND if small_steps else 1
+        self._lattice = _lattice(noise_dim if noise_dim <= MOST_SMOOTH_DIM else 1, turns)
         lengths = [np.diff(bounds).max()] * 3 + [_MOST_BUCKETS] * 2
         self._space = _SortSpace(*(np.empty(length, np.uint32) for length in lengths))
         timed_share = _TIME_SHARE_ON_A_LINE if dim == 1 else _TIME_SHARE
         self._time_share = timed_share if timed else _TIME_SHARE_IF_STEADY
         size = len(paths) / (len(bounds) - 1)
-        self._small = _SMALL * scales.span * size ** (-_SMALL_POWER / (dim + 1))
+        self._fewest = _FEWEST_WITH_SMALL_STEPS if small_steps else _FEWEST
+        self._small = (not small_steps) * _SMALL * scales.span * size ** (-_SMALL_POWER / (dim + 1))
 
     def add_words(self, program: Program, words: Words) -> None:
         program.add(_from_lattice, self._place, self._lattice, words)
 
-    def add_parking(self, program: Program, size: Size, every_step: bool = False) -> None:
-        """Where all steps are small, `every_step` counts."""
-        small = 0.0 if every_step else self._small
-        program.add(_park, size, small, self._lanes.state, self._place)
+    def add_parking(self, program: Program, size: Size) -> None:
+        program.add(_park, size, self._small, len(self._lattice), self._lanes.state, self._place)
 
     def next_round(self, queue: Ints) -> Ints:
         """Rank the paths of the queue that are still going, and return them."""
         self._rounds += 1
         paths, places = self._lanes.paths.state, self._places.view(np.uint64)
         return queue[
-            : _rank(queue, self._bounds, paths, self._time_share, self._rounds, self._space, places)
+            : _rank(
+                queue,
+                self._bounds,
+                paths,
+                self._time_share,
+                self._rounds,
+                self._fewest,
+                self._space,
+                places,
+            )
         ]
 
 
 @lane_pass
 def _from_lattice(n: int, place: Words, lattice: Words, words: Words) -> None:
-    """words[slot] = shift[slot] + rank * lattice[slot], modulo 2**64, unless the rank is 0."""
+    """words[slot] = shift + rank * lattice[turn, slot], modulo 2**64, unless the rank is 0."""
     for slot in range(len(words)):
         for k in each(n):
-            rank, plain = place[k] & _RANK, words[slot, k]
-            point = word(place[k] & ~_RANK, 0, slot) + rank * lattice[slot]
+            rank, turn, plain = (
+                place[k] & _RANK,
+                (place[k] & _RANK_AND_TURN) >> _TURN_SHIFT,
+                words[slot, k],
+            )
+            step = lattice[turn, slot] if len(lattice) > 1 else lattice[0, slot]
+            point = word(place[k] & ~_RANK_AND_TURN, turn, slot) + rank * step
             words[slot, k] = point if rank else plain
 
 
 @lane_pass
-def _park(n: int, size: Size, small: float, paths: PathState, place: Words) -> None:
-    """Clear the rank. After a step with eps**2 > small, a ranked path waits for the next round."""
+def _park(n: int, size: Size, small: float, turns: int, paths: PathState, place: Words) -> None:
+    """Count the turn, and after the last one clear the rank.
+
+    From then on, a step with eps**2 > small makes a ranked path wait for the next round.
+    """
     for k in each(n):
+        is_last = (place[k] & _RANK_AND_TURN) >> _TURN_SHIFT >= np.uint64(turns - 1)
         going = (paths.face[k] == GOING) & (paths.t[k] < paths.goal[k])
-        waits = going & (size.eps_squared[k] > small) & (place[k] != 0)
-        paths.face[k], place[k] = paths.face[k] + (INSIDE - GOING) * waits, place[k] & ~_RANK
+        waits = going & is_last & (size.eps_squared[k] > small) & (place[k] != 0)
+        paths.face[k] += (INSIDE - GOING) * waits
+        later = place[k] + (np.uint64(place[k] != 0) << _TURN_SHIFT)
+        place[k] = place[k] & ~_RANK if is_last else later
 
 
 @device
@@ -169,6 +213,7 @@ def _rank(
     paths: PathState,
     time_share: float,
     round_number: int,
+    fewest: int,
     space: _SortSpace,
     places: Words,
 ) -> int:
@@ -188,7 +233,7 @@ def _rank(
             n_buckets *= 2
         for j in range(n):
             cell[j] = 0
-        for key in range(len(x) + 1 if n >= _FEWEST else 0):
+        for key in range(len(x) + 1 if n >= fewest else 0):
             _buckets(
                 x[key] if key < len(x) else t,
                 members,
@@ -207,9 +252,9 @@ def _rank(
                 scale = np.uint64((n_cells << 32) // n)
                 for j in range(n):
                     cell[j] = (cell[j] * scale) >> np.uint64(32)
-        shifts = word(seed[bounds[group]], round_number, SORTING) & ~_RANK
+        shifts = word(seed[bounds[group]], round_number, SORTING) & ~_RANK_AND_TURN
         for j in range(n):
             places[np.uint64(members[j])] = (
-                shifts + cell[j] + np.uint64(1) if n >= _FEWEST else np.uint64(0)
+                shifts + cell[j] + np.uint64(1) if n >= fewest else np.uint64(0)
             )
     return kept

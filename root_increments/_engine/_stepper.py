@@ -8,7 +8,7 @@ from .._geometry._conditions import reflects
 from .._geometry._groups import Group
 from .._lanes._paths import Lanes
 from .._lanes._program import Program
-from .._types import Floats
+from .._types import Floats, Ints
 from ._recording._dates import Dates
 
 
@@ -16,6 +16,7 @@ class Extras(NamedTuple):
     dates: Dates | None = None
     rqmc: ArrayRqmc | None = None
     scores: Floats | None = None  # (3, paths): a `Score` for the flux through reflecting walls
+    coarse: Ints | None = None  # (2,): counts the reactions, and those that a step was too long for
 
 
 class Stepper(ABC):
@@ -29,10 +30,14 @@ class Stepper(ABC):
     is_slow_to_start: bool
     # Whether a path's future depends on its time, as well as on its state.
     is_timed = True
+    # Whether a path takes hundreds of steps, each of which moves it only a little.
+    takes_small_steps = False
     # If given, a time that steps must be able to cover. Those that could not are refused.
     duration: float | None = None
     # The most that a path's own delta may be, in deltas of the problem.
     delta_growth = 1.0
+    # Whether results depend on a default eps or layer, and on one that the user gave.
+    has_default_bias = has_given_bias = False
 
     @abstractmethod
     def wave(self, lanes: Lanes, extras: Extras) -> Program: ...

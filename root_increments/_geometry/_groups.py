@@ -8,6 +8,7 @@ import numpy as np
 from .._compilation._vectorise import each, where
 from .._lanes._program import lane_pass
 from .._process._room import INTERSECT, REPLACE, UNITE, Room
+from .._scales._problem import Scales
 from .._types import Floats
 from ._located import Points
 from ._probe import Answer, Probe, Slot
@@ -50,6 +51,10 @@ class Group(Region):
 
     def mapped(self, change: Callable[[Face], Face]) -> "Group":
         return Group(tuple(member.mapped(change) for member in self.members), self.is_union)
+
+    def bound_to(self, scales: Scales) -> "Group":
+        """Return it with faces that can tell how fast they move."""
+        return self.mapped(lambda face: face.bind(scales))
 
     @property
     def has_union(self) -> bool:

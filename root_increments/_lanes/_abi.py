@@ -11,7 +11,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-BUFFER_WORDS = 256
+# An array takes 7 to 11 words, so this holds some fifty of them.
+BUFFER_WORDS = 512
 _WORD = ir.IntType(64)
 _ENTRY = types.int64, (types.int64, types.int64)
 

@@ -1,11 +1,20 @@
 """The scales of one problem, which decide how its functions of time are sampled."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from math import frexp, ldexp
+from typing import NamedTuple
 
 import numpy as np
 
+from .._types import Floats
 from ._rounding import ROUNDING
+
+
+class Refinement(NamedTuple):
+    """The factors by which eps and layer are scaled, to measure or to lower the bias from them."""
+
+    default: float = 1.0  # for those that the user left unset
+    given: float = 1.0
 
 
 @dataclass
@@ -23,6 +32,8 @@ class Scales:
     breadth, thickness
         For reflecting walls: how much of the domain the paths see, and the least distance between
         two faces that look at each other across the first start.
+    patch_edges
+        For each reactivity that is a function, points (n, d) of its faces where it changes sharply.
     """
 
     t0: float
@@ -34,6 +45,8 @@ class Scales:
     samples: int
     breadth: float = np.inf
     thickness: float = np.inf
+    refinement: Refinement = Refinement()  # noqa: RUF009
+    patch_edges: dict[object, Floats] = field(default_factory=dict)
 
     @property
     def margin(self) -> float:

@@ -1,37 +1,53 @@
-"""The default choice of eps, made before each draw by looking at where the step could land.
+"""The default choice of eps, made before each draw from f and G at the supports.
 
-f and G are evaluated at both ends of the step's reach. For each component, what their change would
-add to the step must be a small share of the step itself, or a smaller share of the component. For
-linear coefficients that limits the relative change of y: about 16% by noise and 6% by drift.
+A step is a Taylor series, and the scheme drops the terms after the second. So each term must be a
+small share of the one before: the change of G across the step a share s of the move, its curvature
+and the change of f about s**2 of it. The bias of the second-order scheme then goes as s**4.
+
+Where a coefficient passes through 0 the move is no fair yardstick, and the component's size helps
+out. Where one jumps, no step meets these shares, and steps stop shrinking at a floor.
 """
 
-from collections.abc import Callable
-from math import copysign, inf, sqrt
+from math import inf, sqrt
 from typing import NamedTuple
 
 import numpy as np
 
-from .._compilation._jit import device
 from .._compilation._vectorise import each, where
-from .._draw._keyed import PROBING, uniform
-from .._lanes._paths import Lanes, PathState
-from .._lanes._program import Program, lane_pass
+from .._lanes._paths import Lanes
+from .._lanes._program import lane_pass
 from .._process._motion import HUGE
 from .._types import Floats
 from ._evaluator import Coefficients
 from ._stages import Stages
+from ._supports import Supports
 
-_NOISE_SHARE, _DRIFT_SHARE = 0.1, 0.04
-_GROWTH, _FIRST_STEP = 1.5, 0.05
-# A trial this much too long is shortened, and its lane sits the wave out.
+# The shares for the noise and the drift. They keep the bias of a mean exit time near 0.05%.
+_NOISE_SHARE, _DRIFT_SHARE = 0.2, 0.05
+# Steps grow by at most this factor. With several noises it is less, since each pair of supports
+# sees only one direction.
+_GROWTH, _GROWTH_WITH_MORE_NOISES = 1.5, 1.2
+# The first trial is at most this share of the usual eps, and moves y by at most the second share of
+# itself, so that f and G are sure to be defined there.
+_FIRST_STEP, _FIRST_MOVE = 0.05, 0.2
+# A trial that is too long by up to this factor is taken as it is. Shortening it would tie the step
+# to the supports' random direction. Beyond that, its lane sits the wave out.
 _RETRY_ABOVE = 1.6
+# A trial shrinks by at most this factor at a time.
+_MOST_SHRINKING = 4.0
 # The fewest steps to the problem's duration.
 STEPS_PER_DURATION = 100
 # A path that gets far from the walls may use this share of its room, however near it started.
 _ROOM_SHARE = 0.1
-# At a cusp or a jump of a coefficient the shares cannot be met by any step. These fractions of the
-# largest eps then pass, if the error is a small share of the ground that the path has covered.
-_NOISE_FLOOR, _DRIFT_FLOOR, _GROUND_SHARE = 0.6, 0.01, 0.05
+# The floors, as shares of the usual eps. The first is for noise that is rough where the drift is
+# slight: the step is then a martingale, and its error small. The second is for a jump in f that
+# drowns the noise, as where a path slides along it. The last holds for anything.
+_MARTINGALE_FLOOR, _SLIDING_FLOOR, _FLOOR = 0.1, 0.01, 0.003
+# A floor holds only if the error is this share of the ground that the path has covered, since the
+# usual eps may be far too large.
+_GROUND_SHARE = 0.05
+# The memory of a drift's size fades by this factor in each step, which outlasts a change of sign.
+_FADING = 0.98
 
 
 class SdeScales(NamedTuple):
@@ -53,11 +69,10 @@ class SdeScales(NamedTuple):
 class Limits(NamedTuple):
     """What bounds the default eps, besides f and G."""
 
-    time: Floats  # that the step must not pass
     room: Floats  # the largest eps that keeps off the absorbing walls
     usual: float  # the largest eps, unless the walls are far away
     most: float
-    max_time: float  # of a step with eps 1
+    factor: float  # by which all default steps are scaled, `usual` and `most` included
 
 
 class _History(NamedTuple):
@@ -67,56 +82,56 @@ class _History(NamedTuple):
     widest: Floats  # the largest eps that it has taken
     start: Floats  # (d, k)
     ground: Floats  # (d, k): the furthest that it has been from its start
+    pace: Floats  # (d, k): the recent size of its drift
 
 
-class _Reach(NamedTuple):
-    """Where the trial step could end."""
+class _Sizes(NamedTuple):
+    """For each component, (d, k): the terms of a step, and what they are measured against."""
 
-    eps: Floats
-    dt: Floats
-    times: Floats  # (2, k): midway, and at its end
-    ends: Floats  # (2, d, k)
-    move: Floats  # (d, k): how far each component may move
-    size: Floats  # (d, k): how large it is, or how far it has come if that is less
-    ground: Floats  # (d, k): how far it has come, or a stand-in at the start
-
-
-class _Change(NamedTuple):
-    by_drift: Floats  # (d, k): what the change of f would add to the step
-    by_noise: Floats  # (d, k): that of G, squared
-    excess: Floats  # by what factor, squared, the trial is too long
+    by_noise: Floats
+    by_drift: Floats
+    noise_change: Floats
+    noise_curvature: Floats
+    drift_change: Floats
+    size: Floats  # how large it is, or how far it has come if that is less
+    ground: Floats
 
 
-def add_control(
-    stages: Stages, lanes: Lanes, limits: Limits, adjust: Callable[[Program, Floats], None] | None
-) -> Floats:
-    """Return the row of eps. `adjust` adds passes that may move the points to be looked at."""
-    program, evaluator, rows, paths = stages.program, stages.evaluator, lanes.rows, lanes.paths
-    start, dim = evaluator.start, len(lanes.x)
-    trial, widest = lanes.carry(np.zeros((2, len(paths))))
-    history = _History(trial, widest, lanes.per_path(paths.x), lanes.carry(np.zeros(paths.x.shape)))
-    reach = _Reach(rows(), rows(), rows(2), rows(2, dim), rows(dim), rows(dim), rows(dim))
-    program.add(_first_trial, start, limits, trial)
-    spread = start.noise[:, 0]
-    if evaluator.system.noise_dim > 1:
-        program.add(_spread, lanes.state, start.noise, rows(), spread := rows(dim))
-    program.add(_reach, start, spread, limits, history, reach)
-    if evaluator.system.form.is_complex:
-        program.add(_join_parts, start.y, history, reach)
-    found = []
-    # One look is taken midway in time, or a pulse that fills the step would be missed.
-    for end, time in zip(reach.ends, reach.times, strict=True):
-        if adjust:
-            adjust(program, end)
-        found.append(evaluator.add_both(program, stages.inside(end, time), time, trial=True))
-    change, eps = _Change(rows(dim), rows(dim), rows()), rows()
-    program.add(_judge, start, found[0], found[1], reach, limits, change, history, eps)
-    return eps
+class StepControl:
+    """Making one adds the pass that keeps `trial`, the eps to look at, ready."""
+
+    def __init__(self, stages: Stages, lanes: Lanes, limits: Limits) -> None:
+        self._program, self._lanes, self._limits, paths = stages.program, lanes, limits, lanes.paths
+        self.trial, widest = lanes.carry(np.zeros((2, len(paths))))
+        ground, pace = lanes.carry(np.zeros((2, *paths.x.shape)))
+        self._history = _History(self.trial, widest, lanes.per_path(paths.x), ground, pace)
+        self._is_complex = stages.evaluator.system.form.is_complex
+        self._program.add(_first_trial, stages.evaluator.start, limits, self.trial)
+
+    def add_verdict(self, supports: Supports) -> Floats:
+        """Return the row of eps, which is 0 in a lane that must try again."""
+        program, rows = self._program, self._lanes.rows
+        sizes = _Sizes(*rows(len(_Sizes._fields), len(self._lanes.x)))
+        growth = _GROWTH if len(supports.signs.first) == 1 else _GROWTH_WITH_MORE_NOISES
+        program.add(_measure, supports, self._history, sizes)
+        if self._is_complex:
+            program.add(_join_parts, sizes)
+        program.add(
+            _judge,
+            supports,
+            sizes,
+            self._limits,
+            growth,
+            self._history,
+            excess=rows(),
+            eps=(eps := rows()),
+        )
+        return eps
 
 
 @lane_pass
 def _first_trial(n: int, start: Coefficients, limits: Limits, trial: Floats) -> None:
-    """The first trial moves y by at most a fifth, so f and G are sure to be defined there."""
+    """Give a path that has no trial yet the largest eps with |G| eps and |f| eps**2 near y."""
     (y, _, drift, noise), fresh = start, 0
     for k in each(n):
         fresh += trial[k] == 0
@@ -124,136 +139,125 @@ def _first_trial(n: int, start: Coefficients, limits: Limits, trial: Floats) -> 
         if trial[k] == 0:
             eps = _FIRST_STEP * limits.usual
             for i in range(len(y)):
-                near, variance = 0.2 * abs(y[i, k]), 0.0
+                near, variance = _FIRST_MOVE * abs(y[i, k]), 0.0
                 for j in range(noise.shape[1]):
                     variance += noise[i, j, k] ** 2
                 if near > 0:
-                    eps = min(
-                        eps, near / sqrt(variance), sqrt(near / limits.max_time / abs(drift[i, k]))
-                    )
+                    eps = min(eps, near / sqrt(variance), sqrt(near / abs(drift[i, k])))
             trial[k] = max(1e-9 * limits.usual, eps)
 
 
 @lane_pass
-def _spread(n: int, paths: PathState, noise: Floats, square: Floats, out: Floats) -> None:
-    """out (d, k) = each component's whole noise, signed by a direction that changes every step."""
-    for i in range(len(noise)):
-        for k in each(n):
-            out[i, k], square[k] = noise[i, 0, k], noise[i, 0, k] ** 2
-        for j in range(1, noise.shape[1]):
+def _measure(n: int, supports: Supports, history: _History, sizes: _Sizes) -> None:
+    """Find |G| eps and |f| dt, and the same for their first and second differences.
+
+    The changes are NaN if a support is not finite.
+    """
+    start, plus, minus, reach = supports.start, supports.plus, supports.minus, supports.reach
+    for i in range(len(start.y)):
+        for j in range(start.noise.shape[1]):
             for k in each(n):
-                out[i, k] += noise[i, j, k] * (
-                    4 * uniform(paths.seed[k], paths.steps[k], PROBING + j) - 2
+                b = start.noise[i, j, k]
+                up, down = plus.noise[i, j, k] - b, minus.noise[i, j, k] - b
+                sizes.by_noise[i, k] = where(j > 0, sizes.by_noise[i, k], 0.0) + b * b
+                sizes.noise_change[i, k] = where(j > 0, sizes.noise_change[i, k], 0.0) + max(
+                    up * up, down * down
                 )
-                square[k] += noise[i, j, k] ** 2
+                sizes.noise_curvature[i, k] = (
+                    where(j > 0, sizes.noise_curvature[i, k], 0.0) + (up + down) ** 2
+                )
         for k in each(n):
-            out[i, k] = copysign(sqrt(square[k]), out[i, k])
-
-
-@lane_pass
-def _reach(
-    n: int, start: Coefficients, spread: Floats, limits: Limits, history: _History, reach: _Reach
-) -> None:
-    """ends = y + f dt +- spread eps. A step that lands reaches at most 6 sqrt(dt)."""
-    (y, t, drift, _), cut_short = start, 0
-    for k in each(n):
-        eps = min(history.trial[k], limits.room[k])
-        dt = min(limits.max_time * eps * eps, limits.time[k] - t[k])
-        reach.eps[k], reach.dt[k], cut_short = eps, dt, cut_short + (36 * dt < eps * eps)
-        reach.times[0, k], reach.times[1, k] = t[k] + dt / 2, min(t[k] + dt, limits.time[k])
-    for k in each(n if cut_short else 0):
-        eps, dt = reach.eps[k], reach.dt[k]
-        reach.eps[k] = where(36 * dt < eps * eps, 6 * sqrt(dt), eps)
-    for i in range(len(y)):
-        for k in each(n):
-            shift, aside = drift[i, k] * reach.dt[k], spread[i, k] * reach.eps[k]
-            reach.ends[0, i, k], reach.ends[1, i, k] = (
-                y[i, k] + shift + aside,
-                y[i, k] + shift - aside,
+            a, eps, dt = start.drift[i, k], reach.eps[k], reach.dt[k]
+            up, down = plus.drift[i, k] - a, minus.drift[i, k] - a
+            sizes.by_noise[i, k], sizes.by_drift[i, k] = (
+                sqrt(sizes.by_noise[i, k]) * eps,
+                abs(a) * dt,
             )
-            reach.move[i, k] = abs(shift) + abs(aside) + 1e-300
-        for k in each(n):
-            size = abs(y[i, k])
+            sizes.noise_change[i, k] = sqrt(sizes.noise_change[i, k]) * eps
+            sizes.noise_curvature[i, k] = sqrt(sizes.noise_curvature[i, k]) * eps / 2
+            sizes.drift_change[i, k] = max(abs(up), abs(down)) * dt + 0 * (up + down)
+            history.pace[i, k] = max(abs(a), _FADING * history.pace[i, k])
+            size = abs(start.y[i, k])
             covered = history.ground[i, k] = max(
-                history.ground[i, k], abs(y[i, k] - history.start[i, k])
+                history.ground[i, k], abs(start.y[i, k] - history.start[i, k])
             )
-            reach.size[i, k] = min(size, covered)
-            reach.ground[i, k] = covered if covered > 0 else size if size != 0 else inf
+            sizes.size[i, k] = min(size, covered)
+            sizes.ground[i, k] = where(covered > 0, covered, where(size > 0, size, inf))
 
 
 @lane_pass
-def _join_parts(n: int, y: Floats, history: _History, reach: _Reach) -> None:
-    """Judge the real and the imaginary part of a component by the sizes of the whole."""
-    for i in range(len(y) // 2):
+def _join_parts(n: int, sizes: _Sizes) -> None:
+    """Measure the real and the imaginary part of a component against the larger of the two."""
+    half = len(sizes.size) // 2
+    for rows in (sizes.by_noise, sizes.by_drift, sizes.size):
+        for i in range(half):
+            for k in each(n):
+                rows[i, k] = rows[i + half, k] = max(rows[i, k], rows[i + half, k])
+    for i in range(half):
         for k in each(n):
-            j = i + len(y) // 2
-            size, covered = (
-                max(abs(y[i, k]), abs(y[j, k])),
-                max(history.ground[i, k], history.ground[j, k]),
-            )
-            reach.move[i, k] = reach.move[j, k] = max(reach.move[i, k], reach.move[j, k])
-            reach.size[i, k] = reach.size[j, k] = min(size, covered)
-            reach.ground[i, k] = reach.ground[j, k] = (
-                covered if covered > 0 else size if size != 0 else inf
-            )
-
-
-@device
-def _further(first: float, second: float, start: float) -> float:
-    """Return the larger change, or NaN if either is not finite."""
-    return max(abs(first - start), abs(second - start)) + 0 * (first + second)
+            one, other = sizes.ground[i, k], sizes.ground[i + half, k]
+            larger = where(max(one, other) < inf, max(one, other), min(one, other))
+            sizes.ground[i, k] = sizes.ground[i + half, k] = larger
 
 
 @lane_pass
 def _judge(
     n: int,
-    start: Coefficients,
-    first: Coefficients,
-    second: Coefficients,
-    reach: _Reach,
+    supports: Supports,
+    sizes: _Sizes,
     limits: Limits,
-    change: _Change,
+    growth: float,
     history: _History,
+    excess: Floats,
     eps: Floats,
 ) -> None:
-    """Find by what factor, squared, each trial is too long; settle eps, and set the next trial."""
-    (trial, widest, _, _), (by_drift, by_noise, excess) = history, change
-    largest, least = limits.usual, _DRIFT_FLOOR * limits.usual
-    for i in range(len(by_drift)):
-        for j in range(start.noise.shape[1]):
-            for k in each(n):
-                most = _further(first.noise[i, j, k], second.noise[i, j, k], start.noise[i, j, k])
-                by_noise[i, k] = where(j > 0, by_noise[i, k], 0.0) + (most * reach.eps[k]) ** 2
+    """`excess` = by what factor, squared, the trial is too long. Settle eps and the next trial."""
+    reach, trial, usual = supports.reach, history.trial, limits.usual
+    noise_share, drift_share = _NOISE_SHARE * limits.factor, _DRIFT_SHARE * limits.factor**2
+    for i in range(len(sizes.size)):
         for k in each(n):
-            by_drift[i, k] = (
-                _further(first.drift[i, k], second.drift[i, k], start.drift[i, k]) * reach.dt[k]
+            noise, drift, size = sizes.by_noise[i, k], sizes.by_drift[i, k], sizes.size[i, k]
+            noise_change, drift_change = sizes.noise_change[i, k], sizes.drift_change[i, k]
+            move = (
+                noise
+                + max(drift, min(history.pace[i, k] * reach.dt[k], drift_share * size))
+                + 1e-300
             )
-            move, size = reach.move[i, k], reach.size[i, k]
-            for_drift = _DRIFT_SHARE * (move + _DRIFT_SHARE * size)
-            for_noise = _NOISE_SHARE * (move + _NOISE_SHARE * size)
+            of_drift = drift_change / (drift_share * move)
+            of_slope = (noise_change / (noise_share * (move + noise_share * size))) ** 2
+            of_curvature = sizes.noise_curvature[i, k] / (noise_share**2 * (move + noise_change))
+
             # A path that starts on a jump never covers any ground unless the shortest steps pass.
-            ground = max(reach.ground[i, k], move * least / reach.eps[k])
-            # A component that has not yet left 0 has no ground to go by.
-            past_floor = where(ground < inf, trial[k], 100 * trial[k]) ** 2
-            per_ground, per_noise = 1 / (_GROUND_SHARE * ground + 1e-300), 1 / for_noise
-            floor = max(min(_NOISE_FLOOR * largest, widest[k]), least)
-            drifting = min(
-                by_drift[i, k] / for_drift,
-                max(past_floor * (1 / least**2), by_drift[i, k] * per_ground),
+            ground = max(sizes.ground[i, k], move * _SLIDING_FLOOR * usual / reach.eps[k])
+            per_ground = 1 / (_GROUND_SHARE * ground + 1e-300)
+            # A component that has not yet left 0 has no ground to go by, so its floors are lower.
+            tried = where(ground < inf, reach.eps[k], 100 * reach.eps[k])
+            drift_floor = where(drift_change > noise, _SLIDING_FLOOR, _FLOOR) * usual
+            is_martingale = drift + drift_change <= drift_share * noise
+            noise_floor = max(
+                where(is_martingale, min(_MARTINGALE_FLOOR * usual, history.widest[k]), 0.0),
+                drift_floor,
             )
-            noisy = min(
-                by_noise[i, k] * per_noise * per_noise,
-                max(past_floor / floor**2, by_noise[i, k] * per_ground * per_ground),
+            of_drift = min(of_drift, max((tried / drift_floor) ** 2, drift_change * per_ground))
+            of_noise = min(
+                max(of_slope, of_curvature),
+                max(tried / noise_floor, noise_change * per_ground) ** 2,
             )
-            worse = where(by_drift[i, k] + by_noise[i, k] < inf, max(drifting, noisy), inf)
-            excess[k] = max(where(i > 0, excess[k], 0.0), worse)
+            is_defined = drift_change + sizes.noise_curvature[i, k] < inf
+            excess[k] = max(
+                where(i > 0, excess[k], 0.0), where(is_defined, max(of_drift, of_noise), inf)
+            )
     for k in each(n):
         tried, factor, room = trial[k], sqrt(excess[k]), limits.room[k]
         # Where f or G is undefined however short the step, the step itself will say so.
-        undefined = (factor > HUGE) & (reach.dt[k] < 1e-12 * abs(reach.times[1, k]))
-        factor = min(factor, 1.0) if undefined | (tried < 1e-12 * largest) else factor
-        fitting = min(tried / min(factor, 4.0), tried * _GROWTH)
-        cap = max(largest, where(room < HUGE**0.5, min(_ROOM_SHARE * room, limits.most), 0.0))
-        trial[k] = min(fitting, cap)
-        eps[k] = min(tried, fitting) if factor <= _RETRY_ABOVE else 0.0
-        widest[k] = max(widest[k], eps[k] if reach.eps[k] == tried else 0.0)
+        hopeless = (factor > HUGE) & (reach.dt[k] < 1e-12 * abs(supports.plus.t[k]))
+        factor = min(factor, 1.0) if hopeless | (tried < 1e-12 * usual) else factor
+        shorter = max(reach.eps[k] / min(factor, _MOST_SHRINKING), 1e-13 * usual)
+        longer = min(tried / factor, tried * growth)
+        cap = max(
+            usual,
+            where(room < HUGE**0.5, min(_ROOM_SHARE * limits.factor * room, limits.most), 0.0),
+        )
+        trial[k] = min(where(factor > 1, shorter, longer), cap)
+        eps[k] = tried if factor <= _RETRY_ABOVE else 0.0
+        history.widest[k] = max(history.widest[k], min(eps[k], reach.eps[k]))

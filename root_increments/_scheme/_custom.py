@@ -11,7 +11,9 @@ from .._callbacks._per_path import among
 from .._checks import plain
 from .._lanes._program import Program
 from .._types import Floats, Function, Ints
-from ._stages import Scheme, Stages
+from ._schemes import Scheme
+from ._stages import Stages
+from ._supports import Supports
 
 
 @dataclass(frozen=True)
@@ -25,8 +27,8 @@ class UserScheme:
     def scheme(self) -> Scheme:
         return Scheme(self._add_step, calls_python=True, stays_in_reach=False)
 
-    def _add_step(self, stages: Stages) -> None:
-        program, evaluator, step, confine = stages
+    def _add_step(self, stages: Stages, supports: Supports | None) -> None:
+        program, evaluator, step, confine = stages[:4]
         system, start, breaks = evaluator.system, evaluator.start, evaluator.breaks
         # The points that the user's step asks about are confined in the rows of their own lanes.
         times, points, confining = evaluator.rows(), evaluator.rows(len(start.y)), Program()

@@ -25,10 +25,7 @@ class Coefficients(NamedTuple):
 
 
 class Evaluator:
-    """Making one adds the passes that find the breaks, and evaluate both functions at `start`.
-
-    In a `trial`, a value that is not finite is no error.
-    """
+    """Making one adds the passes that find the breaks, and evaluate both functions at `start`."""
 
     def __init__(self, program: Program, lanes: Lanes, system: System) -> None:
         self.system, self.rows, self.path_index = system, lanes.rows, lanes.path_index
@@ -42,22 +39,20 @@ class Evaluator:
     def _place(self, program: Program, y: Floats, t: Floats) -> Place:
         return Place(y, self.breaks.add_clipping(program, t) if self.breaks else t, self.path_index)
 
-    def add_both(self, program: Program, y: Floats, t: Floats, trial: bool = False) -> Coefficients:
-        return Coefficients(
-            y, t, self.add_drift(program, y, t, trial), self.add_noise(program, y, t, trial)
-        )
+    def add_both(self, program: Program, y: Floats, t: Floats) -> Coefficients:
+        return Coefficients(y, t, self.add_drift(program, y, t), self.add_noise(program, y, t))
 
-    def add_drift(self, program: Program, y: Floats, t: Floats, trial: bool = False) -> Floats:
+    def add_drift(self, program: Program, y: Floats, t: Floats) -> Floats:
         self.system.add_call(
             program, self.system.f, self._place(program, y, t), out := self.rows(len(y))
         )
-        self._evaluated += [] if trial else [("f", out, y, t)]
+        self._evaluated.append(("f", out, y, t))
         return out
 
-    def add_noise(self, program: Program, y: Floats, t: Floats, trial: bool = False) -> Floats:
+    def add_noise(self, program: Program, y: Floats, t: Floats) -> Floats:
         out = self.rows(len(y), self.system.noise_dim)
         self.system.add_noise(program, self._place(program, y, t), out)
-        self._evaluated += [] if trial else [("G", out, y, t)]
+        self._evaluated.append(("G", out, y, t))
         return out
 
     def add_column(self, program: Program, j: int, y: Floats, out: Floats) -> None:

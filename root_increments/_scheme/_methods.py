@@ -6,15 +6,18 @@ from typing import Any
 
 from .. import _checks
 from ._custom import SdeintStep, UserScheme
-from ._schemes import euler, heun, srk_ito, srk_stratonovich
-from ._stages import Scheme
+from ._schemes import Scheme, add_euler, add_heun
+from ._second_order import add_second_order
 
 _DROP_IN = "root_increments.sdeint.integrate"
 _ITO, _STRATONOVICH = "ito", "stratonovich"
 _SCHEMES: dict[str, dict[str, Scheme]] = {
-    "euler": {_ITO: Scheme(euler)},
-    "heun": {_STRATONOVICH: Scheme(heun)},
-    "srk": {_ITO: Scheme(srk_ito), _STRATONOVICH: Scheme(srk_stratonovich)},
+    "euler": {_ITO: Scheme(add_euler)},
+    "heun": {_STRATONOVICH: Scheme(add_heun)},
+    "srk": {
+        _ITO: Scheme(add_second_order, uses_supports=True),
+        _STRATONOVICH: Scheme(add_second_order, uses_supports=True, converts=True),
+    },
 }
 # For each of sdeint's names: the calculus, our like scheme, and how sdeint takes noise.
 SDEINT_SOLVERS = {

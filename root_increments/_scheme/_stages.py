@@ -5,7 +5,7 @@ from typing import NamedTuple, TypeAlias
 
 from .._lanes._program import Program
 from .._types import Floats
-from ._evaluator import Evaluator
+from ._evaluator import Coefficients, Evaluator
 
 # Adds the passes that bring the points y, at the times t, back into the domain.
 Confiner: TypeAlias = Callable[[Program, Floats, Floats], None]
@@ -26,12 +26,15 @@ class Stages(NamedTuple):
     program: Program
     evaluator: Evaluator
     step: Trial
-    confine: Confiner | None
+    confine: Confiner | None = None
+    # As `confine`, for the supports, which may be moved further.
+    confine_support: Confiner | None = None
+    noises_are_separate: bool = True
 
-    def inside(self, y: Floats, t: Floats) -> Floats:
+    def inside(self, y: Floats, t: Floats, is_support: bool = False) -> Floats:
         """Keep the rows `y` in the domain, in place."""
-        if self.confine:
-            self.confine(self.program, t, y)
+        if confine := self.confine_support if is_support else self.confine:
+            confine(self.program, t, y)
         return y
 
     def drift_at(self, y: Floats, t: Floats) -> Floats:
@@ -40,8 +43,5 @@ class Stages(NamedTuple):
     def noise_at(self, y: Floats, t: Floats) -> Floats:
         return self.evaluator.add_noise(self.program, self.inside(y, t), t)
 
-
-class Scheme(NamedTuple):
-    add_step: Callable[[Stages], None]  # adds the passes that fill `moved`
-    calls_python: bool = False
-    stays_in_reach: bool = True  # whether its stages lie where the step itself could end
+    def both_at(self, y: Floats, t: Floats, is_support: bool = False) -> Coefficients:
+        return self.evaluator.add_both(self.program, self.inside(y, t, is_support), t)

@@ -41,11 +41,14 @@ class Tolerance:
             raise ValueError("atol or rtol must be positive")
         return cls(*sizes)
 
-    def _allowed(self, sums: Rounds) -> Floats:
-        return self.atol + self.rtol * np.abs(sums.mean)
+    def times(self, share: float) -> "Tolerance":
+        return Tolerance(share * self.atol, share * self.rtol)
+
+    def allowed(self, value: Floats) -> Floats:
+        return self.atol + self.rtol * np.abs(value)
 
     def unmet(self, sums: Rounds) -> Bools:
-        allowed, error = self._allowed(sums), sums.standard_error
+        allowed, error = self.allowed(sums.mean), sums.standard_error
         # Samples that are all equal may only have missed a rare event. Go on until one sample that
         # differed by 1, or by the value itself, would have been within the tolerance.
         surprise = np.where(sums.mean == 0, 1.0, np.minimum(np.abs(sums.mean), 1.0))
@@ -55,7 +58,7 @@ class Tolerance:
 
     def _shortfall(self, sums: Rounds) -> Floats:
         """Return how many times too large each point's variance is."""
-        allowed = np.maximum(self._allowed(sums), 1e-150)
+        allowed = np.maximum(self.allowed(sums.mean), 1e-150)
         return np.minimum((sums.standard_error / allowed) ** 2, 1e100)
 
     def next_round(self, sums: Rounds, cap: int, is_sorted: bool) -> tuple[Ints, int]:

@@ -25,13 +25,17 @@ class Estimate:
     ----------
     value, standard_error : float or ndarray
     n_paths : int or ndarray
-        The paths run for each point. It is an array only if `atol` or `rtol` chose it.
+        The paths run for each point, on all levels. It is an array only if `atol` or `rtol` chose
+        it.
     mean_steps : float or ndarray
     t, x : float or ndarray
         The points, broadcast together.
     degrees_of_freedom : float or ndarray
         Those of the standard error. With sorted draws it comes from 16 or more independent groups
         of paths; otherwise this is `inf`.
+    bias : float or ndarray
+        The estimated size of the bias from `eps` and `layer` that is left in `value`. It is 0 if
+        the walk has none, and NaN if it was not estimated, which takes `atol` or `rtol`.
 
     Examples
     --------
@@ -47,9 +51,10 @@ class Estimate:
     t: Values
     x: Values
     degrees_of_freedom: Values = np.inf
+    bias: Values = np.nan
 
     def confidence_interval(self, level: float = 0.95) -> tuple[Values, Values]:
-        """Return ``(low, high)`` by Student's t."""
+        """Return ``(low, high)`` by Student's t, widened on both sides by any estimated `bias`."""
         if not 0 < _checks.real("level", level) < 1:
             raise ValueError(f"level must lie strictly between 0 and 1, got {level}")
         from scipy.special import stdtrit  # slow to import
@@ -57,7 +62,7 @@ class Estimate:
         half = (
             stdtrit(np.minimum(self.degrees_of_freedom, 1e18), (1 + level) / 2)
             * self.standard_error
-        )
+        ) + np.nan_to_num(self.bias)
         half = half if np.ndim(half) else float(half)
         return self.value - half, self.value + half
 
@@ -94,6 +99,10 @@ class Estimate:
 
     def __repr__(self) -> str:
         work = f"{int(np.max(self.n_paths)):,} paths, {np.mean(self.mean_steps):.1f} steps each"
+        if np.any(self.bias > 0):
+            work += f"; bias {'up to' if np.ndim(self.bias) else 'about'} {np.max(self.bias):.2g}"
+        elif np.isnan(self.bias).any() and "bias" in vars(self):  # an old pickle cannot tell
+            work += "; the bias from eps or layer was not estimated: give atol or rtol"
         if np.size(self.value) <= _LISTED_POINTS:
             pairs = zip(np.ravel(self.value), np.ravel(self.standard_error), strict=True)
             listed = ", ".join(f"{value:.6g} +/- {error:.2g}" for value, error in pairs)

@@ -54,7 +54,8 @@ def solve_parabolic(
         A number or ``flux(t, x)``. On reflecting faces ``D du/dn + k (u - g) = flux``, where n
         points outwards, k is the reactivity, and D is half the variance rate along n.
     atol, rtol : float, optional
-        Run each point until its standard error is at most ``atol + rtol * abs(value)``.
+        Run each point until its root-mean-square error is at most ``atol + rtol * abs(value)``.
+        That includes the bias from `eps` and `layer`, which are refined if you left them unset.
     n_paths : int
         Paths for each point. With a tolerance it is the cap, 1e8 by default, and a
         `RuntimeWarning` says if the cap came first.

@@ -17,11 +17,14 @@ from .._draw._keyed import run_key
 from .._engine._driver._setting import Setting
 from .._lanes._paths import select
 from .._run._blocks import MOST_PATHS, Block, Runner
-from .._types import Floats, Ints, Seed, Workers
+from .._scales._problem import Refinement
+from .._types import Bools, Floats, Ints, Seed, Workers
 from ._budget import FIRST_ROUND, SORTED_POWER, Tolerance, group_sizes
 from ._estimate import Estimate
 from ._feynman_kac import FeynmanKac, RangeTooSmallError, Task, Terms
+from ._levels import Level
 from ._rare_events import rare_event_warning
+from ._refining import Outcome, Refiner, cap_message
 from ._sums import Round, Rounds
 
 _DEFAULT_CAP = 10**8
@@ -32,6 +35,10 @@ _DISCOUNT_HORIZON = 45.0
 _SORTED_FROM = {1: 1 << 9, 2: 1 << 11, 3: 1 << 13}
 # From this many paths on a trial checks that it does, since rough data can undo the gain.
 _TRIAL_FROM, _LEAST_GAIN = 1 << 17, 1.4
+# An SDE takes many small steps, and sorts before each. That pays only for many more paths, and the
+# trial, which it always gets, must show a gain above what sorting costs it.
+_SDE_SORTED_FROM, _SDE_LEAST_GAIN = {1: 1 << 14, 2: 1 << 17}, 2.5
+_FEWEST_IN_TRIAL, _MOST_IN_TRIAL = 1 << 12, 1 << 15
 # Beyond this many sorted paths the error would near the bias from the default delta.
 _FINER_FROM = 1 << 20
 
@@ -86,34 +93,43 @@ def estimate(
             stacklevel=4,
         )
 
-    sampler = _Sampler(setting, terms, t, places, t_max, options, cap, tolerance)
-    is_sorted = sampler.sorting_helps() if qmc is None else qmc
-    while True:
-        try:
-            sums, is_sorted = sampler.run(is_sorted, on_trial=qmc is None)
-            break
-        except RangeTooSmallError as error:
-            sampler.potential_range = max(error.args[0], 2 * sampler.potential_range)
-    if tolerance and (missed := tolerance.unmet(sums)).any():
-        warnings.warn(
-            f"n_paths = {cap:,} ran out before atol and rtol were met at {missed.sum()} of "
-            f"{len(t)} points; the standard error is up to {sums.standard_error[missed].max():.2g}",
-            RuntimeWarning,
-            stacklevel=4,
-        )
-
-    if warning := sampler.rare_event_warning(sums):
+    sampler = _Sampler(setting, terms, t, places, t_max, options, cap, qmc)
+    level, n_paths, sums, shortfall = _solved(sampler, len(t), tolerance, cap)
+    for warning in filter(None, (shortfall, sampler.rare_event_warning(sums))):
         warnings.warn(warning, RuntimeWarning, stacklevel=4)
 
     def shaped(values: Floats | Ints) -> Any:
         return values.reshape(shape) if shape else values.item()
 
     where = shaped(places[0]) if dim == 1 else places.T.reshape(*shape, dim)
-    counts = shaped(sums.count) if tolerance else cap
-    errors, steps = sums.standard_error, sums.steps / sums.count
-    freedom = shaped(sums.degrees_of_freedom) if is_sorted else np.inf
     return Estimate(
-        shaped(sums.mean), shaped(errors), counts, shaped(steps), shaped(t), where, freedom
+        shaped(level.value),
+        shaped(level.standard_error),
+        shaped(n_paths) if tolerance else cap,
+        shaped(sums.steps / sums.count),
+        shaped(t),
+        where,
+        shaped(sums.degrees_of_freedom) if sampler.is_sorted else np.inf,
+        shaped(np.where(sums.steps > 0, level.bias, 0.0)),
+    )
+
+
+def _solved(sampler: "_Sampler", n_points: int, tolerance: Tolerance | None, cap: int) -> Outcome:
+    steps = sampler.stepper
+    has_bias = steps.has_default_bias or steps.has_given_bias
+    if tolerance and has_bias:
+        return Refiner(sampler.run, n_points, tolerance, cap).solve(
+            steps.has_default_bias, steps.has_given_bias
+        )
+    sums, shortfall = sampler.run(Refinement(), np.ones(n_points, bool), tolerance, cap), ""
+    if tolerance and (missed := tolerance.unmet(sums)).any():
+        worst = sums.standard_error[missed].max()
+        shortfall = f"{cap_message(cap, missed)}; the standard error is up to {worst:.2g}"
+    return Outcome(
+        Level(sums.mean, sums.standard_error, np.nan if has_bias else 0.0),
+        sums.count,
+        sums,
+        shortfall,
     )
 
 
@@ -127,10 +143,10 @@ class _Sampler:
         t_max: float,
         options: Options,
         cap: int,
-        tolerance: Tolerance | None,
+        qmc: bool | None,
     ) -> None:
         self._setting, self._terms, self._t, self._options = setting, terms, t, options
-        self._cap, self._tolerance, self._endless = cap, tolerance, t_max == np.inf
+        self._cap, self._endless = cap, t_max == np.inf
         potential = terms.potential
         if self._endless and not isinstance(potential, Callback) and potential > 0:
             t_max = t.max() + _DISCOUNT_HORIZON / potential
@@ -154,6 +170,9 @@ class _Sampler:
                 t[points], self._x[:, points], own
             )
 
+        self.stepper = self._walk.steps
+        self.is_sorted, self._on_trial = self._sorting_helps() if qmc is None else qmc, qmc is None
+
     def _job(self, key: int) -> FeynmanKac:
         return FeynmanKac(
             self._walk,
@@ -170,41 +189,68 @@ class _Sampler:
             sums, self._walk, self._terms, self._setting.flux, self._x, path_index
         )
 
-    def sorting_helps(self) -> bool:
-        """It does for a few large steps of a few dimensions, if the samples vary at all."""
-        (g, source, potential), model = self._terms, self._setting.model
-        if model is None or self._setting.path_count():
+    def _sorting_helps(self) -> bool:
+        """It does in a few dimensions, if the samples vary at all."""
+        (g, source, potential), setting = self._terms, self._setting
+        if setting.path_count() or isinstance(source, Callback) or isinstance(potential, Callback):
             return False
-        if isinstance(source, Callback) or isinstance(potential, Callback):
-            return False
-        enough = self._cap >= _SORTED_FROM.get(max(model.dim, model.noise_dim), np.inf)
-        return enough and bool(source or potential or self._setting.flux or not g.is_constant)
+        enough = self._cap >= self._sorted_from
+        return enough and bool(source or potential or setting.flux or not g.is_constant)
 
-    def run(self, is_sorted: bool, on_trial: bool) -> tuple[Rounds, bool]:
-        """Return the sums, and whether sorted draws were kept to the end."""
-        n, cap, tolerance, options = len(self._t), self._cap, self._tolerance, self._options
-        first = FIRST_ROUND if tolerance and cap > 1.25 * FIRST_ROUND else cap
-        with Runner(options.workers, options.progress, first * n) as runner:
-            sums, wanted = Rounds(n, SORTED_POWER if is_sorted else 1.0), np.full(n, first)
+    @property
+    def _sorted_from(self) -> float:
+        fewest = _SORTED_FROM if self._setting.model else _SDE_SORTED_FROM
+        return fewest.get(max(self._setting.dim, self.stepper.noise_dim), np.inf)
+
+    def run(
+        self, refinement: Refinement, points: Bools, tolerance: Tolerance | None, cap: int
+    ) -> Rounds:
+        """Sample the chosen points. Each refinement has draws of its own."""
+        key = self._key
+        if refinement != Refinement():
+            key ^= int.from_bytes(np.array(refinement, np.float32).tobytes())
+        if refinement != self._walk.scales.refinement:
+            self._walk = self._make_walk(refinement=refinement)[0]
+        while True:
+            try:
+                return self._rounds(key, points, tolerance, cap)
+            except RangeTooSmallError as error:
+                self.potential_range = max(error.args[0], 2 * self.potential_range)
+
+    def _rounds(self, key: int, points: Bools, tolerance: Tolerance | None, cap: int) -> Rounds:
+        options, refinement, is_exact = (
+            self._options,
+            self._walk.scales.refinement,
+            self._setting.model,
+        )
+        wanted = points * (FIRST_ROUND if tolerance and cap > 1.25 * FIRST_ROUND else cap)
+        with Runner(
+            options.workers, options.progress, int(wanted.max()) * int(points.sum())
+        ) as runner:
+            sums = Rounds(len(points), 1.0)
             while wanted.any():
-                if is_sorted and on_trial and wanted.max() >= _TRIAL_FROM:
-                    on_trial, is_sorted = False, self._passes_trial(runner, wanted)
-                    sums.power = SORTED_POWER if is_sorted else 1.0
-                if is_sorted and wanted.max() > _FINER_FROM and options.delta is None:
-                    self._walk = self._make_walk(max(_FINER_FROM / wanted.max(), 1e-3))[0]
-                sums.add(self._round(runner, self._key, sums.count, wanted, is_sorted))
+                is_large = wanted.max() >= (_TRIAL_FROM if is_exact else self._sorted_from)
+                if self.is_sorted and self._on_trial and is_large:
+                    self._on_trial, self.is_sorted = False, self._passes_trial(runner, wanted)
+                if self.is_sorted and wanted.max() > _FINER_FROM and options.delta is None:
+                    finer = max(_FINER_FROM / wanted.max(), 1e-3)
+                    self._walk = self._make_walk(finer, refinement=refinement)[0]
+                sums.power = SORTED_POWER if self.is_sorted else 1.0
+                sums.add(self._round(runner, key, sums.count, wanted, self.is_sorted))
                 if not tolerance:
                     break
-                wanted, runner.progress.total = tolerance.next_round(sums, cap, is_sorted)
-        return sums, is_sorted
+                wanted, runner.progress.total = tolerance.next_round(sums, cap, self.is_sorted)
+        return sums
 
     def _passes_trial(self, runner: Runner, wanted: Ints) -> bool:
         """Sample a few of the neediest points, with paths that are then thrown away."""
         neediest, trial = np.flatnonzero(wanted == wanted.max()), np.zeros_like(wanted)
-        trial[neediest[:: len(neediest) // 8 + 1]] = min(wanted.max() // 32, 1 << 15)
+        size = np.clip(wanted.max() // 32, _FEWEST_IN_TRIAL, _MOST_IN_TRIAL)
+        trial[neediest[:: len(neediest) // 8 + 1]] = size
         runner.progress.total += int(trial.sum())
         gains = self._round(runner, self._key ^ 1, 0 * trial, trial, True).gain()
-        return bool(np.median(gains[trial > 0]) >= _LEAST_GAIN)
+        least = _LEAST_GAIN if self._setting.model else _SDE_LEAST_GAIN
+        return bool(np.median(gains[trial > 0]) >= least)
 
     def _round(self, runner: Runner, key: int, done: Ints, wanted: Ints, is_sorted: bool) -> Round:
         sums = Round(len(wanted))

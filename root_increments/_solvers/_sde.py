@@ -14,7 +14,7 @@ from .._callbacks._form import Form, as_rows
 from .._callbacks._per_path import agreed_count, per_path_lengths
 from .._domain._base import Domain
 from .._draw._keyed import path_seeds, run_key
-from .._engine._driver._setting import Setting, bound
+from .._engine._driver._setting import Setting
 from .._engine._driver._walker import Walk, Walker
 from .._engine._recording._dates import Dates
 from .._engine._recording._step_log import StepLog
@@ -128,9 +128,7 @@ def solve_sde(
     region, scales = Group(()), Scales(times[0], times[-1], duration, 0.0, 0.0, 0.0, 0)
     if setting:
         region, scales = setting.region, scale_finder.scales(system.typical, None, total)
-    steps = SchemeSteps(
-        system, scheme, eps, bound(region, scales), scales, SdeScales(duration), calculus == "ito"
-    )
+    steps = SchemeSteps(system, scheme, eps, region, scales, SdeScales(duration), calculus == "ito")
     walk = Walk(steps, region, scales)
 
     def task(paths: slice) -> tuple[slice, Floats]:

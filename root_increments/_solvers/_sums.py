@@ -1,5 +1,6 @@
 """Running sums of samples at each point, and the errors that follow from them."""
 
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -107,6 +108,14 @@ class Rounds:
         self.count, self.steps = self.count + latest.count, self.steps + latest.steps
         self._squares += latest.squares
         self._deviations += latest.deviations
+
+    def replaced_by(self, other: "Rounds") -> "Rounds":
+        """Return these sums, with the other's at the points where that has any."""
+        merged = copy(self)
+        for name, values in vars(other).items():
+            if name != "power":
+                setattr(merged, name, np.where(other.count > 0, values, getattr(self, name)))
+        return merged
 
     @property
     def telling_paths(self) -> Floats:

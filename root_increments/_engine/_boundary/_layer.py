@@ -11,10 +11,12 @@ from ..._callbacks._callback import Callback, state_argument
 from ..._callbacks._per_path import among
 from ..._compilation._jit import device
 from ..._compilation._vectorise import each
+from ..._geometry._bvh import BALL, build_bvh
 from ..._geometry._conditions import BoundaryCondition, reflects
-from ..._geometry._groups import Group
+from ..._geometry._groups import Group, lower_to_both
 from ..._geometry._located import Points
-from ..._geometry._regions import Measured
+from ..._geometry._primitives import Primitives
+from ..._geometry._regions import Measured, Region
 from ..._lanes._program import Program, copy_rows, lane_pass
 from ..._scales._problem import Scales
 from ..._types import Floats
@@ -28,42 +30,76 @@ _LEAST_DRIFT_LENGTH = 1e-3
 _SCORING = 0.6
 # At a corner that juts in, steps shrink with the distance to it, down to this share of the layer.
 _AT_CREASE = 1e-3
-# A step is at most this share of variance / reactivity, which keeps the chance to react under 1.
-_REACTION_SHARE = 0.25
+# Where the reactivity changes, the solution is singular too. There steps are at most this share of
+# the distance to that edge, down to the second share of the layer.
+_EDGE_SHARE, _AT_EDGE = 0.25, 1e-4
+# A step is at most this share of variance / reactivity. At 1/2 the chance to react would reach 1.
+_REACTION_SHARE, _MOST_REACTION_SHARE = 0.25, 0.5
+
+
+class DriftLength(NamedTuple):
+    """A step that may bounce covers a share of variance / drift, or of `least` if that is more."""
+
+    share: float
+    least: float
+
+
+class _Nearby(NamedTuple):
+    """The distances to what steps must resolve, and the shortest steps that they call for."""
+
+    crease: Floats
+    edge: Floats
+    layer: float
+    edge_share: float
 
 
 class _Reaction(NamedTuple):
     reactivity: Floats
     noise: Floats  # across the wall, in clock time
     rate: Floats  # of the clock
+    share: float
     delta: float
 
 
 @dataclass(frozen=True)
 class ReflectingPart:
-    """The faces that have one reflecting condition, and their layer."""
+    """The faces that have one reflecting condition, and their layer.
+
+    `factor` is the refinement that is in the layer. `edges` holds regions whose boundary is where
+    this part's reactivity ends or changes.
+    """
 
     region: Group
     condition: BoundaryCondition
     layer: float
+    by_drift: DriftLength
+    factor: float = 1.0
+    edges: tuple[Region, ...] = ()
 
     def add_length(
         self, points: Points, measured: Measured, noise: Floats, rate: Floats, delta: float
     ) -> Floats:
         """Return the row of each lane's own layer. `noise` is that along the measured normal."""
-        program, k, creases = points.program, self.condition.reactivity, Program()
-        to_crease, length = points.rows(fill=self.layer), points.rows(fill=self.layer)
+        program, rows, k, looks = points.program, points.rows, self.condition.reactivity, Program()
+        distances, length = rows(2, fill=np.inf), rows(fill=self.layer)
+        nearby = _Nearby(
+            distances[0], distances[1], self.layer, min(_EDGE_SHARE * self.factor, 1.0)
+        )
         if 0 < self.layer < np.inf:
-            aside = points._replace(program=creases, stop=points.rows(), need_normals=False)
-            self.region.add_creases(aside, to_crease)
-        if not (k or creases):
+            aside = points._replace(program=looks, stop=rows(), need_normals=False)
+            self.region.add_creases(aside, nearby.crease)
+            for edge in self.edges:
+                gap = edge.add_room(aside).room.gap
+                looks.add(lower_to_both, gap, gap, nearby.edge)
+        if not (k or looks):
             return length
-        program.add(copy_rows, points.rows(1, fill=self.layer), to_crease[None])
-        program.extend(creases)
-        reaction = _Reaction(points.rows(fill=0.0 if callable(k) else k), noise, rate, delta)
+        program.add(copy_rows, rows(2, fill=np.inf), distances)
+        program.extend(looks)
+        share = min(_REACTION_SHARE * self.factor, _MOST_REACTION_SHARE)
+        reaction = _Reaction(rows(fill=0.0 if callable(k) else k), noise, rate, share, delta)
         if isinstance(k, Callback):
             program.call(partial(_at_nearest_points, k, points, measured, reaction.reactivity))
-        program.add(_shorten, to_crease, _AT_CREASE * self.layer, reaction, length)
+        program.add(_shorten, nearby, reaction, length)
         return length
 
 
@@ -91,30 +127,51 @@ def reflecting_parts(region: Group, scales: Scales, has_flux: bool) -> list[Refl
         if scores or (len(reflecting) > 1 and min(lengths) == np.inf):
             lengths.append(scales.breadth)
         lengths += [scales.thickness] * scores
-        layer = condition.layer or _SHARE * min(lengths) * (_SCORING if scores else 1)
-        parts.append(ReflectingPart(faces, condition, layer))
+        factor = scales.refinement.given if condition.layer else scales.refinement.default
+        layer = factor * (condition.layer or _SHARE * min(lengths) * (_SCORING if scores else 1))
+        by_drift = DriftLength(_DRIFT_SHARE * factor, _LEAST_DRIFT_LENGTH * scales.breadth)
+        edges = _edges_of(condition, region, scales)
+        parts.append(ReflectingPart(faces, condition, layer, by_drift, factor, edges))
     return parts
+
+
+def _edges_of(condition: BoundaryCondition, region: Group, scales: Scales) -> tuple[Region, ...]:
+    """A patch that reacts ends where other reflecting faces begin, or where its function says."""
+    edges: list[Region] = []
+    if condition.reactivity:
+        others = region.part(lambda c: c is not None and c.reactivity != condition.reactivity)
+        edges += [others] if others.members else []
+    if (points := scales.patch_edges.get(condition.reactivity)) is not None:
+        bvh = build_bvh(
+            BALL, np.c_[points, np.zeros(len(points))], numbers := np.arange(len(points))
+        )
+        edges.append(Primitives(0, -1, BALL, bvh, bvh, numbers, 0.0))
+    return tuple(edges)
 
 
 @device
 def layer_bounds(
-    layer: float, breadth: float, any_noise: float, noise: float, speed: float
+    layer: float, drift: DriftLength, any_noise: float, noise: float, speed: float
 ) -> tuple[float, float]:
     """Return the noise and the speed per gap that keep a step within the layer.
 
     `noise` and `speed` are those along the normal.
     """
-    by_drift = _DRIFT_SHARE * max(noise * noise / max(speed, 1e-300), _LEAST_DRIFT_LENGTH * breadth)
+    by_drift = drift.share * max(noise * noise / max(speed, 1e-300), drift.least)
     return max(any_noise / layer, noise / by_drift), speed / min(layer, by_drift)
 
 
 @lane_pass
-def _shorten(n: int, to_crease: Floats, least: float, reaction: _Reaction, length: Floats) -> None:
-    """length = min(max(to_crease, least), max(share * variance / reactivity, delta))."""
+def _shorten(n: int, nearby: _Nearby, reaction: _Reaction, length: Floats) -> None:
+    """length = the least of the layer, the way to a crease, a share of the way to an edge, and a
+    share of variance / reactivity. Each of the last three has a floor.
+    """
     for k in each(n):
+        by_crease = max(nearby.crease[k], _AT_CREASE * nearby.layer)
+        by_edge = max(nearby.edge_share * nearby.edge[k], _AT_EDGE * nearby.layer)
         speed = reaction.reactivity[k]
         by_reaction = (
-            _REACTION_SHARE * reaction.rate[k] * reaction.noise[k] ** 2 / max(speed, 1e-300)
+            reaction.share * reaction.rate[k] * reaction.noise[k] ** 2 / max(speed, 1e-300)
         )
         by_reaction = max(by_reaction, reaction.delta) if speed > 0 else np.inf
-        length[k] = min(max(to_crease[k], least), by_reaction)
+        length[k] = min(nearby.layer, by_crease, by_edge, by_reaction)

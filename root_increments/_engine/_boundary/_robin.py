@@ -21,6 +21,8 @@ from ..._types import Floats, Ints
 
 # Stands for an infinite reactivity, with room to multiply it by a length.
 _ABSORBING = 1e150
+# A chance to react that comes out this far above 1 shows that the step was too long.
+_TOO_SURE = 1.2
 
 
 class Contacts(NamedTuple):
@@ -65,6 +67,7 @@ class Scoring(NamedTuple):
     add_variance: Callable[[Program, Contacts, Floats], None]
     flux: float | Callback
     scores: Floats | None  # (3, paths): the rows of a `Score`
+    coarse: Ints | None  # as in `Extras`
 
 
 class _Wall(NamedTuple):
@@ -74,6 +77,8 @@ class _Wall(NamedTuple):
     reactivity: Floats  # that of such a function
     flux: Floats
     variance: Floats
+    coarse: Ints
+    shortest: float  # an overshoot up to this is no sign of steps that are too long
 
 
 def paths_at(program: Program, lanes: Lanes, places: Ints) -> PathIndex:
@@ -86,7 +91,12 @@ def paths_at(program: Program, lanes: Lanes, places: Ints) -> PathIndex:
 
 
 def contact_passes(
-    lanes: Lanes, region: Group, contacts: Contacts, scoring: Scoring, step: Segment
+    lanes: Lanes,
+    region: Group,
+    contacts: Contacts,
+    scoring: Scoring,
+    step: Segment,
+    shortest: float,
 ) -> Program:
     """Return the passes for a batch of contacts. A path that reacts gets a new `t` and `end`."""
     program, rows, flux = Program(), lanes.rows, scoring.flux
@@ -96,7 +106,10 @@ def contact_passes(
     for condition, faces in conditions:
         k = condition.reactivity if condition else _ABSORBING
         by_face[faces] = codes.setdefault(k, -1.0 - len(codes)) if callable(k) else k
-    wall = _Wall(by_face, rows(), rows(fill=0.0 if callable(flux) else flux), rows())
+    coarse = np.zeros(2, np.int64) if scoring.coarse is None else scoring.coarse
+    wall = _Wall(
+        by_face, rows(), rows(fill=0.0 if callable(flux) else flux), rows(), coarse, shortest
+    )
     path_index = paths_at(program, lanes, contacts.lane)
 
     def evaluate(n: int) -> None:
@@ -137,5 +150,7 @@ def _react(
             paths.face[k], paths.exit_gap[k] = face, 0.0
             # Dating it back by the overshoot's time cancels most of the bias.
             step.t[k] = max(step.began[k], step.t[k] - overshoot**2 / wall.variance[j])
+            wall.coarse[0] += 1
+            wall.coarse[1] += weight * speed > _TOO_SURE and overshoot > wall.shortest
             for i in range(len(step.end)):
                 step.end[i, k] = contacts.point[i, j]

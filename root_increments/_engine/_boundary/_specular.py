@@ -24,6 +24,9 @@ from ._robin import Contacts, Scoring, Segment, contact_passes, paths_at
 _MOST_TURNS = 1000
 # A segment counts as on a face within this share of delta, which is far too near to matter.
 _NEAR = 1e-3
+# Steps at the very edge of a patch are shorter than this share of the extent, and need not resolve
+# it.
+_UNRESOLVED = 1e-3
 
 
 class _Pending(NamedTuple):
@@ -94,7 +97,9 @@ def add_reflection(
 ) -> None:
     """Bounce a whole step off the region's reflecting faces."""
     bounce = Bounce(lanes, region.part(reflects), scales)
-    on_contact = scoring and contact_passes(lanes, region, bounce.contacts, scoring, step)
+    on_contact = scoring and contact_passes(
+        lanes, region, bounce.contacts, scoring, step, _UNRESOLVED * scales.extent
+    )
     bounce.add(program, step, True, on_contact)
 
 

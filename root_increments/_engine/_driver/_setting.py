@@ -11,17 +11,17 @@ from ..._callbacks._callback import Callback
 from ..._callbacks._per_path import agreed_count, per_path_lengths
 from ..._domain._base import Build, Domain, build_region
 from ..._geometry._conditions import NEUMANN, reflects
-from ..._geometry._groups import Group
 from ..._geometry._regions import Face
 from ..._lanes._paths import Parameters
 from ..._process._processes import Brownian, Diffusion, Process
-from ..._scales._problem import Scales
+from ..._scales._problem import Refinement, Scales
 from ..._scheme._methods import scheme_for
 from ..._scheme._system import System
 from ..._types import Floats
+from .._boundary._patches import patch_edges
 from .._exact._wave import ExactSteps
 from .._sde._wave import SchemeSteps
-from ._scale_finder import ScaleFinder
+from ._scale_finder import ScaleFinder, Typical
 from ._starts import checked_starts
 from ._walker import Walk
 
@@ -58,6 +58,7 @@ class Setting:
         self.process, self.model = process, process._model(self.dim, t0)
         self._walls_vary, self._has_per_path = bool(self.build.lengths), False
         self._lengths = self.build.lengths | (self.model.lengths if self.model else {})
+        self._patch_edges: dict[object, Floats] | None = None
         self.note({"flux": flux, **vars(process)})
 
     def note(self, functions: Mapping[str, object]) -> None:
@@ -111,23 +112,32 @@ class Setting:
         n_paths: int,
         finer: float = 1.0,
         lifetime: float = np.inf,
+        refinement: Refinement = Refinement(),  # noqa: B008
     ) -> tuple[Walk, Floats]:
         """Return the walk from these starts, which have the path axis last, and the checked x."""
         model, t0, region = self.model, t.item(0), self.region
         if model and model.is_multiplicative and x.min() <= 0:
             raise ValueError(f"{name} must be positive for GeometricBrownian, got {x.min()}")
         finder, x = self.scale_finder(name, t, x, t_max)
+
+        def find_scales(typical: Typical) -> Scales:
+            scales = finder.scales(typical, delta, n_paths, finer, lifetime)
+            if self._patch_edges is None:
+                self._patch_edges = (
+                    patch_edges(region, scales, x, n_paths) if finder.bounces else {}
+                )
+            scales.refinement, scales.patch_edges = refinement, self._patch_edges
+            return scales
+
         if model is None:
             sde = cast(Diffusion, self.process)
             system = System(sde.f, sde.G, x[:, 0], t0, len(x) == 1, vectorized=None)
-            scales = finder.scales(system.typical, delta, n_paths, finer, lifetime)
+            scales = find_scales(system.typical)
             sde_scales = finder.for_an_sde(scales, system.sizes_at, delta is None)
-            scheme, walked = scheme_for("srk", "ito", False), bound(region, scales)
-            steps = SchemeSteps(system, scheme, sde.eps, walked, scales, sde_scales, flux=self.flux)
+            scheme = scheme_for("srk", "ito", False)
+            steps = SchemeSteps(system, scheme, sde.eps, region, scales, sde_scales, flux=self.flux)
             return Walk(steps, region, scales), x
-        scales = finder.scales(
-            partial(model.typical, t0, x[:, :1]), delta, n_paths, finer, lifetime
-        )
+        scales = find_scales(partial(model.typical, t0, x[:, :1]))
         in_logs = (
             model.is_multiplicative and not self.flux and all(map(_has_a_logarithm, region.faces()))
         )
@@ -138,12 +148,8 @@ class Setting:
         elif model.is_multiplicative:
             walked = region.mapped(_unless_below_zero)
         return Walk(
-            ExactSteps(model, bound(walked, scales), scales, self.flux), region, scales, in_logs
+            ExactSteps(model, walked.bound_to(scales), scales, self.flux), region, scales, in_logs
         ), x
-
-
-def bound(region: Group, scales: Scales) -> Group:
-    return region.mapped(lambda face: face.bind(scales))
 
 
 def _reflecting(count: int, face: Face) -> Face:

@@ -1,6 +1,7 @@
 """Running the wave of a walk on a block of paths."""
 
 import logging
+import warnings
 from functools import partial
 
 import numpy as np
@@ -10,7 +11,7 @@ from ..._geometry._conditions import reflects
 from ..._geometry._groups import Group
 from ..._lanes._paths import INSIDE, Lanes, Paths
 from ..._lanes._program import Program
-from ..._scales._problem import Scales
+from ..._scales._problem import Refinement, Scales
 from ..._types import Floats, Ints, Values
 from .._boundary._robin import Score
 from .._recording._dates import Dates
@@ -26,6 +27,9 @@ _PATHS_WITH_TABLES = 4096
 # A block has this many paths, or twice as many if it is slow to start, and at most so many values.
 # Larger blocks would spread the set-up further, but share out less evenly among workers.
 _BLOCK, _BLOCK_VALUES = 1 << 15, 1 << 19
+
+# A run warns if over this share of its reactions came from steps that were too long.
+_COARSE_SHARE = 0.02
 
 _log = logging.getLogger("root_increments")
 
@@ -59,7 +63,7 @@ class Walker:
         values = len(paths.x) * steps.values_per_component
         width = min(_LANES_FOR_PYTHON if steps.calls_python else _LANES, _MOST_VALUES // values + 1)
         self.lanes, self._wave = Lanes(paths, width), Program()
-        seams = None
+        self._coarse, seams = np.zeros(2, np.int64), None
         if walk.region.has_union and walk.region.part(reflects).members:  # no exit would show them
             seams = partial(
                 check_seams, walk.region, walk.scales.delta, walk.in_logs, self.lanes, True
@@ -68,11 +72,20 @@ class Walker:
         self._rqmc = (
             None
             if groups is None
-            else ArrayRqmc(self.lanes, groups, walk.scales, steps.noise_dim, steps.is_timed)
+            else ArrayRqmc(
+                self.lanes,
+                groups,
+                walk.scales,
+                steps.noise_dim,
+                steps.is_timed,
+                steps.takes_small_steps,
+            )
         )
         self._watchdog.add_pass(self._wave)
         if walk.scales.t_max > walk.scales.t0:  # or there is no time to tabulate the walls on
-            self._wave.extend(steps.wave(self.lanes, Extras(dates, self._rqmc, scores)))
+            self._wave.extend(
+                steps.wave(self.lanes, Extras(dates, self._rqmc, scores, self._coarse))
+            )
         if not walk.is_logged:
             walk.is_logged = True
             _log.debug("a wave of %d lanes:\n%s", self.lanes.width, self._wave)
@@ -134,7 +147,15 @@ class Walker:
                 break
 
     def finish(self) -> None:
-        walk = self._walk
+        walk, (reactions, too_coarse) = self._walk, self._coarse
+        if too_coarse > _COARSE_SHARE * reactions and walk.scales.refinement == Refinement():
+            warnings.warn(
+                "some steps were too long for a patch of high reactivity, which then reacts too "
+                "seldom; make the patch a face of its own, or give Reflecting a layer that is a "
+                "tenth of the patch's width",
+                RuntimeWarning,
+                stacklevel=1,
+            )
         project_exits(
             walk.region, self.paths, walk.scales.delta * walk.steps.delta_growth, walk.in_logs
         )

@@ -23,9 +23,16 @@ from ..._process._motion import AxisBounds, Bounds
 from ..._process._room import Room, largest_eps
 from ..._scales._problem import Scales
 from ..._types import Floats
-from .._boundary._layer import ReflectingPart, layer_bounds, reflecting_parts, scores_at
+from .._boundary._layer import (
+    DriftLength,
+    ReflectingPart,
+    layer_bounds,
+    reflecting_parts,
+    scores_at,
+)
 from .._boundary._robin import Contacts, Scoring, Segment
 from .._boundary._specular import add_reflection
+from .._stepper import Extras
 from ._skorokhod import FlatWall, SkorokhodPush
 
 # Where bouncing is exact, a step may cross the domain this many times. More would save few steps,
@@ -43,6 +50,7 @@ class Reflection:
     flux: float | Callback
     is_multiplicative: bool
     pushes: bool = False
+    is_exact: bool = False
 
     @classmethod
     def of(
@@ -62,14 +70,16 @@ class Reflection:
         is_box = all(face.axis is not None for face in faces)
         is_round = model.has_round_noise and (is_box or len(faces) == 1)
         if not model.has_drift and (is_round or (is_box and model.has_independent_axes)):
-            return replace(
-                general, parts=[ReflectingPart(reflecting, NEUMANN, _CROSSINGS * scales.thickness)]
+            part = ReflectingPart(
+                reflecting, NEUMANN, _CROSSINGS * scales.thickness, parts[0].by_drift
             )
+            return replace(general, parts=[part], is_exact=True)
         if model.is_multiplicative and not is_box:  # the wall is not flat in the logarithms
             return general
         has_corners = len({face if face.axis is None else face.axis for face in faces}) > 1
-        layer = min(part.layer for part in parts) if has_corners else 0.0
-        return replace(general, parts=[ReflectingPart(reflecting, NEUMANN, layer)], pushes=True)
+        finest = min(parts, key=lambda part: part.layer)
+        part = replace(finest, region=reflecting, layer=finest.layer if has_corners else 0.0)
+        return replace(general, parts=[part], pushes=True, is_exact=not has_corners)
 
     @property
     def scores(self) -> bool:
@@ -128,14 +138,14 @@ class Reflector:
             program.add(copy_rows, step.t[None], self._began[None])
         if self._push:
             self._push.add_plan(program, step, room, self._seen[0].measured.room, scales.delta)
-        for seen in self._seen:
-            program.add(_narrow, seen, self._motion.overall, scales.breadth, room)
+        for seen, part in zip(self._seen, self._reflection.parts, strict=True):
+            program.add(_narrow, seen, self._motion.overall, part.by_drift, room)
 
     def add_choice(self, program: Program, step: Step, size: Size) -> None:
         if self._push:
             self._push.add_choice(program, step, size)
 
-    def add_return(self, program: Program, step: Step, scores: Floats | None) -> None:
+    def add_return(self, program: Program, step: Step, extras: Extras) -> None:
         """Bring the end of the step back into the domain."""
         reflection = self._reflection
         if self._push:
@@ -143,7 +153,9 @@ class Reflector:
         if reflection.parts[0].layer:
             gap = least_of(program, *(seen.measured.room.gap for seen in self._seen))
             scoring = (
-                Scoring(self._add_variance, reflection.flux, scores) if reflection.scores else None
+                Scoring(self._add_variance, reflection.flux, extras.scores, extras.coarse)
+                if reflection.scores
+                else None
             )
             segment = Segment(self._began, self._start, gap, step.t, step.x)
             add_reflection(
@@ -156,13 +168,13 @@ class Reflector:
 
 
 @lane_pass
-def _narrow(n: int, seen: _Seen, overall: Bounds, breadth: float, room: Room) -> None:
+def _narrow(n: int, seen: _Seen, overall: Bounds, by_drift: DriftLength, room: Room) -> None:
     """Keep off the reflecting part or within its layer, whichever allows the larger step."""
     (part, nearest), along, layers = seen
     for k in each(n):
         clear_noise, clear_speed, layer = part.noise_per_gap[k], part.speed_per_gap[k], layers[k]
         closing = along.speed[k] + abs(nearest.approach[k])
-        noise, speed = layer_bounds(layer, breadth, overall.noise[k], along.noise[k], closing)
+        noise, speed = layer_bounds(layer, by_drift, overall.noise[k], along.noise[k], closing)
         speed = max(speed, overall.speed[k] / layer)
         bounces = (layer > 0) & (
             largest_eps(noise, speed, 1.0) > largest_eps(clear_noise, clear_speed, 1.0)

@@ -27,6 +27,9 @@ class ExactSteps(Stepper):
         walls, bounces = list(self._walls.faces()), any(region.part(reflects).faces())
         self._dynamics = model.dynamics(scales, bounces)
         self._reflection = Reflection.of(region, model, scales, flux) if bounces else None
+        if self._reflection and not self._reflection.is_exact:
+            layers = [c.layer for face in faces for c in face.conditions if c]
+            self.has_default_bias, self.has_given_bias = None in layers, any(layers)
         self._is_box = all(face.axis is not None for face in faces)
         self._margin = max((wall.margin(model.dim) for wall in walls), default=0.0)
         self._to_planes = not bounces and plane_steps_pay(model, walls)
@@ -102,7 +105,7 @@ class ExactSteps(Stepper):
             planes.add_crossing(program, words, increment)
         dynamics.add_move(program, step)
         if reflector:
-            reflector.add_return(program, step, extras.scores)
+            reflector.add_return(program, step, extras)
         if rqmc:
             rqmc.add_parking(program, size)
         return program

@@ -14,11 +14,13 @@ from ..._lanes._paths import Lanes
 from ..._lanes._program import Program
 from ..._scales._problem import Scales
 from ..._scheme._evaluator import Coefficients, Evaluator
-from ..._scheme._stages import Confiner, Scheme, Stages, Trial
+from ..._scheme._schemes import Scheme
+from ..._scheme._stages import Confiner, Stages, Trial
 from ..._types import Floats
 from .._boundary._layer import ReflectingPart, reflecting_parts, scores_at
 from .._boundary._robin import Contacts, Scoring, Segment, paths_at
 from .._boundary._specular import Bounce, add_folds, add_reflection
+from .._stepper import Extras
 from ._absorption import AbsorbingWalls
 from ._frozen_motion import Across, across_wall, add_frozen_motion
 from ._reflection import ReflectingWall
@@ -31,8 +33,6 @@ class Confinement:
     ----------
     largest_eps, stop
         The largest step that keeps off the absorbing walls, and the time until which that holds.
-    confine
-        Brings a stage into the domain; None if the stages cannot leave it.
     """
 
     def __init__(
@@ -46,7 +46,7 @@ class Confinement:
         flux: float | Callback,
     ) -> None:
         self._lanes, self._region, self._scales = lanes, region, scales
-        self._evaluator, self._flux = evaluator, flux
+        self._evaluator, self._scheme, self._flux = evaluator, scheme, flux
         parts, faces = reflecting_parts(region, scales, bool(flux)), list(region.faces())
         self._scores, is_box = (
             scores_at(parts, bool(flux)),
@@ -65,23 +65,37 @@ class Confinement:
             for piece in _side_by_side(part)
         ]
         self.largest_eps, self.stop = self._absorbing.largest_eps, points.stop
-        self.confine: Confiner | None = None
+        self._confine: Confiner | None = None
         may_stray = bool(parts) or not scheme.stays_in_reach or any(face.moves for face in faces)
         if is_box and not region.has_union and may_stray:
-            self.confine = partial(add_folds, region, lanes.path_index)
+            self._confine = partial(add_folds, region, lanes.path_index)
         elif may_stray or not is_box:
-            self.confine = partial(self._add_bounce, Bounce(lanes, region, scales))
+            self._confine = partial(self._add_bounce, Bounce(lanes, region, scales))
 
     def _add_bounce(self, bounce: Bounce, program: Program, t: Floats, y: Floats) -> None:
         bounce.add(program, Segment(self._lanes.t, self._lanes.x, self._gap, t, y))
 
-    def add_caps(self, stages: Stages, ito: bool, largest: Floats) -> list[Floats]:
-        """Decide how each reflecting wall treats a step of up to this eps. Return their caps."""
-        return [wall.add_plan(stages, ito, largest) for wall in self._reflecting]
+    def add_plans(self, stages: Stages, ito: bool, largest: Floats) -> tuple[list[Floats], Stages]:
+        """Decide how each reflecting wall treats a step of up to this eps.
 
-    def add_freezing(self, program: Program, y: Floats) -> None:
+        Return their caps on eps, and stages that keep to the domain.
+        """
+        stages = stages._replace(confine=self._confine, confine_support=self._confine)
+        caps = [wall.add_plan(stages, ito, largest) for wall in self._reflecting]
+        if self._reflecting:
+            confine = self._add_freezing if self._freezes(ito) else self._confine
+            stages = stages._replace(confine=confine, confine_support=self._add_freezing)
+        return caps, stages
+
+    def _freezes(self, ito: bool) -> bool:
+        """Whether all stages, and not only the supports, leave a wall's own law to that wall."""
+        return ito and self._scheme.uses_supports
+
+    def _add_freezing(self, program: Program, t: Floats, y: Floats) -> None:
         for wall in self._reflecting:
             wall.add_freezing(program, y)
+        if self._confine:
+            self._confine(program, t, y)
 
     def add_approach(self, program: Program, wanted: Wanted, delta_growth: float) -> Wanted:
         start = self._evaluator.start
@@ -90,17 +104,21 @@ class Confinement:
         )
 
     def add_enforcement(
-        self, program: Program, step: Trial, eps: Floats, ito: bool, scores: Floats | None
+        self, program: Program, step: Trial, eps: Floats, ito: bool, extras: Extras
     ) -> None:
         """Make `moved` the step's true end, and mark the lanes that it has carried out."""
-        lanes = self._lanes
+        lanes, freezes = self._lanes, self._freezes(ito)
         for wall in self._reflecting if ito else ():
-            wall.add_plain_move(program, self._evaluator.start, step, eps)
+            wall.add_plain_move(program, self._evaluator.start, step, eps, freezes)
         self._absorbing.add_setback(program, step)
         for number, wall in enumerate(self._reflecting):
-            wall.add_law(program, step, number)
+            wall.add_law(Stages(program, self._evaluator, step, self._confine), number, freezes)
         if self._reflecting:
-            scoring = Scoring(self._add_variance, self._flux, scores) if self._scores else None
+            scoring = (
+                Scoring(self._add_variance, self._flux, extras.scores, extras.coarse)
+                if self._scores
+                else None
+            )
             segment = Segment(lanes.t, lanes.x, self._gap, step.later, step.moved)
             add_reflection(program, lanes, self._region, self._scales, scoring, segment)
         self._absorbing.add_stopping(program, step, eps)

@@ -25,7 +25,7 @@ from ..._scheme._evaluator import Coefficients
 from ..._scheme._schemes import fill_euler
 from ..._scheme._stages import Stages, Trial
 from ..._types import Floats
-from .._boundary._layer import ReflectingPart, layer_bounds
+from .._boundary._layer import DriftLength, ReflectingPart, layer_bounds
 from ._frozen_motion import SAFETY, Across, across_wall
 
 # The wall is looked at closely from within this many steps of it.
@@ -37,8 +37,9 @@ _ON_WALL, _ROUNDINGS = 1e-3, 128
 # The variance counts as proportional to the distance if it is so to within this share, or from a
 # lane on the wall, to within the second share of its value further off.
 _PROPORTIONAL, _PROPORTIONAL_ON_WALL = 0.2, 1 / 50
-# A step by the CIR law spreads over at most about this share of the domain's thickness.
-_SPREAD = 0.05
+# The CIR law leaves out the bend of the variance, which costs a bias in proportion to its step. So
+# slope * eps**2 is at most this share of the domain's thickness.
+_SPREAD = 0.005
 # How a lane moves across the wall: by the scheme; by the CIR law; or by that law, which is seen to
 # hold all the way to the wall.
 _BY_SCHEME, _BY_LAW, _BY_EXACT_LAW = 0.0, 1.0, 2.0
@@ -67,20 +68,20 @@ class _Cir(NamedTuple):
 class _Lengths(NamedTuple):
     layer: Floats
     any_noise: Floats
-    breadth: float
-    thickness: float
+    by_drift: DriftLength
+    spread: float  # the most that slope * eps**2 may be
     max_time: float
 
 
 class _ChiSquare(NamedTuple):
-    """The distance after the step is scale * drawn, or `mean` where there is no noise."""
+    """The distance after the step is `end`: scale * drawn, or `mean` where there is no noise."""
 
     freedom: Floats
     shift: Floats  # the noncentrality; negative where nothing is drawn
     scale: Floats
     mean: Floats
     drawn: Floats
-    outward: Floats  # the scheme's move along the normal
+    end: Floats
 
 
 class ReflectingWall:
@@ -105,7 +106,11 @@ class ReflectingWall:
             noise = motion.add_along(program, rows, self._wall.nearest.normal).bounds.noise
         layer = part.add_length(points, self._wall, noise, motion.rate, scales.delta)
         self._lengths = _Lengths(
-            layer, motion.overall.noise, scales.breadth, scales.thickness, max_time
+            layer,
+            motion.overall.noise,
+            part.by_drift,
+            _SPREAD * part.factor**2 * scales.thickness,
+            max_time,
         )
         self._look = _Look(rows(dim), rows(), rows(), Across.of(rows, dim), Across.of(rows, dim))
         self._law = _Cir(rows(), rows(), rows(), rows(), rows(dim))
@@ -116,7 +121,7 @@ class ReflectingWall:
         look, normal, start = self._look, self._wall.nearest.normal, stages.evaluator.start
         looking = stages._replace(program=Program())
         there = stages.evaluator.add_both(
-            looking.program, looking.inside(look.point, start.t), start.t, trial=True
+            looking.program, looking.inside(look.point, start.t), start.t
         )
         looking.program.add(across_wall, normal, start, look.here)
         looking.program.add(across_wall, normal, there, look.there)
@@ -133,18 +138,33 @@ class ReflectingWall:
         )
 
     def add_plain_move(
-        self, program: Program, start: Coefficients, step: Trial, eps: Floats
+        self, program: Program, start: Coefficients, step: Trial, eps: Floats, frozen: bool
     ) -> None:
-        """A scheme's differences of G mean nothing across a root, so Euler's step serves there."""
-        if len(start.y) > 1:
-            program.add(
-                _take_euler, self._law, self._look, eps, start, step, self._lanes.rows(len(start.y))
-            )
+        """A scheme's differences of G mean nothing across a root, so Euler's step serves there.
 
-    def add_law(self, program: Program, step: Trial, number: int) -> None:
+        If its stages were `frozen` wherever the law is exact, it took no such differences there.
+        """
+        if len(start.y) > 1:
+            euler = self._lanes.rows(len(start.y))
+            program.add(_take_euler, self._law, self._look, eps, frozen, start, step, euler)
+
+    def add_law(self, stages: Stages, number: int, frozen: bool) -> None:
         """`number` tells the walls of one problem apart, so that each has draws of its own."""
-        chi_square, slot = _ChiSquare(*self._lanes.rows(6)), AT_WALL + SLOTS * (1 + number)
-        program.add(_follow_law, self._law, self._wall, slot, self._lanes.state, chi_square, step)
+        (rows, paths), start, step = (
+            (self._lanes.rows, self._lanes.state),
+            stages.evaluator.start,
+            stages.step,
+        )
+        chi, slot, drawing = _ChiSquare(*rows(6)), AT_WALL + SLOTS * (1 + number), Program()
+        drawing.add(_draw_distance, self._law, self._wall, slot, paths, step.dt, chi)
+        if frozen and len(start.y) > 1:
+            drawing.add(
+                _midway, self._law, self._wall, start.y, chi.end, point := rows(len(start.y))
+            )
+            midway = stages._replace(program=drawing).both_at(point, start.t)
+            drawing.add(_use_midway, self._law, start, midway, step)
+        drawing.add(_replace_move, self._law, self._wall, chi.end, start.y, rows(), step)
+        stages.program.add(_if_used, self._law, drawing)
 
 
 @lane_pass
@@ -200,7 +220,9 @@ def _plan(
             where(on_wall, variance, there.variance[k]),
             where(on_wall, there.variance[k], variance),
         )
-        slope, dies = high / max(gap[k], depth), is_near & (low <= high / 2)
+        slope = high / max(gap[k], depth)
+        law_eps = sqrt(lengths.spread / slope)
+        dies = is_near & (low <= high / 2) & ~(look.clear_eps[k] > _ZONE * law_eps)
         pull = where(on_wall, 0.0, (there.inward[k] - inward) / (gap[k] - depth))
         push = inward + pull * gap[k] + where(ito, 0.0, slope / 4)
         # A drift that does not lead off the wall can only bring the path nearer.
@@ -211,12 +233,10 @@ def _plan(
         law.use[k] = where(dies, where(is_proportional, _BY_EXACT_LAW, _BY_LAW), _BY_SCHEME)
         closing = abs(inward) + abs(wall.nearest.approach[k])
         noise, speed = layer_bounds(
-            lengths.layer[k], lengths.breadth, lengths.any_noise[k], sqrt(variance), closing
+            lengths.layer[k], lengths.by_drift, lengths.any_noise[k], sqrt(variance), closing
         )
         bouncing = max(look.clear_eps[k], largest_eps(noise, speed, lengths.max_time))
-        cap[k] = where(
-            dies, sqrt(_SPREAD * lengths.thickness / slope), where(is_near, bouncing, inf)
-        )
+        cap[k] = where(dies, law_eps, where(is_near, bouncing, inf))
     for i in range(len(law.shares)):
         for k in each(n):
             normal, on_wall = wall.nearest.normal[i, k], look.depth[k] > gap[k]
@@ -237,56 +257,96 @@ def _freeze(n: int, law: _Cir, normal: Floats, x: Floats, y: Floats, outward: Fl
 
 @lane_pass
 def _take_euler(
-    n: int, law: _Cir, look: _Look, eps: Floats, start: Coefficients, step: Trial, euler: Floats
+    n: int,
+    law: _Cir,
+    look: _Look,
+    eps: Floats,
+    frozen: bool,
+    start: Coefficients,
+    step: Trial,
+    euler: Floats,
 ) -> None:
     """moved = y + f dt + G dw, where the law is used and the step could reach the wall."""
     fill_euler(n, start, step, euler)
     for i in range(len(euler)):
         for k in each(n):
-            close = (law.use[k] != _BY_SCHEME) & (look.clear_eps[k] < eps[k])
+            is_rough = (law.use[k] == _BY_LAW) | ((law.use[k] == _BY_EXACT_LAW) & (not frozen))
+            close = is_rough & (look.clear_eps[k] < eps[k])
             step.moved[i, k] = where(close, euler[i, k], step.moved[i, k])
 
 
 @lane_pass
-def _follow_law(
-    n: int, law: _Cir, wall: Measured, slot: int, paths: PathState, chi: _ChiSquare, step: Trial
-) -> None:
-    """Replace the move across the wall. The other components get their share of the change.
-
-    With h = (1 - exp(-pull dt)) / pull, the new distance is slope h / 4 times a chi-square with
-    4 push / slope degrees of freedom and the noncentrality 4 gap exp(-pull dt) / (slope h).
-    """
-    gap, normal, x, dt, moved, used = (
-        wall.room.gap,
-        wall.nearest.normal,
-        paths.x,
-        step.dt,
-        step.moved,
-        0,
-    )
+def _if_used(n: int, law: _Cir, passes: Program) -> None:
+    """Run the passes if any lane moves by the law."""
+    used = 0
     for k in each(n):
         used += law.use[k] != _BY_SCHEME
-    if not used:
-        return
+    if used:
+        run_passes(passes, n)
+
+
+@lane_pass
+def _draw_distance(
+    n: int, law: _Cir, wall: Measured, slot: int, paths: PathState, dt: Floats, chi: _ChiSquare
+) -> None:
+    """With h = (1 - exp(-pull dt)) / pull, the new distance is slope h / 4 times a chi-square.
+
+    That has 4 push / slope degrees of freedom, and the noncentrality 4 gap exp(-pull dt) / (slope
+    h).
+    """
     for k in each(n):
         decay = max(-700.0, min(50.0, -law.pull[k] * dt[k]))
         change = expm1(decay)
-        time, left = dt[k] * where(decay != 0, change / decay, 1.0), max(gap[k], 0.0) * (1 + change)
+        time, left = (
+            dt[k] * where(decay != 0, change / decay, 1.0),
+            max(wall.room.gap[k], 0.0) * (1 + change),
+        )
         chi.scale[k], chi.mean[k] = law.slope[k] * time / 4, left + law.push[k] * time
         noisy = (law.use[k] != _BY_SCHEME) & (chi.scale[k] > 1e-20 * chi.mean[k])
         chi.freedom[k] = where(noisy, 4 * law.push[k] / law.slope[k], 1.0)
         chi.shift[k] = where(noisy, left / chi.scale[k], -1.0)
     fill_chi_square(n, chi.freedom, chi.shift, paths.seed, paths.steps, slot, chi.drawn)
-    fill_outward(n, normal, x, moved, chi.outward)
+    for k in each(n):
+        chi.end[k] = where(chi.shift[k] >= 0, chi.scale[k] * chi.drawn[k], chi.mean[k])
+
+
+@lane_pass
+def _midway(n: int, law: _Cir, wall: Measured, x: Floats, end: Floats, point: Floats) -> None:
+    """point (d, k) = x, moved along the normal to the mean of the first and the last distance."""
     for i in range(len(x)):
         for k in each(n):
-            share, end = (
-                law.shares[i, k],
-                where(chi.shift[k] >= 0, chi.scale[k] * chi.drawn[k], chi.mean[k]),
-            )
+            shift = (wall.room.gap[k] - end[k]) / 2 * wall.nearest.normal[i, k]
+            point[i, k] = x[i, k] + where(law.use[k] == _BY_EXACT_LAW, shift, 0.0)
+
+
+@lane_pass
+def _use_midway(n: int, law: _Cir, start: Coefficients, midway: Coefficients, step: Trial) -> None:
+    """moved += (f - first f) dt + (G - first G) dw, with f and G from midway.
+
+    That is the trapezoid rule for what the distance does to the other components, such as the
+    variance that a price gathers under Heston's model.
+    """
+    for i in range(len(start.y)):
+        for j in range(len(step.dw)):
+            for k in each(n):
+                change = (midway.noise[i, j, k] - start.noise[i, j, k]) * step.dw[j, k]
+                change += where(j > 0, 0.0, (midway.drift[i, k] - start.drift[i, k]) * step.dt[k])
+                step.moved[i, k] += where(law.use[k] == _BY_EXACT_LAW, change, 0.0)
+
+
+@lane_pass
+def _replace_move(
+    n: int, law: _Cir, wall: Measured, end: Floats, x: Floats, outward: Floats, step: Trial
+) -> None:
+    """End at the distance `end`. The other components get their share of that change."""
+    normal, moved = wall.nearest.normal, step.moved
+    fill_outward(n, normal, x, moved, outward)
+    for i in range(len(x)):
+        for k in each(n):
             # Measured from the wall, so that a tiny distance survives rounding.
-            aside = moved[i, k] - x[i, k] - share * chi.outward[k]
-            on_wall = x[i, k] + share * gap[k] + where(abs(normal[i, k]) == 1, 0.0, aside)
+            share = law.shares[i, k]
+            aside = moved[i, k] - x[i, k] - share * outward[k]
+            on_wall = x[i, k] + share * wall.room.gap[k] + where(abs(normal[i, k]) == 1, 0.0, aside)
             moved[i, k] = where(
-                (law.use[k] != _BY_SCHEME) & (dt[k] > 0), on_wall - share * end, moved[i, k]
+                (law.use[k] != _BY_SCHEME) & (step.dt[k] > 0), on_wall - share * end[k], moved[i, k]
             )

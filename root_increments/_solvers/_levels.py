@@ -1,0 +1,92 @@
+"""Measuring the bias from eps or layer by comparing three levels, each twice as fine as the last.
+
+The model is mean(h) = truth + A h**p. The order p is 4 for smooth coefficients, 2 beside reflecting
+walls and 1 at a jump in the noise, so it is not assumed: every order that the three means allow is
+tried, and the worst counts.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._types import Floats
+
+_ORDERS = np.array([1.0, 1.5, 2.0, 3.0, 4.0])
+# An order is ruled out if the means miss it by this many standard errors.
+_RULED_OUT = 2.5
+# A term of high order may hide one of lower order that matters on the finest level. So the bias is
+# at least what the two finest levels show at order 2.
+_LEAST_RATIO = 4.0
+# For the same reason, this share of an extrapolation counts as bias that is left.
+_DOUBT = 0.25
+
+
+class Level(NamedTuple):
+    """Arrays over the points."""
+
+    value: Floats
+    standard_error: Floats
+    bias: Floats | float = 0.0  # the estimated size of that which is left in `value`
+
+    @property
+    def total_error(self) -> Floats:
+        return np.hypot(self.standard_error, self.bias)
+
+
+class Comparison:
+    """Three independent levels, coarsest first."""
+
+    def __init__(self, levels: Sequence[Level]) -> None:
+        self._values = np.array([level.value for level in levels])
+        errors = np.array([level.standard_error for level in levels])
+        self._errors = np.maximum(
+            errors, 1e-3 * errors.max(axis=0) + 1e-15 * np.abs(self._values[2]) + 1e-100
+        )
+        self._levels, weights = levels, (self._errors.max(axis=0) / self._errors) ** 2
+
+        # Weighted least squares, for each order at once: the axes are order, level and point.
+        size = np.array([4.0, 2.0, 1.0])[:, None] ** _ORDERS[:, None, None]
+        centre = (weights * size).sum(axis=1, keepdims=True) / weights.sum(axis=0)
+        spread = (weights * (size - centre) ** 2).sum(axis=1, keepdims=True)
+        self._for_slope = weights * (size - centre) / spread
+        self._for_truth = weights / weights.sum(axis=0) - centre * self._for_slope
+        fitted = (
+            self._applied(self._for_truth)[:, None] + self._applied(self._for_slope)[:, None] * size
+        )
+        misfit = (((self._values - fitted) / self._errors) ** 2).sum(axis=1)
+        self._best, self._allowed = misfit.argmin(axis=0), misfit <= _RULED_OUT**2
+        self._fits = self._allowed.any(axis=0)
+
+    def _applied(self, weights: Floats) -> Floats:
+        return (weights * self._values).sum(axis=-2)
+
+    def _noise(self, weights: Floats) -> Floats:
+        return np.sqrt(((weights * self._errors) ** 2).sum(axis=-2))
+
+    def _size(self, weights: Floats) -> Floats:
+        """Return the size of a combination of the means, less what its noise adds on average."""
+        return np.sqrt(np.maximum(self._applied(weights) ** 2 - self._noise(weights) ** 2, 0.0))
+
+    def bias(self, level: int = 2) -> Floats:
+        """Return the size of the bias on the finest level, or on the one before."""
+        growth = 2.0 ** ((2 - level) * _ORDERS[:, None])
+        by_order = np.where(self._allowed, growth * self._size(self._for_slope), 0.0).max(axis=0)
+        last = self._size(np.array([[0.0], [1.0], [-1.0]]))
+        # Where no order fits, levels that converge faster than any are given order 2, and others 1.
+        is_quick = self._size(np.array([[1.0], [-1.0], [0.0]])) > _LEAST_RATIO * last
+        ratio = np.where(self._fits | is_quick, _LEAST_RATIO, 2.0)
+        return np.maximum(by_order, last * ratio ** (2 - level) / (ratio - 1))
+
+    def best(self) -> Level:
+        """Return the finest level, or the extrapolation to 0 where that has less error."""
+        plain = self._levels[2]._replace(bias=self.bias())
+        chosen = np.take_along_axis(self._for_truth, self._best[None, None], axis=0)[0]
+        value = self._applied(chosen)
+        others = np.where(self._allowed, np.abs(self._applied(self._for_truth) - value), 0.0).max(
+            axis=0
+        )
+        correction = np.maximum(np.abs(value - plain.value), plain.bias)
+        extrapolated = Level(value, self._noise(chosen), others + _DOUBT * correction)
+        pays = self._fits & (extrapolated.total_error < plain.total_error)
+        return Level(*(np.where(pays, a, b) for a, b in zip(extrapolated, plain, strict=True)))
