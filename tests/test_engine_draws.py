@@ -47,9 +47,8 @@ def test_every_shape_has_its_law_and_is_brownian(dim, shape):
 def test_a_landing_keeps_to_its_tube_and_is_brownian(dim, left):
     lanes, step, program = prepared(dim)
     ones = np.ones(lanes.stride)
-    add_bounded_draw(
-        program, lanes, Wanted(np.full(lanes.stride, UNIFORM), ones, left * ones), step
-    )
+    wanted = Wanted(np.full(lanes.stride, UNIFORM), ones, left * ones)
+    add_bounded_draw(program, lanes, wanted, Size.of(lanes.rows), step)
     program.run(N)
     dt, dw = step.dt[:N], step.dw[:, :N]
     assert np.all((dt > 0) & (dt <= left) & (np.linalg.norm(dw, axis=0) <= 1))

@@ -12,6 +12,7 @@ import sympy as sp
 
 import root_increments as ri
 from root_increments._barrier._radial import radial_barrier
+from root_increments._draw._laws import GAUSSIAN, RIM, UNIFORM
 from root_increments._lanes._paths import Lanes, Paths
 from root_increments._lanes._program import Program
 from root_increments._scheme._evaluator import Evaluator
@@ -88,7 +89,10 @@ def local_error(equation, method, calculus, law, eps):
     step.dt[:n] = step.later[:n] = eps**2 * dt.repeat(signs.shape[1])
     step.dw[:, :n], both[:, :n] = eps * dw.repeat(signs.shape[1], 1), np.tile(signs, len(dt))
     scheme = scheme_for(method, calculus, True)
-    stages = Stages(program, Evaluator(program, lanes, system), step, noises_are_separate=separate)
+    drawn = np.full(lanes.stride, {"uniform": UNIFORM, "rim": RIM, "gaussian": GAUSSIAN}[law])
+    stages = Stages(
+        program, Evaluator(program, lanes, system), step, drawn, noises_are_separate=separate
+    )
     limit = rows(fill=0.05 * eps**2 if law == "gaussian" else np.inf)
     supports = add_supports(
         stages, rows(fill=eps), limit, Signs(both[:m], both[m:]), scheme.converts

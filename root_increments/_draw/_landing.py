@@ -49,11 +49,12 @@ def add_bounded_draw(
     program: Program,
     lanes: Lanes,
     wanted: Wanted,
+    size: Size,
     increment: Increment,
     replace_words: WordSource | None = None,
-) -> Size:
+) -> None:
     """A lane that could overrun draws a Gaussian step, which is then held to its tube."""
-    dim, size = len(increment.dw), Size.of(lanes.rows)
+    dim = len(increment.dw)
     program.add(_size, wanted, lanes.t, step_laws(dim).max_time[UNIFORM], size)
     add_draw(program, lanes, size, increment, replace_words=replace_words)
     if dim == 1:
@@ -62,7 +63,6 @@ def add_bounded_draw(
         barrier, source = ball_barrier(dim), np.empty(1, np.uint64)
         ball = _Ball(barrier._table, barrier.max_time, source, np.empty(dim), np.empty(dim))
         program.add(_hold_in_ball, lanes.state, wanted.eps, size.law, increment, ball)
-    return size
 
 
 @lane_pass

@@ -24,6 +24,9 @@ from ._supports import Supports
 
 # The shares for the noise and the drift. They keep the bias of a mean exit time near 0.05%.
 _NOISE_SHARE, _DRIFT_SHARE = 0.2, 0.05
+# A change of f on one side only is a jump, where the error is of first order. It counts this much
+# more, which costs as many more steps beside the jump.
+_JUMP = 3.0
 # Steps grow by at most this factor. With several noises it is less, since each pair of supports
 # sees only one direction.
 _GROWTH, _GROWTH_WITH_MORE_NOISES = 1.5, 1.2
@@ -175,7 +178,9 @@ def _measure(n: int, supports: Supports, history: _History, sizes: _Sizes) -> No
             )
             sizes.noise_change[i, k] = sqrt(sizes.noise_change[i, k]) * eps
             sizes.noise_curvature[i, k] = sqrt(sizes.noise_curvature[i, k]) * eps / 2
-            sizes.drift_change[i, k] = max(abs(up), abs(down)) * dt + 0 * (up + down)
+            change = max(abs(up), abs(down))
+            one_sided = 1 - min(abs(up), abs(down)) / (change + 1e-300)
+            sizes.drift_change[i, k] = change * dt * (1 + _JUMP * one_sided**8) + 0 * (up + down)
             history.pace[i, k] = max(abs(a), _FADING * history.pace[i, k])
             size = abs(start.y[i, k])
             covered = history.ground[i, k] = max(

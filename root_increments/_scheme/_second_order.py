@@ -6,24 +6,30 @@ For dY = a dt + b_j dW_j and a step (dt, X), with sums over repeated indices,
            + (dt**2 / 2) T a + (c / 2) S a + ((c - dt**2 / 2) / 2) V a
            + X_j ((dt - q) T b_j + (q / 2) S b_j + (q - dt / 2) V b_j),
 
-    q = |X|**2 / (2 (m + 2)),   c = q |X|**2 / m,
     L_i = b_i . grad,   T = d/dt + a . grad,   S = b_i b_i : hessian,   V = (L_i b_i) . grad.
 
 Heun's weights of 1/2 are right for Gaussian steps only, since a Root step is short when X is large.
-The right weights are moments of the step's law. Here the step's own |X|**2 and dt stand in for
-those moments, and have the same means. So one formula serves uniform steps, rim steps and landings.
+The order needs the means of q X_1**2 and of c to be E|X|**4 / (2 m (m + 2)). So a whole uniform
+step takes q = kappa dt and c = rho dt**2, with two constants of its law. Rim steps and landings,
+whose laws vary, take q = |X|**2 / (2 (m + 2)) and c = q |X|**2 / m. That has the right means under
+any law, but would leave uniform steps about ten times the error.
 
 The supports give L along their direction, and S with some T. One more point for a, and one for b,
 give the rest of T, and V. A stands in for the Lévy area, whose variance it has.
 """
 
+from functools import cache
 from math import copysign, sqrt
 from typing import NamedTuple
 
+import numpy as np
+
+from .._barrier._radial import ball_barrier
 from .._compilation._jit import device
 from .._compilation._vectorise import each, where
+from .._draw._laws import UNIFORM
 from .._lanes._program import lane_pass
-from .._types import Floats
+from .._types import Floats, Ints
 from ._stages import Stages, Trial
 from ._supports import AHEAD, NUDGE, Supports, add_ito_drift
 
@@ -39,8 +45,17 @@ class _Weights(NamedTuple):
     point: Floats  # (d, k)
 
 
+class _Law(NamedTuple):
+    """Each lane's law of step, and the constants of the uniform one."""
+
+    drawn: Ints
+    kappa: float
+    rho: float
+
+
 class _Moments(NamedTuple):
     square: Floats  # |X|**2
+    q: Floats
     along: Floats  # X . signs, for the first signs
     trace: Floats  # (d, k): the sum of L_j b_j, right on average
     of_drift: _Weights
@@ -52,8 +67,8 @@ def add_second_order(stages: Stages, supports: Supports | None) -> None:
     program, evaluator, step = stages.program, stages.evaluator, stages.step
     rows, dim, m = evaluator.rows, len(step.moved), len(step.dw)
     of_drift, of_noise = (_Weights(rows(), rows(), rows(), rows(dim)) for _ in range(2))
-    moments = _Moments(rows(), rows(), rows(dim), of_drift, of_noise)
-    program.add(_weigh, supports, step, moments)
+    moments = _Moments(rows(), rows(), rows(), rows(dim), of_drift, of_noise)
+    program.add(_weigh, supports, step, _Law(stages.law, *_uniform_constants(m)), moments)
     if supports.trace.size:
         at = stages.both_at(of_drift.point, of_drift.time)
         drift = add_ito_drift(stages, at, supports.reach, supports.signs)[0].drift
@@ -76,6 +91,16 @@ def add_second_order(stages: Stages, supports: Supports | None) -> None:
     program.add(_add_iterated_integrals, supports, along_step, trace, moments.square, step)
 
 
+@cache
+def _uniform_constants(m: int) -> tuple[float, float]:
+    """Return kappa and rho, by quadrature over the radius. Its nodes crowd at the steep rim."""
+    nodes, weights = np.polynomial.legendre.leggauss(200)
+    root = (nodes + 1) / 2
+    radius, weights = (1 - root**4) ** (1 / m), 2 * weights * root**3
+    time, wanted = ball_barrier(m)(radius), 1 / (2 * (m + 2) * (m + 4))
+    return float(wanted * m / (weights @ (time * radius**2))), float(wanted / (weights @ time**2))
+
+
 @device
 def _place(
     supports: Supports, k: int, by_time: float, by_hessian: float, by_trace: float, out: _Weights
@@ -94,13 +119,13 @@ def _place(
 
 
 @lane_pass
-def _weigh(n: int, supports: Supports, step: Trial, moments: _Moments) -> None:
+def _weigh(n: int, supports: Supports, step: Trial, law: _Law, moments: _Moments) -> None:
     """Find the weights in the module's formula, and the last point for a and for b.
 
     Those for a are divided by the step's longest time, to be of the same size as those for b.
     """
     (start, plus, minus, reach, (signs, _), _), m = supports, len(step.dw)
-    square, along, trace, of_drift, of_noise = moments
+    square, _, along, trace, of_drift, of_noise = moments
     for j in range(m):
         for k in each(n):
             square[k] = where(j > 0, square[k], 0.0) + step.dw[j, k] ** 2
@@ -111,8 +136,10 @@ def _weigh(n: int, supports: Supports, step: Trial, moments: _Moments) -> None:
                 change = (plus.noise[i, j, k] - minus.noise[i, j, k]) * signs[j, k]
                 trace[i, k] = where(j > 0, trace[i, k], 0.0) + change
         for k in each(n):
-            dt, q, per_time = step.dt[k], square[k] * (0.5 / (m + 2)), 1 / max(reach.dt[k], 1e-300)
-            c, half_square = q * square[k] * (1 / m) * per_time, dt * dt / 2 * per_time
+            dt, per_time, whole = step.dt[k], 1 / max(reach.dt[k], 1e-300), law.drawn[k] == UNIFORM
+            moments.q[k] = q = where(whole, law.kappa * dt, square[k] * (0.5 / (m + 2)))
+            c = where(whole, law.rho * dt * dt, q * square[k] * (1 / m)) * per_time
+            half_square = dt * dt / 2 * per_time
             # A lane that sits out may have undefined supports.
             trace[i, k] = v = where(dt > 0, trace[i, k] / (2 * reach.lever[k]), 0.0)
             by_drift, by_trace = _place(
@@ -152,11 +179,10 @@ def _advance(
     for i in range(len(moved)):
         for k in each(n):
             a, a_plus, a_minus = start.drift[i, k], plus.drift[i, k], minus.drift[i, k]
-            q = moments.square[k] * (0.5 / (len(dw) + 2))
             higher = reach.dt[k] * _higher_terms(
                 moments.of_drift, k, a, a_plus, a_minus, drift[i, k]
             )
-            higher += q * moments.along[k] * (a_plus - a_minus) / (2 * reach.lever[k])
+            higher += moments.q[k] * moments.along[k] * (a_plus - a_minus) / (2 * reach.lever[k])
             moved[i, k] = a * dt[k] + where(dt[k] > 0, higher, 0.0)
         for j in range(len(dw)):
             for k in each(n):

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 
 from .._lanes._program import Program
-from .._types import Floats
+from .._types import Floats, Ints
 from ._evaluator import Coefficients, Evaluator
 
 # Adds the passes that bring the points y, at the times t, back into the domain.
@@ -26,6 +26,7 @@ class Stages(NamedTuple):
     program: Program
     evaluator: Evaluator
     step: Trial
+    law: Ints  # of the step that was drawn: uniform, a rim law, or Gaussian if it lands
     confine: Confiner | None = None
     # As `confine`, for the supports, which may be moved further.
     confine_support: Confiner | None = None

@@ -50,10 +50,8 @@ class Comparison:
         centre = (weights * size).sum(axis=1, keepdims=True) / weights.sum(axis=0)
         spread = (weights * (size - centre) ** 2).sum(axis=1, keepdims=True)
         self._for_slope = weights * (size - centre) / spread
-        self._for_truth = weights / weights.sum(axis=0) - centre * self._for_slope
-        fitted = (
-            self._applied(self._for_truth)[:, None] + self._applied(self._for_slope)[:, None] * size
-        )
+        mean = self._applied(weights / weights.sum(axis=0))
+        fitted = mean + self._applied(self._for_slope)[:, None] * (size - centre)
         misfit = (((self._values - fitted) / self._errors) ** 2).sum(axis=1)
         self._best, self._allowed = misfit.argmin(axis=0), misfit <= _RULED_OUT**2
         self._fits = self._allowed.any(axis=0)
@@ -79,13 +77,16 @@ class Comparison:
         return np.maximum(by_order, last * ratio ** (2 - level) / (ratio - 1))
 
     def best(self) -> Level:
-        """Return the finest level, or the extrapolation to 0 where that has less error."""
+        """Return the finest level, or Richardson's extrapolation where that has less error.
+
+        The coarsest level only helps to find the order, since it follows the model least.
+        """
         plain = self._levels[2]._replace(bias=self.bias())
-        chosen = np.take_along_axis(self._for_truth, self._best[None, None], axis=0)[0]
+        step = 1 / (2 ** _ORDERS[:, None] - 1)
+        weights = np.stack([0 * step, -step, 1 + step], axis=1)
+        chosen = weights[self._best, :, 0].T
         value = self._applied(chosen)
-        others = np.where(self._allowed, np.abs(self._applied(self._for_truth) - value), 0.0).max(
-            axis=0
-        )
+        others = np.where(self._allowed, np.abs(self._applied(weights) - value), 0.0).max(axis=0)
         correction = np.maximum(np.abs(value - plain.value), plain.bias)
         extrapolated = Level(value, self._noise(chosen), others + _DOUBT * correction)
         pays = self._fits & (extrapolated.total_error < plain.total_error)

@@ -63,7 +63,8 @@ class Refiner:
 
     def _level(self, refinement: Refinement, points: Bools) -> Level:
         if refinement not in self._sums:
-            tolerance = self._tolerance.times(self._share)
+            # A coarse level's bias is large and its weight small, so it needs less precision.
+            tolerance = self._tolerance.times(self._share * max(*refinement, 1.0) ** 0.5)
             cap = max((self._cap - int(self._spent[points].max())) // self._levels_ahead, 2)
             self._levels_ahead = max(self._levels_ahead - 1, 1)
             self._sums[refinement] = sums = self._run(refinement, points, tolerance, cap)

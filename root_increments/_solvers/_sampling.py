@@ -35,10 +35,10 @@ _DISCOUNT_HORIZON = 45.0
 _SORTED_FROM = {1: 1 << 9, 2: 1 << 11, 3: 1 << 13}
 # From this many paths on a trial checks that it does, since rough data can undo the gain.
 _TRIAL_FROM, _LEAST_GAIN = 1 << 17, 1.4
-# An SDE takes many small steps, and sorts before each. That pays only for many more paths, and the
-# trial, which it always gets, must show a gain above what sorting costs it.
-_SDE_SORTED_FROM, _SDE_LEAST_GAIN = {1: 1 << 14, 2: 1 << 17}, 2.5
-_FEWEST_IN_TRIAL, _MOST_IN_TRIAL = 1 << 12, 1 << 15
+# An SDE takes many small steps, and sorts before every few. That doubles its cost, and gains little
+# in small groups. So it needs more paths, in the trial too.
+_SDE_SORTED_FROM, _SDE_LEAST_GAIN = {1: 1 << 15, 2: 1 << 17}, 1.8
+_SDE_FEWEST_IN_TRIAL, _MOST_IN_TRIAL = 1 << 14, 1 << 15
 # Beyond this many sorted paths the error would near the bias from the default delta.
 _FINER_FROM = 1 << 20
 
@@ -218,19 +218,14 @@ class _Sampler:
                 self.potential_range = max(error.args[0], 2 * self.potential_range)
 
     def _rounds(self, key: int, points: Bools, tolerance: Tolerance | None, cap: int) -> Rounds:
-        options, refinement, is_exact = (
-            self._options,
-            self._walk.scales.refinement,
-            self._setting.model,
-        )
+        options, refinement = self._options, self._walk.scales.refinement
         wanted = points * (FIRST_ROUND if tolerance and cap > 1.25 * FIRST_ROUND else cap)
         with Runner(
             options.workers, options.progress, int(wanted.max()) * int(points.sum())
         ) as runner:
             sums = Rounds(len(points), 1.0)
             while wanted.any():
-                is_large = wanted.max() >= (_TRIAL_FROM if is_exact else self._sorted_from)
-                if self.is_sorted and self._on_trial and is_large:
+                if self.is_sorted and self._on_trial and wanted.max() >= _TRIAL_FROM:
                     self._on_trial, self.is_sorted = False, self._passes_trial(runner, wanted)
                 if self.is_sorted and wanted.max() > _FINER_FROM and options.delta is None:
                     finer = max(_FINER_FROM / wanted.max(), 1e-3)
@@ -245,11 +240,12 @@ class _Sampler:
     def _passes_trial(self, runner: Runner, wanted: Ints) -> bool:
         """Sample a few of the neediest points, with paths that are then thrown away."""
         neediest, trial = np.flatnonzero(wanted == wanted.max()), np.zeros_like(wanted)
-        size = np.clip(wanted.max() // 32, _FEWEST_IN_TRIAL, _MOST_IN_TRIAL)
+        is_exact = self._setting.model is not None
+        size = np.clip(wanted.max() // 32, 0 if is_exact else _SDE_FEWEST_IN_TRIAL, _MOST_IN_TRIAL)
         trial[neediest[:: len(neediest) // 8 + 1]] = size
         runner.progress.total += int(trial.sum())
         gains = self._round(runner, self._key ^ 1, 0 * trial, trial, True).gain()
-        least = _LEAST_GAIN if self._setting.model else _SDE_LEAST_GAIN
+        least = _LEAST_GAIN if is_exact else _SDE_LEAST_GAIN
         return bool(np.median(gains[trial > 0]) >= least)
 
     def _round(self, runner: Runner, key: int, done: Ints, wanted: Ints, is_sorted: bool) -> Round:

@@ -15,7 +15,7 @@ from ..._lanes._program import Program
 from ..._scales._problem import Scales
 from ..._scheme._evaluator import Coefficients, Evaluator
 from ..._scheme._schemes import Scheme
-from ..._scheme._stages import Confiner, Stages, Trial
+from ..._scheme._stages import Confiner, Stages
 from ..._types import Floats
 from .._boundary._layer import ReflectingPart, reflecting_parts, scores_at
 from .._boundary._robin import Contacts, Scoring, Segment, paths_at
@@ -103,16 +103,14 @@ class Confinement:
             program, start, wanted, delta_growth, not self._reflecting
         )
 
-    def add_enforcement(
-        self, program: Program, step: Trial, eps: Floats, ito: bool, extras: Extras
-    ) -> None:
+    def add_enforcement(self, stages: Stages, eps: Floats, ito: bool, extras: Extras) -> None:
         """Make `moved` the step's true end, and mark the lanes that it has carried out."""
-        lanes, freezes = self._lanes, self._freezes(ito)
+        lanes, freezes, program, step = self._lanes, self._freezes(ito), stages.program, stages.step
         for wall in self._reflecting if ito else ():
             wall.add_plain_move(program, self._evaluator.start, step, eps, freezes)
         self._absorbing.add_setback(program, step)
         for number, wall in enumerate(self._reflecting):
-            wall.add_law(Stages(program, self._evaluator, step, self._confine), number, freezes)
+            wall.add_law(stages._replace(confine=self._confine), number, freezes)
         if self._reflecting:
             scoring = (
                 Scoring(self._add_variance, self._flux, extras.scores, extras.coarse)

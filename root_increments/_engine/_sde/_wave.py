@@ -9,7 +9,7 @@ from ... import _checks
 from ..._callbacks._callback import Callback
 from ..._callbacks._form import Place
 from ..._compilation._vectorise import each, where
-from ..._draw._increment import Increment
+from ..._draw._increment import Increment, Size
 from ..._draw._landing import Wanted, add_bounded_draw
 from ..._draw._laws import UNIFORM
 from ..._geometry._groups import Group
@@ -98,7 +98,10 @@ class SchemeSteps(Stepper):
             limit = least_of(program, limit, evaluator.breaks.next_break)
         increment = Increment.of(rows, self.noise_dim)
         step = Trial(increment.dt, increment.dw, rows(), rows(len(lanes.x)))
-        stages = Stages(program, evaluator, step, noises_are_separate=self._noises_are_separate)
+        size = Size.of(rows)
+        stages = Stages(
+            program, evaluator, step, size.law, noises_are_separate=self._noises_are_separate
+        )
 
         # Choose eps, and draw.
         eps = rows(fill=self._eps or self._usual_eps)
@@ -112,13 +115,13 @@ class SchemeSteps(Stepper):
         if walls:
             wanted = walls.add_approach(program, wanted, self.delta_growth)
         wanted = wanted._replace(eps=least_of(program, wanted.eps, *caps))
-        size = add_bounded_draw(program, lanes, wanted, increment, rqmc.add_words if rqmc else None)
+        add_bounded_draw(program, lanes, wanted, size, increment, rqmc.add_words if rqmc else None)
         program.add(_later, lanes.t, limit, step)
 
         # Take the step, and keep it.
         self._scheme.add_step(stages, supports)
         if walls:
-            walls.add_enforcement(program, step, wanted.eps, self._ito, extras)
+            walls.add_enforcement(stages, wanted.eps, self._ito, extras)
         if dates and dates.log:
             dates.log.add_pass(program, lanes, wanted.eps, step)
         program.add(_commit, wanted.eps, step, lanes.state, partial(evaluator.explain, step.moved))
