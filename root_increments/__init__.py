@@ -15,6 +15,7 @@ from ._domain._shapes import Ball, HalfSpace, Implicit
 from ._domain._wall import Wall
 from ._process._processes import Brownian, Diffusion, GeometricBrownian, OrnsteinUhlenbeck
 from ._solvers._estimate import Estimate
+from ._solvers._exit_law import ExitLaw, exit_law
 from ._solvers._first_exit import ExitSamples, first_exit
 from ._solvers._heat import solve_heat
 from ._solvers._parabolic import solve_parabolic
@@ -36,6 +37,7 @@ __all__ = [
     "Diffusion",
     "Domain",
     "Estimate",
+    "ExitLaw",
     "ExitSamples",
     "GeometricBrownian",
     "HalfSpace",
@@ -53,6 +55,7 @@ __all__ = [
     "Wall",
     "default_rng",
     "eps_for",
+    "exit_law",
     "first_exit",
     "jit_increment",
     "power_barrier",

@@ -50,18 +50,19 @@ def test_strong_order(case, options, theory):
 def test_noise_that_does_not_commute_has_strong_order_one_half():
     # y[1] is the integral of W[0] dW[1], whose missing Levy area is orthogonal to what is kept.
     problem = lambda y, t: np.zeros(2), lambda y, t: [[1, 0], [0, y[0]]], [0.0, 0.0]
-    sizes = [1.0, 0.7, 0.5]
-    missing = [
-        0.5 - (ensemble(problem, 1_000_000, eps=eps).y[:, -1, 1] ** 2).mean() for eps in sizes
-    ]
+    sizes, heun = [1.0, 0.7, 0.5], {"method": "heun", "calculus": "stratonovich"}
+    ends = (ensemble(problem, 1_000_000, eps=eps, **heun).y[:, -1, 1] for eps in sizes)
+    missing = [0.5 - (y**2).mean() for y in ends]
     assert order(sizes, np.sqrt(missing)) == pytest.approx(0.5, abs=0.15)
+    # "srk" makes up the variance, though not the area itself.
+    assert_mean(ensemble(problem, 200_000, eps=1.0).y[:, -1, 1] ** 2, 0.5)
 
 
 @pytest.mark.parametrize(
     "options",
-    [{"method": "euler"}, {"method": "srk"}, {"method": "heun", "calculus": "stratonovich"}],
+    [{"method": "euler"}, {"method": "heun", "calculus": "stratonovich"}],
 )
-def test_weak_order(options):
+def test_the_simple_schemes_have_weak_order_one(options):
     # y[1] = W exactly, so the true solution serves as a control variate.
     growth = 0.18 if "calculus" in options else 0.5
     problem = lambda y, t: [growth * y[0], 0], lambda y, t: [[0.8 * y[0]], [1]], [1.0, 0.0]

@@ -96,6 +96,31 @@ def diffrax_ensemble(n, dt):
     return lambda: run(jax.random.key(1)).block_until_ready()
 
 
+def diffrax_double_well(solver, n, steps, horizon, sigma, start):
+    """Return a function from a seed to the ends of n paths of dy = (y - y**3) dt + sigma dW."""
+    import diffrax
+    import jax
+    import lineax
+
+    jax.config.update("jax_enable_x64", True)
+    area = diffrax.BrownianIncrement if solver == "Heun" else diffrax.SpaceTimeLevyArea
+
+    @jax.jit
+    def run(key):
+        ones, noise = jax.numpy.ones(n), diffrax.UnsafeBrownianPath((n,), key, levy_area=area)
+        terms = diffrax.MultiTerm(
+            diffrax.ODETerm(lambda t, y, _: y - y**3),
+            diffrax.ControlTerm(lambda t, y, _: lineax.DiagonalLinearOperator(sigma * ones), noise),
+        )
+        options = {"adjoint": diffrax.ForwardMode(), "max_steps": None}
+        times = 0, horizon, horizon / steps
+        return diffrax.diffeqsolve(
+            terms, getattr(diffrax, solver)(), *times, start * ones, **options
+        ).ys[0]
+
+    return lambda seed: np.asarray(run(jax.random.key(seed)))
+
+
 def fcpw_walk(mesh):
     """Return a walk on spheres that asks fcpw for the distances of all its paths at once."""
     import fcpw

@@ -12,8 +12,10 @@ import sde
 import shapes
 import sorted_draws
 import stream
+import tolerances
 import trials
 import walker
+import weak_error
 
 if __name__ == "__main__":
     folder = Path(next((word for word in sys.argv[1:] if not word.startswith("-")), "."))
@@ -25,9 +27,10 @@ if __name__ == "__main__":
         shapes,
         sorted_draws,
         sde,
+        tolerances,
         scaling,
         interrupts,
     ):
         benchmark.main()
-    for benchmark in (barriers, compare):
+    for benchmark in (barriers, compare, weak_error):
         benchmark.main(folder)

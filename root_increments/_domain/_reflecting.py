@@ -29,7 +29,8 @@ class Reflecting(Domain):
         boundary problem, ``D du/dn + k (u - g) = flux`` on these faces.
     layer : float, optional
         The length of a step that may bounce, where bouncing is not exact. The bias goes as its
-        square. The default is a small share of the faces' radius of curvature.
+        square. The default is a small share of the faces' radius of curvature, and less beside a
+        patch that reacts. A tolerance refines it.
 
     Examples
     --------

@@ -43,13 +43,27 @@ def log1p(x: float) -> float:
 
 
 @device
-def expm1(x: float) -> float:
-    """`x` must lie within 700 of 0."""
+def _exp_in_parts(x: float) -> tuple[float, float]:
+    """Return a power of two, and r, such that exp(x) = power (1 + r)."""
     shifted = x * (1 / _LN2) + _ROUNDER
     whole = shifted - _ROUNDER
     rest = x - whole * _LN2_HIGH - whole * _LN2_LOW
     power = np.int64((np.float64(shifted).view(np.int64) + 1023) << 52).view(np.float64)
-    return power * (rest * _polynomial(_EXPM1, rest)) + (power - 1)
+    return power, rest * _polynomial(_EXPM1, rest)
+
+
+@device
+def exp(x: float) -> float:
+    """`x` must lie within 700 of 0."""
+    power, rest = _exp_in_parts(x)
+    return power * rest + power
+
+
+@device
+def expm1(x: float) -> float:
+    """`x` must lie within 700 of 0."""
+    power, rest = _exp_in_parts(x)
+    return power * rest + (power - 1)
 
 
 @device

@@ -14,7 +14,7 @@ from .._lanes._paths import Lanes
 from .._lanes._program import Program, lane_pass
 from .._lanes._rows import NO_ROW, NO_ROWS
 from .._scales._problem import Scales
-from .._types import Floats
+from .._types import Floats, Ints
 from ._dynamics import Dynamics, Noise, Step, share_room_with_time, tick
 from ._model import DynamicsFactory, Model, Typical, on_first_path, size_of_drift
 from ._motion import AxisBounds, norm
@@ -32,6 +32,9 @@ class BrownianModel(Model):
     @property
     def has_constant_coefficients(self) -> bool:
         return not self.functions
+
+    def forcing(self, t: Floats, path_index: Ints) -> Floats:
+        return self.total("drift", t, path_index)
 
     def dynamics(self, scales: Scales, bounces: bool) -> DynamicsFactory:
         is_round = self.has_round_noise and not self.has_drift

@@ -11,7 +11,7 @@ from .._lanes._arithmetic import expm1
 from .._lanes._paths import Lanes
 from .._lanes._program import Program, lane_pass
 from .._scales._problem import Scales
-from .._types import Floats
+from .._types import Floats, Ints
 from ._brownian import BrownianModel
 from ._dynamics import Dynamics, Step
 from ._model import DynamicsFactory, Model, Typical
@@ -44,6 +44,9 @@ class GeometricModel(Model):
 
     def in_logarithms(self) -> BrownianModel:
         return BrownianModel(self.parameters, self.functions)
+
+    def forcing(self, t: Floats, path_index: Ints) -> Floats:
+        return self.in_logarithms().forcing(t, path_index)
 
     def dynamics(self, scales: Scales, bounces: bool) -> DynamicsFactory:
         log_scales = scales.in_logarithms(scales.centre + scales.extent)

@@ -12,7 +12,7 @@ from .._callbacks._per_path import FIRST_PATH
 from .._lanes._paths import Lanes, Parameters
 from .._lanes._program import Program
 from .._scales._problem import Scales
-from .._types import Floats
+from .._types import Floats, Ints
 from ._dynamics import Dynamics
 from ._motion import norm
 
@@ -82,6 +82,31 @@ class Model(ABC):
         """Return the model of the logarithm, if `is_multiplicative`."""
         raise NotImplementedError
 
+    @property
+    def reversion(self) -> Floats:
+        """In one dimension, dY = (forcing - reversion Y) dt + sqrt(variance) dW, by path or not.
+
+        Y is the state, or its logarithm if `is_multiplicative`.
+        """
+        return np.zeros(1)
+
+    @abstractmethod
+    def forcing(self, t: Floats, path_index: Ints) -> Floats:
+        """As in `reversion`, at the times t (paths, n). A constant has the shape (paths, 1)."""
+
+    def variance(self, t: Floats, path_index: Ints) -> Floats:
+        """As `forcing`."""
+        sigma, scale = self.functions.get("sigma"), self.constant("scale", path_index)
+        return (scale * on_paths(sigma, t, path_index) if sigma else scale) ** 2
+
+    def constant(self, name: str, path_index: Ints) -> Floats:
+        return self.parameters[name].ravel().take(path_index, mode="clip")[:, None]
+
+    def total(self, name: str, t: Floats, path_index: Ints) -> Floats:
+        """Return the sum of the constant and the function of this name."""
+        function, constant = self.functions.get(name), self.constant(name, path_index)
+        return constant + on_paths(function, t, path_index) if function else constant
+
     @abstractmethod
     def dynamics(self, scales: Scales, bounces: bool) -> DynamicsFactory:
         """`bounces` says whether some wall reflects. Tables that all blocks share are made here."""
@@ -118,6 +143,11 @@ class Model(ABC):
 
 def size_of_drift(velocity: Floats) -> float:
     return abs(velocity.item()) if velocity.size == 1 else float(norm(velocity).mean())
+
+
+def on_paths(function: Callback, t: Floats, path_index: Ints) -> Floats:
+    """Return the values at the times t (paths, n), with NaN where there are none."""
+    return function.lenient(t.ravel(), path_index=path_index).reshape(t.shape)
 
 
 def on_first_path(function: Callback, t: Floats) -> Floats:

@@ -123,7 +123,8 @@ class Diffusion:
         Functions of arrays, with the path axis last. In d dimensions G returns a (d, m) matrix
         for each path. A `numba.njit` function is written for one path, and runs compiled.
     eps : float or callable, optional
-        The step size, or a rule ``eps(y, t)``. The bias is of order ``eps**2``.
+        The step size, or a rule ``eps(y, t)``. The bias is of order ``eps**4``, or ``eps**2``
+        beside reflecting walls. By default it adapts, and a tolerance refines it.
 
     Examples
     --------

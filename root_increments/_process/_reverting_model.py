@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from .._scales._problem import Scales
-from .._types import Floats
+from .._types import Floats, Ints
 from ._driven import Driven
 from ._model import DynamicsFactory, Model, Typical, on_first_path, size_of_drift
 from ._motion import norm
@@ -20,6 +20,13 @@ class RevertingModel(Model):
     @property
     def allows_plane_steps(self) -> bool:
         return not self.functions and bool(self.parameters["theta"].min() >= 0)
+
+    @property
+    def reversion(self) -> Floats:
+        return self.parameters["theta"][0]
+
+    def forcing(self, t: Floats, path_index: Ints) -> Floats:
+        return self.constant("theta", path_index) * self.total("mean", t, path_index)
 
     def dynamics(self, scales: Scales, bounces: bool) -> DynamicsFactory:
         if not self.functions:

@@ -22,6 +22,15 @@ Job: TypeAlias = Callable[[Any], Any]
 MOST_PATHS = 10**15
 
 
+def possible_count(total: int) -> int:
+    if total > MOST_PATHS:
+        raise ValueError(
+            f"n_paths asks for more than {MOST_PATHS:.0e} paths in all, which could never "
+            "finish; lower it"
+        )
+    return total
+
+
 class Block(NamedTuple):
     """The job gets `task`; `label` stays with the caller."""
 
@@ -42,12 +51,7 @@ class Runner:
     """Runs ``job(task)`` for each block. Use it in a `with` statement."""
 
     def __init__(self, workers: Workers, progress: bool | None, total: int) -> None:
-        if total > MOST_PATHS:
-            raise ValueError(
-                f"n_paths asks for more than {MOST_PATHS:.0e} paths in all, which could never "
-                "finish; lower it"
-            )
-        self.progress = Progress(progress, total)
+        self.progress = Progress(progress, possible_count(total))
         self._cancelled = False
         self._pending: deque[_Pending] = deque()
         self._pool = None if type(workers) is int and workers == 1 else Pool(workers)

@@ -28,7 +28,12 @@ class UserScheme:
         return Scheme(self._add_step, calls_python=True, stays_in_reach=False)
 
     def _add_step(self, stages: Stages, supports: Supports | None) -> None:
-        program, evaluator, step, confine = stages[:4]
+        program, evaluator, step, confine = (
+            stages.program,
+            stages.evaluator,
+            stages.step,
+            stages.confine,
+        )
         system, start, breaks = evaluator.system, evaluator.start, evaluator.breaks
         # The points that the user's step asks about are confined in the rows of their own lanes.
         times, points, confining = evaluator.rows(), evaluator.rows(len(start.y)), Program()

@@ -122,6 +122,18 @@ class System:
             return self._values(self._G, at)
         return np.stack([self._values(column, at) for column in self._columns], 1)
 
+    def drift_and_variance(self, at: Place) -> tuple[Floats, Floats]:
+        """Return f and the sum of G**2 of a scalar equation, (k,), with NaN where undefined."""
+        values = []
+        for callback in self._functions:
+            if self.is_in_python(callback):
+                values.append(callback.lenient(at.y[0], at.t, path_index=at.path_index))
+            else:
+                values.append(np.empty((*callback.shape, len(at.t))))
+                self.add_call(program := Program(), callback, at, values[-1])
+                program.run(len(at.t))
+        return values[0][0], (values[1][0] ** 2).sum(axis=0)
+
     def _values(self, callback: Callback, at: Place) -> Floats:
         return callback.evaluate((self.form.argument(at.y), at.t), at.path_index)
 

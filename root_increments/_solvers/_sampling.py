@@ -16,7 +16,7 @@ from .._draw._array_rqmc import largest_group
 from .._draw._keyed import run_key
 from .._engine._driver._setting import Setting
 from .._lanes._paths import select
-from .._run._blocks import MOST_PATHS, Block, Runner
+from .._run._blocks import MOST_PATHS, Block, Runner, possible_count
 from .._scales._problem import Refinement
 from .._types import Bools, Floats, Ints, Seed, Workers
 from ._budget import FIRST_ROUND, SORTED_POWER, Tolerance, group_sizes
@@ -79,7 +79,7 @@ def estimate(
     cap = setting.path_count(given) or (_DEFAULT_CAP if tolerance else None)
     if cap is None:
         raise TypeError("n_paths is missing; say how many paths to run, or give atol or rtol")
-    cap = min(cap, MOST_PATHS) if tolerance else cap
+    cap = min(cap, MOST_PATHS) if tolerance else possible_count(cap)
     if tolerance and setting.path_count():
         raise ValueError(
             "atol and rtol would use only some of the per-path parameters; leave them out, or to "

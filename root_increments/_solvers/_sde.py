@@ -68,7 +68,7 @@ def solve_sde(
         Increasing output times, the first being the start. Steps land on each.
     eps : float or callable, optional
         The bound on ``|dW|`` in a step, or a rule ``eps(y, t)``. By default it adapts to how
-        fast f and G change. The weak error is of order ``eps**2``.
+        fast f and G change. The weak error of "srk" is of order ``eps**4``.
     method : str or callable
         "srk", "euler" (Ito), "heun" (Stratonovich), a function ``step(f, G, y, t, dt, dw)`` that
         returns the new y, or one of sdeint's one-step solvers.

@@ -1,0 +1,1 @@
+"""The law of the exit time from an interval, without sampling."""

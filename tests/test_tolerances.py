@@ -1,0 +1,138 @@
+"""Tolerances, and error bars, that include the bias from eps and layer."""
+
+import numpy as np
+import pytest
+from numba import njit
+from scipy import stats
+from statistics_tools import LEVEL, LIMIT
+
+import root_increments as ri
+from root_increments._solvers._levels import Comparison, Level
+
+
+def diffusion(f, G, **options):
+    return ri.Diffusion(njit(f), njit(G), **options)
+
+
+def mean_time(domain, x, process=None, **options):
+    return ri.solve_parabolic(
+        domain, lambda t, x: t, 0, x, t_max=np.inf, process=process, **{"rng": 1} | options
+    )
+
+
+WELL = njit(lambda y, t: y - y * y * y), njit(lambda y, t: 0.9)
+WELL_TIME = 7.253613
+DISC = ri.Ball([0, 0], 1)
+# The arguments of mean_time, and its value.
+PROBLEMS = {
+    "double well": (ri.Interval(-2, 1), -1, ri.Diffusion(*WELL), WELL_TIME),
+    "jump in G": (
+        ri.Interval(-1, 1),
+        0,
+        diffusion(lambda y, t: 0.0, lambda y, t: 1.0 + (y > 0)),
+        0.625,
+    ),
+    "reacting disc": (ri.Reflecting(DISC, reactivity=2), [0, 0], None, 0.75),
+}
+
+
+def within(estimate, truth, bias):
+    return abs(estimate.value / truth - 1) < bias + LIMIT * estimate.standard_error / truth
+
+
+def test_intervals_cover_the_truth_and_errors_meet_the_tolerance():
+    covered, errors, repeats, rtol = [], [], 15, 0.03
+    for *problem, truth in PROBLEMS.values():
+        for seed in range(repeats):
+            u = mean_time(*problem, rtol=rtol, rng=seed)
+            low, high = u.confidence_interval()
+            covered.append(low <= truth <= high)
+            errors.append(u.value / truth - 1)
+    assert sum(covered) >= stats.binom.ppf(1e-4, len(covered), 0.95)
+    assert np.sum(np.square(errors)) / rtol**2 < stats.chi2.isf(1e-4, len(errors))
+
+
+def test_a_given_eps_stays_and_its_bias_is_reported():
+    coarse = ri.Diffusion(*WELL, eps=0.9)
+    blind = mean_time(ri.Interval(-2, 1), -1, coarse, n_paths=100_000)
+    assert not within(blind, WELL_TIME, 0.0)
+    with pytest.warns(RuntimeWarning, match="that was given leaves a bias"):
+        u = mean_time(ri.Interval(-2, 1), -1, coarse, rtol=0.01)
+    low, high = u.confidence_interval(0.999)
+    assert low < WELL_TIME < high and u.mean_steps == pytest.approx(blind.mean_steps, rel=0.05)
+
+
+def test_a_result_says_what_is_known_of_its_bias():
+    exact = mean_time(DISC, [0, 0], rtol=0.01)
+    assert exact.bias == 0 and "bias" not in repr(exact)
+    unknown = mean_time(*PROBLEMS["reacting disc"][:3], n_paths=500)
+    assert np.isnan(unknown.bias) and "not estimated" in repr(unknown)
+    assert 0 <= mean_time(*PROBLEMS["reacting disc"][:3], rtol=0.02).bias < 0.02
+
+
+def test_the_cap_on_paths_counts_all_levels():
+    with pytest.warns(RuntimeWarning, match="ran out"):
+        u = mean_time(*PROBLEMS["double well"][:3], rtol=1e-4, n_paths=3000)
+    assert u.n_paths <= 3000
+
+
+def test_workers_do_not_change_a_refined_result():
+    one, two = (
+        mean_time(ri.Interval(-2, 1), [-1, 0], ri.Diffusion(*WELL), rtol=0.02, workers=workers)
+        for workers in (1, 2)
+    )
+    assert np.array_equal(one.value, two.value) and np.array_equal(one.bias, two.bias)
+
+
+@pytest.mark.parametrize("order", [1, 2, 4])
+def test_the_order_is_measured_from_the_levels(order):
+    levels = [Level(np.array([1 + 0.01 * h**order]), np.array([1e-5])) for h in (4.0, 2.0, 1.0)]
+    assert Comparison(levels).bias() >= 0.0099
+    best = Comparison(levels).best()
+    assert abs(best.value - 1) < 1e-9 and best.bias < Comparison(levels).bias()
+
+
+@pytest.mark.parametrize(
+    ("walls", "x", "f", "G", "truth"),
+    [
+        ((-2, 1), -1, lambda y, t: y - y * y * y, lambda y, t: 0.9, WELL_TIME),
+        ((0.1, 3), 1, lambda y, t: y * (1 - y), lambda y, t: 0.8 * y, 17.994808),
+    ],
+    ids=["double well", "logistic growth"],
+)
+def test_the_default_eps_leaves_little_bias(walls, x, f, G, truth):
+    assert within(mean_time(ri.Interval(*walls), x, diffusion(f, G), n_paths=2**16), truth, 0.002)
+
+
+def test_a_cloud_stays_uniform_where_the_noise_dies_out_at_both_walls():
+    mixing = diffusion(
+        lambda z, t: 0.004 * (1 - z / 20), lambda z, t: np.sqrt(max(0.008 * z * (1 - z / 40), 0))
+    )
+    cloud, column = np.linspace(0, 40, 20_000), ri.Reflecting(ri.Interval(0, 40))
+    ends = ri.first_exit(column, cloud, t_max=21_600, process=mixing, rng=1).position
+    assert stats.chisquare(np.histogram(ends, 20, (0, 40))[0]).pvalue > LEVEL
+
+
+def receptor(t, x):
+    return np.where((x[1] < 1e-9) & (np.abs(x[0] - 0.5) < 0.005), 200.0, 0.0)
+
+
+def window(t, x):
+    return np.where(np.abs(np.arctan2(x[1], x[0])) < 0.02, np.inf, 0.0)
+
+
+SQUARE = ri.Reflecting(ri.Polygon([(0, 0), (0.495, 0), (0.505, 0), (1, 0), (1, 1), (0, 1)]))
+
+
+@pytest.mark.parametrize(
+    ("domain", "x", "truth"),
+    [
+        (ri.Reflecting(SQUARE, faces=[1], reactivity=200), [0.5, 0.5], 3.9194),
+        (ri.Reflecting(ri.Box([0, 0], [1, 1]), reactivity=receptor), [0.5, 0.5], 3.9194),
+        (ri.Reflecting(DISC, reactivity=window), [0, 0], 9.71037),
+    ],
+    ids=["a face", "a function", "an infinite function"],
+)
+def test_the_default_layer_resolves_a_small_patch(domain, x, truth):
+    times = ri.first_exit(domain, x, n_paths=1500, rng=1).time
+    assert abs(times.mean() - truth) < 0.01 * truth + LIMIT * stats.sem(times)
