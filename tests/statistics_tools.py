@@ -22,7 +22,9 @@ def assert_mean(samples, truth):
 
 
 def assert_estimate(estimate, truth):
-    assert np.all(np.abs(estimate.value - truth) < LIMIT * estimate.standard_error), estimate
+    """An error from a few sorted groups gets Student's limit, with the same chance of failing."""
+    limit = stats.t.isf(stats.norm.sf(LIMIT), np.minimum(estimate.degrees_of_freedom, 1e9))
+    assert np.all(np.abs(estimate.value - truth) < limit * estimate.standard_error), estimate
 
 
 def follows(samples, cdf):

@@ -17,6 +17,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from .._compilation._jit import device, kernel
+from .._compilation._vectorise import each, where
 from .._types import Bools, Floats, Ints
 from ._problem import ABSORBING
 
@@ -32,9 +33,10 @@ _STIFFNESS, _TRANSPORT = _SLOPES.T @ (_WEIGHTS[:, None] * _SLOPES), _WEIGHTS[:, 
 _GAUSS = (np.array(legendre.leggauss(DEGREE + 1)) + np.array([[1], [0]])) / 2
 
 _COUNTS = np.arange(1, _ORDER + 1)
-# The shares of a step at which the coefficients are needed, and the place of i / count among them.
+# The shares of a step at which the coefficients are needed, and each lane's place among them, by
+# turn.
 SHARES = np.unique([i / count for count in _COUNTS for i in range(count + 1)])
-_PLACE = SHARES.searchsorted(np.arange(_ORDER + 1) / _COUNTS[:, None])
+_PLACE = SHARES.searchsorted((np.arange(-_ORDER, 1)[:, None] + _COUNTS).clip(0) / _COUNTS)
 _RICHARDSON = np.array([np.prod([n / (n - m) for m in _COUNTS if m != n]) for n in _COUNTS])
 # Once hazard * dt exceeds this, a step follows the survivors' shape and the logarithm of their
 # mass, which is exact in a steady decay. That must wait for so many steps after the start or a
@@ -67,11 +69,26 @@ class State(NamedTuple):
     age: Ints  # the steps since the start or the last jump
 
 
+class _Lanes(NamedTuple):
+    """One Euler step of each lane: its length, the mesh and its move, and scratch."""
+
+    dt: Floats
+    width: Floats
+    shift: Floats
+    stretch: Floats
+    carried: Floats
+    spread: Floats
+    move: Floats
+    weight: Floats
+
+
 class _Space(NamedTuple):
-    trial: Floats
+    trial: Floats  # (nodes + TALLIES, lanes)
+    masses: Floats  # the weights w, likewise
+    factors: Floats  # (elements, nodes, nodes, lanes)
+    lanes: _Lanes
     total: Floats
     weights: Floats
-    factors: Floats  # (elements, nodes, nodes)
     basis: Floats
 
 
@@ -83,9 +100,14 @@ def basis_at(x: Floats) -> Floats:
 
 def advance(state: State, steps: Steps) -> Floats:
     """Take the steps, and return the tallies (steps, TALLIES) after each."""
-    factors = np.empty((state.vertices.shape[1] - 1, DEGREE + 1, DEGREE + 1))
-    trial, total, weights = np.empty((3, state.values.shape[1]))
-    space = _Space(trial, total, weights, factors, np.empty((2, DEGREE + 1)))
+    n, n_elements, nodes = state.values.shape[1], state.vertices.shape[1] - 1, DEGREE + 1
+    lanes = _Lanes(*np.empty((len(_Lanes._fields), _ORDER)))
+    by_lane = (
+        np.empty((n, _ORDER)),
+        np.empty((n, _ORDER)),
+        np.empty((n_elements, nodes, nodes, _ORDER)),
+    )
+    space = _Space(*by_lane, lanes, np.empty(n), np.empty(n), np.empty((2, nodes)))
     _advance(state, steps, space, out := np.empty((len(steps.dt), TALLIES)))
     return out
 
@@ -133,106 +155,122 @@ def _keep(result: Floats, values: Floats) -> None:
 def _extrapolate(
     values: Floats, vertices: Floats, steps: Steps, s: int, steady: bool, space: _Space
 ) -> None:
-    """total = the step's result. A step that is far too long gets that of the finest Euler steps."""
+    """total = the step's result. A step that is far too long gets that of the finest Euler steps.
+
+    Lane k takes k + 1 Euler steps. It begins with steps of no length, so that all end together.
+    """
     trial, total, n = space.trial, space.total, len(values) - TALLIES
-    for i in range(len(total)):
-        total[i] = 0.0
-    for count in range(1, _ORDER + 1):
-        dt, log_mass = steps.dt[s] / count, 0.0
-        for i in range(len(trial)):
-            trial[i] = values[i] if i < n else 0.0
-        for j in range(count):
-            _euler(
-                trial, vertices, steps, s, _PLACE[count - 1, j], _PLACE[count - 1, j + 1], dt, space
-            )
-            mass, inside = _mass(trial), dt
+    for i in range(len(trial)):
+        for k in each(_ORDER):
+            trial[i, k] = values[i] if i < n else 0.0
+    for turn in range(_ORDER):
+        _euler(vertices, steps, s, turn, space)
+        for k in range(_ORDER - 1 - turn, _ORDER):
+            dt = inside = steps.dt[s] / (k + 1)
+            mass = _mass(trial[:, k])
             if steady:
                 for i in range(n + 2):
-                    trial[i] /= mass
-                loss = dt * (trial[LOWER_FLUX] + trial[UPPER_FLUX])
-                inside = dt * exp(log_mass) * (-expm1(-loss) / loss if loss != 0 else 1.0)
-                mass, log_mass = 1.0, log_mass - loss
-            trial[LOWER_EXITS] += inside * trial[LOWER_FLUX]
-            trial[UPPER_EXITS] += inside * trial[UPPER_FLUX]
-            trial[TIME_INSIDE] += inside * mass
-        trial[LOG_SURVIVAL] = log_mass
-        for i in range(len(total)):
-            total[i] += _RICHARDSON[count - 1] * trial[i]
+                    trial[i, k] *= 1 / mass
+                loss = dt * (trial[LOWER_FLUX, k] + trial[UPPER_FLUX, k])
+                inside *= exp(trial[LOG_SURVIVAL, k]) * (-expm1(-loss) / loss if loss != 0 else 1.0)
+                mass, trial[LOG_SURVIVAL, k] = 1.0, trial[LOG_SURVIVAL, k] - loss
+            trial[LOWER_EXITS, k] += inside * trial[LOWER_FLUX, k]
+            trial[UPPER_EXITS, k] += inside * trial[UPPER_FLUX, k]
+            trial[TIME_INSIDE, k] += inside * mass
+    for i in range(len(total)):
+        total[i] = trial[i, -1]
+        for k in range(_ORDER - 1):
+            total[i] += _RICHARDSON[k] * (trial[i, k] - trial[i, -1])
     if not (_mass(total) > 0 and total[LOG_SURVIVAL] <= 0):
         for i in range(len(total)):
-            total[i] = trial[i]
+            total[i] = trial[i, -1]
 
 
 @device
-def _euler(
-    m: Floats,
-    vertices: Floats,
-    steps: Steps,
-    s: int,
-    before: int,
-    at: int,
-    dt: float,
-    space: _Space,
-) -> None:
-    """Take one implicit step of the masses and set the fluxes, eliminating along the elements."""
-    low, width = steps.ends[0, s, at], steps.ends[1, s, at] - steps.ends[0, s, at]
-    shift = low - steps.ends[0, s, before]
-    stretch = steps.ends[1, s, at] - steps.ends[1, s, before] - shift
-    drift, variance, w, factors = (
-        steps.drift[s, at],
-        steps.variance[s, at],
-        space.weights,
-        space.factors,
-    )
-    n_elements, carried = len(factors), dt * steps.reactivity[0, s, at]
-    w[0] = 0.0
-    for e in range(n_elements):
-        a, size, first = factors[e], vertices[e + 1] - vertices[e], e * DEGREE
-        for i in range(DEGREE + 1):
-            share = _share_of_vertex(vertices, variance, e, i)
-            spread = dt * share * variance[e, i] / (2 * size * width)
-            move = share * (dt * drift[e, i] - shift - stretch * (vertices[e] + size * NODES[i]))
-            for j in range(DEGREE + 1):
-                a[i, j] = spread * _STIFFNESS[i, j] - move * _TRANSPORT[i, j]
-            weight = share * _WEIGHTS[i] * size * width
-            a[i, i] += weight
-            w[first + i] = weight + (w[first] if i == 0 else 0.0)
-        a[0, 0] += carried
-        # Row i of `a` holds the coefficients of rho_i, so this eliminates by columns.
-        for j in range(DEGREE):
-            a[j, j] = pivot = 1 / a[j, j]
-            for k in range(j + 1, DEGREE + 1):
-                a[j, k] *= pivot
-                m[first + k] -= a[j, k] * m[first + j]
-            for i in range(j + 1, DEGREE + 1):
-                for k in range(j + 1, DEGREE + 1):
-                    a[i, k] -= a[i, j] * a[j, k]
-        carried = a[DEGREE, DEGREE]
-    last = n_elements * DEGREE
-    m[last] /= carried + dt * steps.reactivity[1, s, at]
-    for e in range(n_elements - 1, -1, -1):
+def _euler(vertices: Floats, steps: Steps, s: int, turn: int, space: _Space) -> None:
+    """Take one implicit step in each lane and set its fluxes, eliminating along the elements."""
+    m, w, factors, lanes = space.trial, space.masses, space.factors, space.lanes
+    for k in range(_ORDER):
+        before, at = _PLACE[turn, k], _PLACE[turn + 1, k]
+        lanes.dt[k] = steps.dt[s] / (k + 1) * (at > 0)
+        lanes.width[k] = steps.ends[1, s, at] - steps.ends[0, s, at]
+        lanes.shift[k] = steps.ends[0, s, at] - steps.ends[0, s, before]
+        lanes.stretch[k] = steps.ends[1, s, at] - steps.ends[1, s, before] - lanes.shift[k]
+        lanes.carried[k], w[0, k] = lanes.dt[k] * steps.reactivity[0, s, at], 0.0
+    for e in range(len(factors)):
+        _assemble(vertices, steps.drift[s], steps.variance[s], e, turn, space)
+        _eliminate(factors[e], m[e * DEGREE :], lanes.carried)
+    last = len(factors) * DEGREE
+    for k in range(_ORDER):
+        m[last, k] /= lanes.carried[k] + lanes.dt[k] * steps.reactivity[1, s, _PLACE[turn + 1, k]]
+    for e in range(len(factors) - 1, -1, -1):
         a, first = factors[e], e * DEGREE
         for j in range(DEGREE - 1, -1, -1):
-            rest = m[first + j]
             for i in range(DEGREE, j, -1):
-                rest -= a[i, j] * m[first + i]
-            m[first + j] = rest * a[j, j]
-    m[LOWER_FLUX], m[UPPER_FLUX] = (
-        steps.reactivity[0, s, at] * m[0],
-        steps.reactivity[1, s, at] * m[last],
-    )
+                for k in each(_ORDER):
+                    m[first + j, k] -= a[i, j, k] * m[first + i, k]
+            for k in each(_ORDER):
+                m[first + j, k] *= a[j, j, k]
+    for k in range(_ORDER):
+        m[LOWER_FLUX, k] = steps.reactivity[0, s, _PLACE[turn + 1, k]] * m[0, k]
+        m[UPPER_FLUX, k] = steps.reactivity[1, s, _PLACE[turn + 1, k]] * m[last, k]
     for i in range(last + 1):
-        m[i] *= w[i]
+        for k in each(_ORDER):
+            m[i, k] *= w[i, k]
 
 
 @device
-def _share_of_vertex(vertices: Floats, variance: Floats, e: int, i: int) -> float:
-    """Where the variance jumps between elements, it is variance * p that is continuous."""
-    other = e - 1 if i == 0 else e + 1
-    if 0 < i < DEGREE or not 0 <= other < len(variance):
-        return 1.0
-    own, theirs = variance[e, i], variance[other, DEGREE - i]
-    return 2 * theirs / (own + theirs) if own + theirs > 0 else 1.0
+def _assemble(
+    vertices: Floats, drift: Floats, variance: Floats, e: int, turn: int, space: _Space
+) -> None:
+    """Fill element e's matrix, whose row i holds the coefficients of rho_i, and its weights."""
+    a, w, lanes = space.factors[e], space.masses, space.lanes
+    size, first = vertices[e + 1] - vertices[e], e * DEGREE
+    for i in range(DEGREE + 1):
+        # Where the variance jumps at a vertex, it is variance * p that is continuous.
+        other = e - (i == 0 and e > 0) + (i == DEGREE and e < len(vertices) - 2)
+        twin, place = DEGREE - i if other != e else i, vertices[e] + size * NODES[i]
+        for k in range(_ORDER):
+            at = _PLACE[turn + 1, k]
+            lanes.move[k], lanes.spread[k] = drift[at, e, i], variance[at, e, i]
+            lanes.weight[k] = variance[at, other, twin]
+        for k in each(_ORDER):
+            own, theirs, length = (
+                lanes.spread[k] + 1e-300,
+                lanes.weight[k] + 1e-300,
+                size * lanes.width[k],
+            )
+            share = theirs / ((own + theirs) * length)
+            lanes.spread[k], share = lanes.dt[k] * share * own, 2 * share * length
+            lanes.move[k] = share * (
+                lanes.dt[k] * lanes.move[k] - lanes.shift[k] - lanes.stretch[k] * place
+            )
+            lanes.weight[k] = share * _WEIGHTS[i] * length
+        for j in range(DEGREE + 1):
+            for k in each(_ORDER):
+                a[i, j, k] = lanes.spread[k] * _STIFFNESS[i, j] - lanes.move[k] * _TRANSPORT[i, j]
+        for k in each(_ORDER):
+            a[i, i, k] += lanes.weight[k]
+            w[first + i, k] = lanes.weight[k] + where(i == 0, w[first + i, k], 0.0)
+
+
+@device
+def _eliminate(a: Floats, m: Floats, carried: Floats) -> None:
+    """Eliminate all of an element's nodes but the last, whose pivot is carried on to the next."""
+    for k in each(_ORDER):
+        a[0, 0, k] += carried[k]
+    for j in range(DEGREE):
+        for k in each(_ORDER):
+            a[j, j, k] = 1 / a[j, j, k]
+        for column in range(j + 1, DEGREE + 1):
+            for k in each(_ORDER):
+                a[j, column, k] *= a[j, j, k]
+                m[column, k] -= a[j, column, k] * m[j, k]
+            for i in range(j + 1, DEGREE + 1):
+                for k in each(_ORDER):
+                    a[i, column, k] -= a[i, j, k] * a[j, column, k]
+    for k in each(_ORDER):
+        carried[k] = a[DEGREE, DEGREE, k]
 
 
 @device

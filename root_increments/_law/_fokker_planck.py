@@ -13,28 +13,33 @@ from ._problem import Problem
 from ._queries import Quantity, Queries, Runs, interpolated, window
 from ._space_mesh import Durations, Reach, reach_of, vertices_of
 
-# By level: the steps to a panel, and the elements.
+
+class Level(NamedTuple):
+    steps: int  # to a panel
+    panels: int  # the fewest to a run, and to the time from a break to a query
+    elements: int
+
+
 LEVELS = (
-    (1, 5),
-    (2, 7),
-    (3, 10),
-    (4, 15),
-    (6, 22),
-    (9, 34),
-    (14, 52),
-    (20, 80),
-    (32, 120),
-    (48, 180),
+    Level(1, 4, 5),
+    Level(2, 4, 7),
+    Level(3, 4, 10),
+    Level(3, 8, 15),
+    Level(3, 16, 22),
+    Level(3, 32, 32),
+    Level(5, 32, 44),
+    Level(8, 32, 60),
+    Level(12, 32, 90),
+    Level(10, 64, 140),
+    Level(16, 64, 220),
 )
 # A run is given up beyond this many steps times elements, which take about five seconds.
 _MOST_WORK = 400_000
 # Runs are planned so many at a time, and steps get so many values of the coefficients at a time.
 _RUNS_AT_ONCE, _VALUES_AT_ONCE = 64, 1 << 18
-# A panel covers at most this share of the run, and of the time since a break where that is queried.
-_LONGEST = 0.25
 # After a break, panels double in length from this share of the quickest time, over the level's
 # steps.
-_FIRST_PANEL = 0.2
+_FIRST_PANEL = 0.8
 # On a panel, functions are polynomials to this share, and the width changes by at most this factor.
 _ROUGHNESS, _WIDTH_RATIO = 1e-7, 2.0
 # A panel at a pole is left alone once it holds this share of the integral. If the shortest that
@@ -60,17 +65,15 @@ def solve(problem: Problem, quantity: Quantity, queries: Queries, level: int) ->
     """Return NaN for the queries that would take too long at this level."""
     size = len(queries.t) if problem.is_shared else _RUNS_AT_ONCE
     batches = np.array_split(np.arange(len(queries.t)), -(-len(queries.t) // size))
-    return np.hstack([_answer(problem, quantity, queries.part(b), *LEVELS[level]) for b in batches])
+    return np.hstack([_answer(problem, quantity, queries.part(b), LEVELS[level]) for b in batches])
 
 
-def _answer(
-    problem: Problem, quantity: Quantity, queries: Queries, per_panel: int, n_elements: int
-) -> Floats:
+def _answer(problem: Problem, quantity: Quantity, queries: Queries, level: Level) -> Floats:
     plan, stretch, since = _planned(problem, quantity, queries)
-    panels, is_resolved = _panels(problem, plan, per_panel)
+    (panels, is_resolved), n_elements = _panels(problem, plan, level), level.elements
     # Each stretch begins with a step of no length.
     starts = plan.stretches._replace(right=plan.stretches.left)
-    steps = Panels(*map(np.concatenate, zip(starts, panels.cut(per_panel), strict=True)))
+    steps = Panels(*map(np.concatenate, zip(starts, panels.cut(level.steps), strict=True)))
     steps = steps.part(np.argsort(steps.owner, kind="stable"))
     is_solved = is_resolved & (np.bincount(plan.run[steps.owner]) * n_elements <= _MOST_WORK)
 
@@ -132,7 +135,7 @@ def _times(problem: Problem, plan: _Plan, owner: Ints, t: Floats) -> tuple[Ints,
     return trials, problem.inside(trials, t, around.left[:, None], around.right[:, None])
 
 
-def _panels(problem: Problem, plan: _Plan, per_panel: int) -> tuple[Panels, Bools]:
+def _panels(problem: Problem, plan: _Plan, level: Level) -> tuple[Panels, Bools]:
     """Return the panels, and for each run whether doubles were fine enough for its poles."""
     whole, horizon = plan.stretches, plan.horizon[plan.run]
     length, is_queried = whole.right - whole.left, plan.first_query < np.inf
@@ -148,14 +151,19 @@ def _panels(problem: Problem, plan: _Plan, per_panel: int) -> tuple[Panels, Bool
             quickest,
             (problem.gaps[:, trials].min(axis=0) ** 2 / variance[:, 0, 0]).clip(1e-9 * horizon),
         )
-    first, roughness = _FIRST_PANEL * quickest / per_panel, Roughness(len(length))
+    first, roughness = (
+        _FIRST_PANEL * quickest / (level.steps * level.panels),
+        Roughness(len(length)),
+    )
     is_resolved = np.ones(len(plan.trials), bool)
 
     def too_long(panels: Panels) -> Bools:
         own, size = panels.owner, panels.right - panels.left
         since = panels.left - whole.left[own]
-        longest = np.minimum(np.maximum(since, first[own]), _LONGEST * horizon[own])
-        near_queries = np.maximum(since / 2, _LONGEST * np.minimum(plan.first_query, length)[own])
+        longest = np.minimum(np.maximum(since, first[own]), horizon[own] / level.panels)
+        near_queries = (
+            np.maximum(2 * since, np.minimum(plan.first_query, length)[own]) / level.panels
+        )
         longest = np.where(is_queried[own], np.minimum(longest, near_queries), longest)
         trials, t = _times(problem, plan, own, panels.samples)
         signals, is_rough = problem.signals(trials, t), np.zeros(len(own), bool)
@@ -218,10 +226,11 @@ def _filled(
     places = vertices[:, :-1, None] + np.diff(vertices)[..., None] * nodes
     y = ends[0, ..., None] + (ends[1] - ends[0])[..., None] * places.reshape(len(run), 1, -1)
     drift, variance = problem.coefficients(trials, t, y)
-    is_defined = np.isfinite(drift[:, 1:] + variance[:, 1:] + y[:, 1:]) | (dt == 0)[:, None, None]
-    if not is_defined.all():
-        step, share, node = np.argwhere(~is_defined)[0]
-        problem.refuse(trials[step], t[step, share + 1], y[step, share + 1, node])
+    drift[:, 0], variance[:, 0] = drift[:, 1], variance[:, 1]  # a pole may lie where steps begin
+    if not np.isfinite(drift.sum() + variance.sum() + ends.sum()):
+        is_defined = np.isfinite(drift + variance + y) | (dt == 0)[:, None, None]
+        for step, share, node in np.argwhere(~is_defined)[:1]:
+            problem.refuse(trials[step], t[step, max(share, 1)], y[step, share, node])
 
     reactivity = problem.reactivities(trials, t, ends)
     for side, sign in enumerate((1, -1)):

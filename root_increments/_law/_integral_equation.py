@@ -11,7 +11,7 @@ from math import pi
 import numpy as np
 
 from .._run._monitor import pulse
-from .._types import Bools, Floats, Ints
+from .._types import Floats, Ints
 from ._clock import Clock
 from ._problem import SIGNS, Problem
 from ._queries import Quantity, Queries, Runs, interpolated, window
@@ -21,7 +21,7 @@ from ._volterra import FAR, Nodes, scaled_densities
 # elements.
 LEVELS, _MOST_NODES = (12, 18, 27, 40, 60, 90, 135, 200, 300, 450, 680, 1000), 1500
 # The first stretch is this much of a logistic curve: more gives its end more of the nodes.
-_LOGISTIC_SHARE = 0.6
+_LOGISTIC_SHARE = 0.94
 # The mesh aims to begin where the density is exp(-_AIM) of that which counts, and must begin before
 # it is exp(-_LEAST). Both grow by _PER_LEVEL, so that the levels' difference shows this error too.
 _AIM, _LEAST, _PER_LEVEL = 20.0, 13.0, 1.5
@@ -72,22 +72,23 @@ def _answer(
     else:
         exits = scaled * np.exp(-(clock.walls**2) / (2 * clock.time)) * nodes.weight
         logs = np.log(np.abs(_accumulated(quantity, exits, t)[..., wanted]))
-    logs[:, ~_is_usable(quantity, nodes)] = np.nan
+    usable = _usable_nodes(quantity, nodes)
+    logs[:, usable[:, None] <= np.arange(t.shape[1])[wanted]] = np.nan
     if not problem.is_shared:
         return logs[..., 0]
     places, begin = np.log(t[:, wanted] - edges[:, -2:-1]).ravel(), runs.of_query * n
-    return interpolated(places, logs.reshape(2, -1), begin, begin + n, np.log(since))
+    end = begin + (usable - count * n).clip(1)[runs.of_query]
+    logs = interpolated(places, logs.reshape(2, -1), begin, end, np.log(since))
+    return np.where((end == begin + n) | (np.log(since) <= places[end - 1]), logs, np.nan)
 
 
-def _is_usable(quantity: Quantity, nodes: Nodes) -> Bools:
-    """The walls must stay apart, and each must be finite all along or not at all."""
+def _usable_nodes(quantity: Quantity, nodes: Nodes) -> Ints:
+    """Count them in each run. The walls must stay apart, and finite all along or not at all."""
     width, is_far = nodes.walls[1] - nodes.walls[0], np.abs(nodes.walls) > FAR
-    usable = width.min(axis=1) > 0
-    if is_far.any():
-        usable &= (is_far == is_far[..., :1]).all(axis=(0, 2))
-    thinning = pi**2 / 2 * (nodes.weight / width**2).sum(axis=1)
-    is_small = quantity in (Quantity.DENSITY, Quantity.SURVIVAL)
-    return usable & (thinning < _MOST_THINNING * (1 if is_small else 3))
+    thinning = (nodes.weight / (width * width)).cumsum(axis=1)
+    most = _MOST_THINNING * (1 if quantity in (Quantity.DENSITY, Quantity.SURVIVAL) else 3)
+    count = np.count_nonzero(thinning < most * 2 / pi**2, axis=1) * (width.min(axis=1) > 0)
+    return count * (is_far == is_far[..., :1]).all(axis=(0, 2)) if is_far.any() else count
 
 
 def _accumulated(quantity: Quantity, exits: Floats, t: Floats) -> Floats:
