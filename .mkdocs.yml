@@ -4,6 +4,7 @@ nav:
   - index.md
   - Guides:
       - decisions.md
+      - fitting.md
       - options.md
       - shapes.md
       - sdes.md

@@ -1,36 +1,48 @@
-"""Recover a decision model's drift, bound and collapse from its choices and times, by Nelder-Mead.
+"""Recover a collapsing-bound model from 10,000 trials, by maximum likelihood."""
 
-One seed gives nearby trials for nearby parameters, so the misfit is smooth enough for a simplex.
-"""
-
+import matplotlib.pyplot as plt
 import numpy as np
 from scipy import optimize
 
 import root_increments as ri
 
-TRUE = {"drift": 0.5, "bound": 1.5, "collapse": 0.3}
-TIMES = np.linspace(0.2, 3, 15)
+TRUE = {"drift": 0.8, "bound": 1.3, "half-life of the bound": 1.5, "non-decision time": 0.3}
 
 
-def summary(drift, bound, collapse, seed):
-    """The share of trials decided each way by each of TIMES."""
-    bounds = ri.Interval(lambda t: collapse * t - bound, lambda t: bound - collapse * t)
-    trials = ri.first_exit(bounds, 0, t_max=3, process=ri.Brownian(drift), n_paths=50_000, rng=seed)
-    counts = [np.histogram(trials.time[trials.boundary == side], [0, *TIMES])[0] for side in (0, 1)]
-    return np.cumsum(counts, axis=1) / len(trials.time)
+def model(drift, bound, half_life, delay):
+    def upper(t):
+        return bound * 0.5 ** ((t - delay) / half_life)
+
+    bounds = ri.Interval(lambda t: -upper(t), upper)
+    return {"domain": bounds, "x0": 0, "t0": delay, "process": ri.Brownian(drift)}
 
 
-def fit(seed):
-    observed = summary(**TRUE, seed=seed)
-    return optimize.minimize(
-        lambda guess: np.sum((summary(*guess, seed=seed + 100) - observed) ** 2),
-        [1.0, 1.0, 0.1],
-        method="Nelder-Mead",
-        bounds=[(-3, 3), (0.2, 3), (0, 1)],
-        options={"xatol": 1e-3, "fatol": 1e-6},
-    ).x
+data = ri.first_exit(**model(*TRUE.values()), n_paths=10_000, rng=1)
 
 
-fits = np.array([fit(seed) for seed in range(4)])
-for (name, known), found in zip(TRUE.items(), fits.T, strict=True):
-    print(f"{name} {found.mean():.3f} +/- {found.std(ddof=1) / 2:.3f}, known {known}")
+def misfit(parameters):
+    """The mean negative log-likelihood."""
+    return -ri.exit_law(**model(*parameters)).logpdf(data.time, data.boundary).mean()
+
+
+def hessian(function, x, step=1e-3):
+    def entry(a, b):
+        return function(x + a + b) - function(x + a - b) - function(x - a + b) + function(x - a - b)
+
+    moves = step * np.eye(len(x))
+    return np.array([[entry(a, b) for a in moves] for b in moves]) / (4 * step**2)
+
+
+limits = [(-3, 3), (0.3, 3), (0.5, 9), (0, data.time.min() - 0.005)]
+fit = optimize.minimize(misfit, [0.3, 1.0, 3.0, 0.2], bounds=limits)
+errors = np.sqrt(np.diag(np.linalg.inv(len(data.time) * hessian(misfit, fit.x))))
+for (name, known), found, error in zip(TRUE.items(), fit.x, errors, strict=True):
+    print(f"{name} {found:.3f} +/- {error:.3f}, known {known}")
+
+ax = ri.exit_law(**model(*fit.x)).plot()
+edges = np.linspace(0, 3, 61)
+for side in (0, 1):
+    counts = np.histogram(data.time[data.boundary == side], edges)[0]
+    ax.stairs(counts / (len(data.time) * edges[1]), edges, fill=True, color=f"C{side}", alpha=0.3)
+ax.set(xlabel="response time", xlim=(0, 3), title="The data, and the fitted densities")
+plt.savefig("decision_fit.png", dpi=90)

@@ -68,6 +68,7 @@ def test_the_benchmarks_run(monkeypatch, tmp_path):
     assert {path.name for path in tmp_path.glob("*.png")} == {
         "barrier_solvers.png",
         "comparison.png",
+        "weak_error.png",
     }
 
 

@@ -11,7 +11,9 @@ import numpy as np
 import peers
 from libraries import installed, pyddm_mean_time, quantlib_price, ssm_angle
 from sorted_draws import KNOCK_OUT, mean_time
-from timing import QUICK, report, timed
+from timing import QUICK, median_times, report, timed
+
+import root_increments as ri
 
 BUDGETS, REPEATS = ([0.001], 2) if QUICK else ([0.007, 0.04, 0.25], 20)
 OPTION_PRICE = 6.7924366  # the closed form of Reiner and Rubinstein
@@ -39,6 +41,13 @@ def sampling_curve(settings, truth):
     return np.transpose(points)
 
 
+def law_mean_time(problem, rtol):
+    """Return the time and the error, which cannot be told from the reference's own below 1e-6."""
+    walls = ri.Interval(lambda t: -problem.wall(t), problem.wall)
+    mean = ri.exit_law(walls, 0, process=ri.Brownian(problem.drift), rtol=rtol).mean
+    return median_times(mean, rounds=3)[0], max(abs(mean() / problem.mean_time - 1), 1e-6)
+
+
 def exit_time_curves(problem):
     rng, truth, ours = np.random.default_rng(1), problem.mean_time, mean_time(problem)
 
@@ -58,6 +67,8 @@ def exit_time_curves(problem):
     if problem is peers.STRAIGHT and installed("ssms"):
         methods["ssm-simulators"] = [partial(ssm_angle, dt=dt) for dt in (1e-2, 1e-3, 2e-4)]
     curves = {name: sampling_curve(runs, truth) for name, runs in methods.items()}
+    runs = [law_mean_time(problem, rtol) for rtol in (1e-2, 1e-4)]
+    curves["root_increments, exit_law"] = np.transpose(runs)
     if installed("pyddm"):
         pyddm_mean_time(problem, 0.02)
         steps = [0.02] if QUICK else [0.02, 0.01, 0.005, 0.002, 0.001]

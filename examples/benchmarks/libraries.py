@@ -31,21 +31,22 @@ def ssm_angle(n, dt=1e-3):
     return result["rts"].astype(float).mean()
 
 
-def pyddm_mean_time(problem, step):
+def pyddm_solution(step, **model):
     import pyddm
 
     logging.getLogger("pyddm").setLevel(logging.ERROR)
-    model = pyddm.gddm(
+    return pyddm.gddm(mixture_coef=0, dx=step, dt=step, **model).solve()
+
+
+def pyddm_mean_time(problem, step):
+    solution = pyddm_solution(
+        step,
         drift=problem.drift,
         bound=lambda t: max(float(problem.wall(t)), 2 * step),
-        mixture_coef=0,
-        dx=step,
-        dt=step,
         T_dur=round(problem.closing_time + 0.04, 1),
     )
-    solution = model.solve()
     density = solution.pdf("correct") + solution.pdf("error")
-    return density @ model.t_domain() / density.sum(), 0.0
+    return density @ solution.t_domain / density.sum(), 0.0
 
 
 def quantlib_price(n, steps, bridge):

@@ -7,6 +7,7 @@ import barriers
 import compare
 import costs
 import interrupts
+import laws
 import scaling
 import sde
 import shapes
@@ -24,6 +25,7 @@ if __name__ == "__main__":
         walker,
         costs,
         trials,
+        laws,
         shapes,
         sorted_draws,
         sde,

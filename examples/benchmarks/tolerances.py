@@ -10,7 +10,7 @@ from timing import QUICK, report, timed
 
 import root_increments as ri
 
-REPEATS = {0.05: 1} if QUICK else {1e-2: 50, 1e-3: 10}
+REPEATS = {0.05: 1} if QUICK else {1e-2: 30, 1e-3: 5}
 
 
 def diffusion(f, G):
@@ -56,14 +56,14 @@ def problems():
     tangled = diffusion(lambda y, t: (-1.5 * y[0], -y[1]), lambda y, t: ((y[0], 0.0), (0.0, y[0])))
     price = diffusion(lambda y, t: 0.0, lambda y, t: 0.6 * np.sqrt(2 * t) * y)
     wide = ri.Box([-1e3, -1e3], [1e3, 1e3])
-    cell = ri.Reflecting(ri.Ball([0, 0, 0], 1)) - ri.Ball([0, 0, 0], 0.6)
+    cell = ri.Reflecting(ri.Ball([0, 0, 0], 1)) & ~ri.Ball([0, 0, 0], 0.6)
     return {
         "double well": on_a_line(lambda y, t: y - y * y * y, lambda y, t: 0.9, -2, -1, 1),
         "logistic growth": on_a_line(lambda y, t: y * (1 - y), lambda y, t: 0.8 * y, 0.3, 1, 2),
         "periodic f and G": on_a_line(
             lambda y, t: np.sin(2 * y), lambda y, t: 1 + 0.5 * np.cos(2 * y), -1, 0.3, 1.5
         ),
-        "jump in f": on_a_line(lambda y, t: 2.0 - 3.0 * (y > 0.2), lambda y, t: 1.0, -1, 0, 1),
+        "jump in f": on_a_line(lambda y, t: 0.5 - (y > 0.2), lambda y, t: 1.0, -1, 0, 1),
         "jump in G": on_a_line(lambda y, t: 0.0, lambda y, t: 1.0 + (y > 0.2), -1, 0, 1),
         "steep drift": on_a_line(lambda y, t: np.exp(y), lambda y, t: 0.3, -2, 0, 3),
         "reflecting wall": on_a_line(lambda y, t: 1 - y, lambda y, t: 1 + y / 2, 0, 0.1, 1, True),

@@ -17,6 +17,7 @@ def compile_everything() -> None:
     _mirrors()
     _own_parameters()
     _sdes()
+    _laws()
 
 
 def _streams() -> None:
@@ -89,3 +90,9 @@ def _sdes() -> None:
     holes = reduce(and_, [~ri.Ball([k, k], 0.1) for k in range(1, 9)])
     domain = holes & ri.Implicit(lambda t, x: 1 - x[0], dim=2)
     ri.solve_sde(still, noise, [0, 0], [0, 0.1], domain=domain, on_boundary="reflect")
+
+
+def _laws() -> None:
+    for lower in (-1, ri.Wall(-1, reflecting=True)):
+        law = ri.exit_law(ri.Interval(lower, 1), 0)
+        law.pdf(1), law.cdf(1)

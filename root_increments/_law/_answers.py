@@ -18,11 +18,15 @@ _Solver: TypeAlias = Callable[[Problem, Quantity, Queries, int], Floats]
 # Two levels may agree by chance. So their difference must be this much under the tolerance, unless
 # the difference before was under this many tolerances.
 _CHANCE = 64.0
-# Below exp(-this), which is 1e-33, the tolerance is on the value and no longer relative, though
+# Below exp(-this), which is just under 1e-30, the tolerance quickly loosens, though
 # the logarithms must still agree to the second share.
-_SMALLEST, _ROUGHLY = 76.0, 0.25
+_SMALLEST, _ROUGHLY = 70.0, 0.25
+# A value under the square of that gets at most so many levels.
+_LEVELS_FOR_THE_TINY = 4
 # A trial's own functions are searched for breaks only if so many levels have not settled it.
 _LEVELS_BEFORE_SEARCH = 7
+# For a few runs, a level's cost is that of its set-up. So they skip the coarsest.
+_FIRST_LEVEL_FOR_FEW = 4
 
 
 class Answers(NamedTuple):
@@ -56,6 +60,8 @@ def _answer_at_once(
     if problem.gaps.min() <= 0:
         for wall in filter(problem.absorbs, range(2)):
             exit_side[problem.gaps[wall, trials] <= 0] = wall
+    if problem.is_closed:
+        is_done[:] = True
     has_exited = (exit_side != EITHER) & (t >= 0)
     if quantity is Quantity.SURVIVAL:
         logs[is_done & ~has_exited] = 0.0
@@ -77,10 +83,10 @@ class _Ladders:
             self._try_integral_equation(levels[:_LEVELS_BEFORE_SEARCH])
             if self._open.any():
                 self._search_for_breaks()
-        self._try_integral_equation(levels)
+        self._try_integral_equation(levels[_FIRST_LEVEL_FOR_FEW:])
         if self._open.any():
             self._try_elements()
-        return Answers(self._logs, self._open)
+        return Answers(self._logs, self._open & (self._logs > -_SMALLEST))
 
     def _search_for_breaks(self) -> None:
         some = self._queries.part(self._open)
@@ -140,7 +146,7 @@ class _Ladders:
 
     def _refine(self, solve: _Solver, levels: Iterable[int], chosen: Ints) -> None:
         last, before = np.full(len(chosen), np.nan), np.full(len(chosen), np.nan)
-        for level in levels:
+        for turn, level in enumerate(levels, 1):
             if not len(chosen):
                 break
             some = self._queries.part(chosen)
@@ -148,8 +154,9 @@ class _Ladders:
             change = np.where(logs == last, 0.0, np.abs(logs - last))
             error = np.fmin(change * _CHANCE, np.maximum(change, before / _CHANCE))
             depth = -np.maximum(logs, last)
-            is_settled = error <= self._rtol * np.exp((depth - _SMALLEST).clip(0, 50))
+            is_settled = error <= self._rtol * np.exp(2 * (depth - _SMALLEST).clip(0, 50))
             is_settled &= change <= self._rtol + _ROUGHLY * np.abs(depth)
+            is_settled |= (depth > 2 * _SMALLEST) & (turn >= _LEVELS_FOR_THE_TINY)
             has_value = logs < np.inf
             self._logs[chosen[has_value]], self._open[chosen[is_settled]] = logs[has_value], False
             going = has_value & ~is_settled

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._types import Bools, Floats, Ints
-from ._panels import Panels, as_table, find_breaks
+from ._panels import POINTS, Panels, as_table, find_breaks
 from ._problem import Problem
 
 # A search starts from so many panels: once for all trials, or for each. A pulse can be missed if it
@@ -53,7 +53,7 @@ def _searched(
 
     def sampled(panels: Panels) -> list[Floats]:
         own, around = trials[rows[panels.owner]], whole.part(panels.owner)
-        t = problem.inside(own, panels.samples, around.left[:, None], around.right[:, None])
+        t = problem.inside(own, panels.at(POINTS), around.left[:, None], around.right[:, None])
         return signals(own, t)
 
     first_panels = max(first_panels * len(trials) // len(rows), 1)
@@ -98,15 +98,14 @@ class AtBreaks(NamedTuple):
         is_real = breaks < np.inf
         t = np.where(is_real, breaks, 0.0)
         step = problem.resolution(trials, t)
-        before, at, after = (problem.walls(trials, t + sign * step) for sign in (-1, 0, 1))
-        low, high = (
-            np.fmax(np.fmax(before[0], at[0]), after[0]),
-            np.fmin(np.fmin(before[1], at[1]), after[1]),
-        )
-        gap = problem.gaps[:, trials].min(axis=0)[:, None]
-        size = np.abs(np.nan_to_num(before - problem.start(trials), posinf=0, neginf=0)) + gap
-        moved = np.fmax(np.abs(at - before), np.abs(after - before)) > _JUMP * size
-        vanish = np.isnan(after).any(axis=0) & (high - low < _MET * size.max(axis=0))
+        # A level may hold for an instant only, which rounding in t0 + t could miss.
+        near = (-0.12, -0.06, 0, 0.06, 0.12) if problem.t0(trials).any() else (0,)
+        levels = np.array([problem.walls(trials, t + share * step) for share in (-1, *near, 1)])
+        before, low, high = levels[0], np.fmax.reduce(levels[:, 0]), np.fmin.reduce(levels[:, 1])
+        size = np.where(np.isinf(before), 0, np.abs(before - problem.start(trials)))
+        size += problem.length(trials)
+        moved = np.fmax.reduce(np.abs(levels - before)) > _JUMP * size
+        vanish = np.isnan(levels[-1]).any(axis=0) & (high - low < _MET * size.max(axis=0))
         closes = is_real & ((low >= high) | vanish)
         middle = np.where(
             np.isfinite(low + high), (low + high) / 2, np.where(low == np.inf, low, high)

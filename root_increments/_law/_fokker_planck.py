@@ -8,7 +8,7 @@ from .._run._monitor import pulse
 from .._types import Bools, Floats, Ints
 from . import _elements as elements
 from ._breaks import AtBreaks, stretches_of
-from ._panels import Panels, Roughness, refined
+from ._panels import INNER_POINTS, Panels, Roughness, refined
 from ._problem import Problem
 from ._queries import Quantity, Queries, Runs, interpolated, window
 from ._space_mesh import Durations, Reach, reach_of, vertices_of
@@ -36,15 +36,17 @@ LEVELS = (
 # A run is given up beyond this many steps times elements, which take about five seconds.
 _MOST_WORK = 400_000
 # Runs are planned so many at a time, and steps get so many values of the coefficients at a time.
-_RUNS_AT_ONCE, _VALUES_AT_ONCE = 64, 1 << 18
+_RUNS_AT_ONCE, _VALUES_AT_ONCE = 64, 1 << 15
 # After a break, panels double in length from this share of the quickest time, over the level's
 # steps.
 _FIRST_PANEL = 0.8
 # On a panel, functions are polynomials to this share, and the width changes by at most this factor.
 _ROUGHNESS, _WIDTH_RATIO = 1e-7, 2.0
-# A panel at a pole is left alone once it holds this share of the integral. If the shortest that
-# doubles allow holds the second share, the run is given up.
-_NEGLIGIBLE, _UNRESOLVED = 1e-10, 1e-7
+# A panel at a pole is left alone once this share of the integral is in doubt on it. A run is given
+# up if the second share stays in doubt: where doubles are too coarse, or so many panels too few.
+_NEGLIGIBLE, _UNRESOLVED, _MOST_PANELS = 1e-10, 1e-7, 4096
+# Walls that meet stand still for this last share of their time.
+_BEFORE_MEETING = 1e-10
 # Coefficients are read this share of an element inside it, to be on its own side of a jump.
 _INSET = 1e-10
 
@@ -58,6 +60,7 @@ class _Plan(NamedTuple):
     stretches: Panels
     cut: Bools  # whether a wall jumps at its beginning
     innermost: Floats
+    last_read: Floats  # the latest time at which its functions are read
     first_query: Floats  # the time from its beginning, or inf
 
 
@@ -77,7 +80,7 @@ def _answer(problem: Problem, quantity: Quantity, queries: Queries, level: Level
     steps = steps.part(np.argsort(steps.owner, kind="stable"))
     is_solved = is_resolved & (np.bincount(plan.run[steps.owner]) * n_elements <= _MOST_WORK)
 
-    by_run = panels._replace(owner=plan.run[panels.owner])
+    by_run = panels._replace(owner=plan.run[panels.owner]).part(panels.right > panels.left)
     reach = reach_of(problem, plan.trials, plan.horizon, by_run)
     state = _first_state(problem, plan, reach, n_elements)
     tallies = np.full((len(steps.owner), elements.TALLIES), np.nan)
@@ -125,63 +128,75 @@ def _planned(problem: Problem, quantity: Quantity, queries: Queries) -> tuple[_P
     at = AtBreaks.of(
         problem, trials[run], np.where(stretches.left > 0, stretches.left, np.inf)[:, None]
     )
-    plan = _Plan(trials, horizon, run, stretches, at.jumps[:, 0], at.innermost[..., 0], first_query)
+    last_read = stretches.right * (1 - _BEFORE_MEETING * np.r_[at.closes[1:, 0], False])
+    plan = _Plan(
+        trials,
+        horizon,
+        run,
+        stretches,
+        at.jumps[:, 0],
+        at.innermost[..., 0],
+        last_read,
+        first_query,
+    )
     return plan, stretch, since
 
 
 def _times(problem: Problem, plan: _Plan, owner: Ints, t: Floats) -> tuple[Ints, Floats]:
     """Return the trials of these stretches, and the times at which to read their functions."""
-    trials, around = plan.trials[plan.run[owner]], plan.stretches.part(owner)
-    return trials, problem.inside(trials, t, around.left[:, None], around.right[:, None])
+    trials, begin = plan.trials[plan.run[owner]], plan.stretches.left[owner, None]
+    return trials, problem.inside(trials, t, begin, plan.last_read[owner, None])
+
+
+def _quickest_time(problem: Problem, plan: _Plan) -> Floats:
+    """Return, for each stretch, the shortest time in which the density may change its shape."""
+    whole, horizon = plan.stretches, plan.horizon[plan.run]
+    trials, t = _times(problem, plan, whole.owner, whole.at(np.array([1e-3])))
+    walls = problem.walls(trials, t)
+    at_start = np.clip(problem.start(trials), *walls)[..., None]
+    drift, variance = (values[:, 0, 0] for values in problem.coefficients(trials, t, at_start))
+    length = (walls[1] - walls[0])[:, 0] / np.pi
+    if problem.model is None or problem.reversion(trials).any():  # its pace elsewhere is unknown
+        length = np.minimum(length, problem.length(trials)[:, 0])
+    quickest = np.fmin(length**2 / variance, variance / drift**2).clip(1e-12 * horizon)
+    return np.fmin(quickest, np.minimum(plan.first_query, horizon))
 
 
 def _panels(problem: Problem, plan: _Plan, level: Level) -> tuple[Panels, Bools]:
-    """Return the panels, and for each run whether doubles were fine enough for its poles."""
+    """Return the panels, and for each run whether they resolve its functions."""
     whole, horizon = plan.stretches, plan.horizon[plan.run]
-    length, is_queried = whole.right - whole.left, plan.first_query < np.inf
-    trials, t = _times(problem, plan, whole.owner, whole.at(np.array([1e-3])))
-    walls, start = problem.walls(trials, t), problem.start(trials)
-    drift, variance = problem.coefficients(trials, t, np.clip(start, *walls)[..., None])
-    quickest = np.fmin(
-        (walls[1] - walls[0]) ** 2 / (10 * variance[:, 0]), (variance / drift**2)[:, 0]
-    )[:, 0]
-    quickest = np.fmin(quickest.clip(1e-12 * horizon), np.minimum(plan.first_query, horizon))
-    if problem.model is None or problem.reversion(trials).any():  # its pace elsewhere is unknown
-        quickest = np.fmin(
-            quickest,
-            (problem.gaps[:, trials].min(axis=0) ** 2 / variance[:, 0, 0]).clip(1e-9 * horizon),
+    first = _FIRST_PANEL * _quickest_time(problem, plan) / (level.steps * level.panels)
+    roughness = Roughness(INNER_POINTS, plan.run)
+
+    def unresolved(panels: Panels) -> Floats:
+        """Return the share of a function's integral that each panel leaves in doubt."""
+        signals = problem.signals(*_times(problem, plan, panels.owner, panels.at(INNER_POINTS)))
+        locally, overall = roughness(panels, signals)
+        return (
+            (locally > _ROUGHNESS) * overall * (panels.right - panels.left) / horizon[panels.owner]
         )
-    first, roughness = (
-        _FIRST_PANEL * quickest / (level.steps * level.panels),
-        Roughness(len(length)),
-    )
-    is_resolved = np.ones(len(plan.trials), bool)
 
     def too_long(panels: Panels) -> Bools:
         own, size = panels.owner, panels.right - panels.left
-        since = panels.left - whole.left[own]
-        longest = np.minimum(np.maximum(since, first[own]), horizon[own] / level.panels)
-        near_queries = (
-            np.maximum(2 * since, np.minimum(plan.first_query, length)[own]) / level.panels
+        since, (trials, t) = (
+            panels.left - whole.left[own],
+            _times(problem, plan, own, panels.at(INNER_POINTS)),
         )
-        longest = np.where(is_queried[own], np.minimum(longest, near_queries), longest)
-        trials, t = _times(problem, plan, own, panels.samples)
-        signals, is_rough = problem.signals(trials, t), np.zeros(len(own), bool)
-        if signals:
-            locally, overall = roughness(panels, signals)
-            is_rough = (locally > _ROUGHNESS) & (overall * size > _NEGLIGIBLE * horizon[own])
-        is_finest = size < 8 * problem.resolution(trials, panels.right[:, None])[:, 0]
-        if (stuck := is_rough & is_finest).any():
-            stuck &= overall * size > _UNRESOLVED * horizon[own]
-            is_resolved[plan.run[own[stuck]]] = False
-        if not problem.has_fixed_walls:
-            width = np.diff(problem.walls(trials, t), axis=0)[0].clip(1e-100)
-            is_rough |= (width.max(axis=1) > _WIDTH_RATIO * width.min(axis=1)) & (
-                size > 1e-10 * horizon[own]
-            )
-        return ~is_finest & (is_rough | (size > 1.01 * longest))
+        for_queries = np.maximum(2 * since, plan.first_query[own])
+        longest = np.minimum(
+            np.maximum(since, first[own]), np.minimum(horizon[own], for_queries) / level.panels
+        )
+        may_cut = size > 8 * problem.resolution(trials, panels.right[:, None])[:, 0]
+        walls = problem.walls(trials, t)
+        for k, sample in np.argwhere(np.isnan(walls).any(axis=0) & may_cut[:, None])[:1]:
+            problem.refuse(trials[k], t[k, sample], np.nan)
+        width = (walls[1] - walls[0]).clip(1e-100)
+        is_uneven = width.max(axis=1) > _WIDTH_RATIO * width.min(axis=1)
+        is_uneven &= size > _BEFORE_MEETING / 4 * horizon[own]
+        return may_cut & ((size > 1.01 * longest) | is_uneven | (unresolved(panels) > _NEGLIGIBLE))
 
-    return refined(whole, too_long, 2), is_resolved
+    panels = refined(whole, too_long, 2, _MOST_PANELS)
+    return panels, np.bincount(plan.run[panels.owner], unresolved(panels)) < _UNRESOLVED
 
 
 def _first_state(problem: Problem, plan: _Plan, reach: Reach, n_elements: int) -> elements.State:
@@ -194,7 +209,10 @@ def _first_state(problem: Problem, plan: _Plan, reach: Reach, n_elements: int) -
         np.minimum.reduceat(v, begins)[:, None]
         for v in (from_start, np.minimum(length, plan.first_query))
     )
-    durations = Durations(horizon, *(np.minimum(v, horizon) for v in least))
+    last_cut = np.maximum.reduceat(np.where(plan.cut, np.arange(len(plan.cut)), -1), begins)
+    edges = np.where(last_cut >= 0, plan.innermost[:, last_cut], np.nan).T
+    from_start, from_break = (np.minimum(v, horizon) for v in least)
+    durations = Durations(horizon, from_start, from_break, edges)
 
     t = problem.inside(plan.trials, horizon * np.array([0.0, 1.0]), 0 * horizon, horizon)
     ends = reach.ends(problem.walls(plan.trials, t))[0]

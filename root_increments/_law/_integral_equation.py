@@ -22,6 +22,8 @@ from ._volterra import FAR, Nodes, scaled_densities
 LEVELS, _MOST_NODES = (12, 18, 27, 40, 60, 90, 135, 200, 300, 450, 680, 1000), 1500
 # The first stretch is this much of a logistic curve: more gives its end more of the nodes.
 _LOGISTIC_SHARE = 0.94
+# After a break, the last stretch has its nodes this many times as dense at the end.
+_SQUEEZE = 4.0
 # The mesh aims to begin where the density is exp(-_AIM) of that which counts, and must begin before
 # it is exp(-_LEAST). Both grow by _PER_LEVEL, so that the levels' difference shows this error too.
 _AIM, _LEAST, _PER_LEVEL = 20.0, 13.0, 1.5
@@ -190,5 +192,7 @@ def _shares(n: int, crowds_left: bool, crowds_right: bool) -> tuple[Floats, Floa
     turns = pi * (crowds_left + crowds_right)
     if not turns:
         return u, np.full(n, step)
-    sign = 1 if crowds_left else -1
-    return u - sign * np.sin(turns * u) / turns, (1 - sign * np.cos(turns * u)) * step
+    sign, squeeze = 1 if crowds_left else -1, 1.0 if crowds_right else _SQUEEZE
+    share, pace = u - sign * np.sin(turns * u) / turns, (1 - sign * np.cos(turns * u)) * step
+    below = 1 + (squeeze - 1) * share
+    return squeeze * share / below, squeeze * pace / below**2

@@ -77,11 +77,13 @@ class Search:
         return np.abs(np.expm1(self._at(Quantity.EXITED, rows, t).logs))
 
     def probability(self, side: Ints) -> Floats:
+        if self._problem.is_closed:
+            return np.zeros(len(side))
         rtol, still = self._rtol / 2, np.zeros(len(side), int)
         must_end = self._problem.has_fixed_walls & np.isfinite(
             self._problem.gaps[:, self._trials]
         ).all(axis=0)
-        must_end &= self._problem.model is not None and any(map(self._problem.ends_paths, range(2)))
+        must_end &= self._problem.model is not None
 
         def is_final(
             rows: Ints, t: Floats, values: Floats, gains: Floats, _: Floats, growths: int
@@ -100,6 +102,8 @@ class Search:
         return found.clip(max=1.0)
 
     def mean(self) -> Floats:
+        if self._problem.is_closed:
+            return np.full(len(self._trials), np.inf)
         diverges = np.zeros(len(self._trials), bool)
 
         def is_final(

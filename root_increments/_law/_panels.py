@@ -12,10 +12,9 @@ import numpy as np
 from .._run._monitor import pulse
 from .._types import Bools, Floats, Ints
 
-_SAMPLES = 12
-_POINTS = (1 - np.cos(np.linspace(0, np.pi, _SAMPLES))) / 2
-# These rows give the last Chebyshev coefficients of the samples.
-_TAIL = np.linalg.inv(np.polynomial.chebyshev.chebvander(2 * _POINTS - 1, _SAMPLES - 1))[-3:].T
+# Chebyshev points of a panel: with its ends, which no jump can slip past, and without, for poles.
+POINTS = (1 - np.cos(np.linspace(0, np.pi, 12))) / 2
+INNER_POINTS = (1 - np.cos((np.arange(12) + 0.5) * np.pi / 12)) / 2
 # This stands in for infinite and undefined values, so that a change to or from one is a jump.
 _FAR = 1e100
 # The search for breaks cuts a panel into this many, until its tail is this share of the function.
@@ -46,49 +45,52 @@ class Panels(NamedTuple):
         points = self.left[:, None] + (self.right - self.left)[:, None] * shares
         return np.where(shares == 1, self.right[:, None], points)
 
-    @property
-    def samples(self) -> Floats:
-        return self.at(_POINTS)
 
-
-# Given panels, each function's values (panels, samples).
+# Given panels, each function's values at their POINTS.
 Signals: TypeAlias = Callable[[Panels], list[Floats]]
 
 
 class Roughness:
-    """How far functions are from polynomials on each panel.
+    """How far functions are from polynomials on each panel, given their values at `points`.
 
-    That is measured against each function's typical size, which the first call finds: once with its
-    size on the panel added, and once without.
+    That is measured against a function's mean size in the owner's group, which the first call
+    finds: once with its size on the panel added, and once without.
     """
 
-    def __init__(self, n_owners: int) -> None:
-        self._n_owners, self._typical = n_owners, list[Floats]()
+    def __init__(self, points: Floats, group: Ints) -> None:
+        self._group, self._typical = group, list[Floats]()
+        vandermonde = np.polynomial.chebyshev.chebvander(2 * points - 1, len(points) - 1)
+        self._last_coefficients = np.linalg.inv(vandermonde)[-3:].T
 
     def __call__(self, panels: Panels, signals: list[Floats]) -> tuple[Floats, Floats]:
-        locally, overall = np.zeros((2, len(panels.owner)))
+        (locally, overall), group = np.zeros((2, len(panels.owner))), self._group[panels.owner]
         for i, signal in enumerate(signals):
             values = np.fmax(np.fmin(signal, _FAR), -_FAR)
             sizes = np.abs(values)
             if i == len(self._typical):
-                self._typical.append(np.full(self._n_owners, 1e-300))
-                inner = np.where(sizes < _FAR, sizes, 0.0)[:, 1:-1].mean(axis=1)
-                np.maximum.at(self._typical[i], panels.owner, inner)
-            tail = np.abs((values - values[:, :1]) @ _TAIL).max(axis=1)
-            typical = self._typical[i][panels.owner]
-            locally = np.maximum(locally, tail / (sizes.max(axis=1) + typical))
+                inner, length = (
+                    (sizes * (sizes < _FAR))[:, 1:-1].mean(axis=1),
+                    panels.right - panels.left,
+                )
+                self._typical.append(
+                    np.bincount(group, inner * length) / np.bincount(group, length)
+                )
+            tail = np.abs((values - values[:, :1]) @ self._last_coefficients).max(axis=1)
+            typical, largest = self._typical[i][group], sizes.max(axis=1)
+            locally = np.maximum(locally, tail / (largest + typical + 1e-300))
             overall = np.maximum(
-                overall, tail / typical * (sizes.max(axis=1) < _FAR) * (typical > 1e-300)
+                overall, np.where((largest < _FAR) & (typical > 0), tail / typical, 0)
             )
         return locally, overall
 
 
-def refined(panels: Panels, too_long: Callable[[Panels], Bools], pieces: int) -> Panels:
-    done, most = [], _MOST_GROWTH * np.bincount(panels.owner)
+def refined(panels: Panels, too_long: Callable[[Panels], Bools], pieces: int, most: int) -> Panels:
+    """Cut panels until none is too long, but no more than `most` of one owner at once."""
+    done = []
     while len(panels.owner):
         pulse(float)
         cut = too_long(panels)
-        cut &= np.bincount(panels.owner, cut)[panels.owner] <= most[panels.owner]
+        cut &= np.bincount(panels.owner, cut)[panels.owner] <= most
         done.append(panels.part(~cut))
         panels = panels.part(cut).cut(pieces)
     panels = Panels(*map(np.concatenate, zip(*done, strict=True)))
@@ -99,7 +101,7 @@ def find_breaks(
     stretches: Panels, signals: Signals, first_panels: int, resolution: Floats
 ) -> tuple[Ints, Floats]:
     """Return the breaks within the stretches, and their owners. `resolution` is by stretch."""
-    roughness, length = Roughness(len(resolution)), stretches.right - stretches.left
+    roughness, length = Roughness(POINTS, stretches.owner), stretches.right - stretches.left
 
     def too_long(panels: Panels) -> Bools:
         beside = (
@@ -108,7 +110,9 @@ def find_breaks(
         may_cut = panels.right - panels.left > np.maximum(resolution[panels.owner] / 2, beside)
         return may_cut & (roughness(panels, signals(panels))[0] > _SEARCH_TOLERANCE)
 
-    panels = refined(stretches.cut(first_panels), too_long, _SEARCH_PIECES)
+    panels = refined(
+        stretches.cut(first_panels), too_long, _SEARCH_PIECES, _MOST_GROWTH * first_panels
+    )
     panels = panels.part(panels.right > panels.left)
     depth = np.log(length[panels.owner] / first_panels / (panels.right - panels.left))
     depth = np.round(depth / np.log(_SEARCH_PIECES))

@@ -78,6 +78,15 @@ class Problem:
     def only_absorbs(self) -> bool:
         return not self._reactivities
 
+    @property
+    def is_closed(self) -> bool:
+        return not (self.ends_paths(0) or self.ends_paths(1))
+
+    def length(self, trials: Ints) -> Floats:
+        """Return the distances (k, 1) from the starts to their nearer walls, or else 1."""
+        gap = self.gaps.take(trials, axis=1).min(axis=0)
+        return np.where((gap > 0) & (gap < np.inf), gap, 1.0)[:, None]
+
     def ends_paths(self, side: int) -> bool:
         return side in self._sides and bool(self._reactivities.get(side, True))
 
@@ -174,7 +183,7 @@ class Problem:
             found += [*self.reactivities(trials, t, levels)]
         if self._system:
             gaps = self.gaps[:, trials].T
-            aside = SIGNS * np.where(gaps < np.inf, gaps, gaps.min(1, keepdims=True)) / 2
+            aside = SIGNS * np.where(gaps < np.inf, gaps, self.length(trials)) / 2
             points = self.start(trials) + np.c_[aside, np.zeros(len(trials))]
             y = np.clip(points[:, None], levels[0, ..., None], levels[1, ..., None])
             return [*found, *np.moveaxis(np.dstack(self.coefficients(trials, t, y)), 2, 0)]

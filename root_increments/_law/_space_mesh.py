@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._types import Bools, Floats, Ints
-from ._panels import Panels, find_breaks
+from ._panels import POINTS, Panels, find_breaks
 from ._problem import SIGNS, Problem
 
 # Paths get further than the reach with a chance of exp(-this), which is far below 1e-30.
@@ -25,10 +25,11 @@ _NARROWEST_SHARE, _NARROWEST = 1e-15, 1e-100
 # up to _MOST for each.
 _EVEN, _DEVIATIONS, _DRIFT_LENGTHS, _MOST = 2.0, 2.5, 3.0, 14.0
 # Grading stops at this share of the width, which is used where the noise dies out at a wall.
-_FINEST = 1e-11
+# Where paths stay beside a wall, rounding in such small elements would spoil their mass.
+_FINEST, _FINEST_IF_REFLECTING = 1e-11, 1e-3
 _TOWARDS_WALLS = np.r_[0, 1 / (1 + np.exp(-np.linspace(-27, 27, 109))), 1]
 _ABOUT_START = np.sinh(np.linspace(-9, 9, 37))
-_PROBES = np.unique(np.r_[_TOWARDS_WALLS, np.linspace(0, 1, 33)])
+_PROBES = np.unique(np.r_[_TOWARDS_WALLS, np.linspace(0, 1, 129)])
 
 
 class Reach(NamedTuple):
@@ -74,9 +75,7 @@ def reach_of(problem: Problem, trials: Ints, horizon: Floats, panels: Panels) ->
         np.sqrt(most(variance[:, 0]) * horizon[:, None])
         + most(np.abs(drift[:, 0])) * horizon[:, None]
     )
-    guess = np.where(
-        (guess > 0) & (guess < np.inf), guess, problem.gaps[:, trials].min(axis=0)[:, None] + 1e-9
-    )
+    guess = np.where((guess > 0) & (guess < np.inf), guess, problem.length(trials))
     for side, sign in enumerate(SIGNS):
         furthest = np.fmax.reduceat(sign * walls[side], begins) - sign * start
         furthest = np.fmax(furthest, problem.gaps[side, trials, None]).clip(1e-300)
@@ -103,11 +102,12 @@ def reach_of(problem: Problem, trials: Ints, horizon: Floats, panels: Panels) ->
 
 
 class Durations(NamedTuple):
-    """The times (k, 1) in which paths spread before something is asked of them."""
+    """The times (k, 1) in which paths spread before something is asked of them, and from where."""
 
     horizon: Floats
     from_start: Floats
     from_break: Floats
+    edges: Floats  # (k, 2): where the density ended at the last jump, or NaN
 
 
 def vertices_of(
@@ -133,18 +133,24 @@ def vertices_of(
     noise = np.sqrt(coefficients(rows, origin)[1].mean(axis=1))
     spread = np.fmax(noise * np.sqrt(durations.from_start) / width[:, :1], _FINEST)
     places = np.c_[np.tile(_PROBES, (k, 1)), origin + spread * _ABOUT_START].clip(0, 1)
+    edges = (durations.edges - ends[0, :, 1:]) / width[:, 1:]
+    has_edge = (edges > _FINEST_IF_REFLECTING) & (edges < 1 - _FINEST_IF_REFLECTING)
     places.sort(axis=1)
     drift, variance = (np.nan_to_num(np.abs(v)).mean(axis=1) for v in coefficients(rows, places))
     variance += 1e-300
 
     measure = _EVEN * places + np.arcsinh((places - origin) / spread)
+    blur = np.fmax(noise * np.sqrt(durations.from_break) / width[:, 1:], _FINEST_IF_REFLECTING)
+    for side in range(2):
+        measure += np.where(has_edge[:, [side]], np.arcsinh((places - edges[:, [side]]) / blur), 0)
     for side, distance in enumerate((places, 1 - places)):
         speed = drift[:, [-side]] + np.abs(np.diff(ends[side])) / durations.horizon
         layer = np.minimum(
             np.sqrt(variance[:, [-side]] * durations.from_break), variance[:, [-side]] / speed
         )
         layer = np.where(is_wall[side].any(axis=1, keepdims=True), layer / widest / 2, 1.0)
-        measure -= SIGNS[side] * np.log(distance + np.fmax(layer, _FINEST))
+        finest = _FINEST if problem.absorbs(side) else _FINEST_IF_REFLECTING
+        measure -= SIGNS[side] * np.log(distance + np.fmax(layer, finest))
     for density in (
         1 / (_DEVIATIONS * np.sqrt(variance * durations.horizon)),
         drift / variance / _DRIFT_LENGTHS,
@@ -162,7 +168,7 @@ def vertices_of(
         whole = Panels(rows, np.full(k, 1e-6), np.full(k, 1 - 1e-6))
         owners, jumps = find_breaks(
             whole,
-            lambda p: [v[:, 0] for v in coefficients(p.owner, p.samples)],
+            lambda p: [v[:, 0] for v in coefficients(p.owner, p.at(POINTS))],
             16,
             np.full(k, 1e-15),
         )
