@@ -13,6 +13,7 @@ from ._domain._polygon import Polygon
 from ._domain._reflecting import Reflecting
 from ._domain._shapes import Ball, HalfSpace, Implicit
 from ._domain._wall import Wall
+from ._medium._medium import Compartment, Medium
 from ._process._processes import Brownian, Diffusion, GeometricBrownian, OrnsteinUhlenbeck
 from ._solvers._estimate import Estimate
 from ._solvers._exit_law import ExitLaw, exit_law
@@ -34,6 +35,7 @@ __all__ = [
     "Box",
     "Brownian",
     "BrownianPath",
+    "Compartment",
     "Diffusion",
     "Domain",
     "Estimate",
@@ -44,6 +46,7 @@ __all__ = [
     "Implicit",
     "Increments",
     "Interval",
+    "Medium",
     "Mesh",
     "OrnsteinUhlenbeck",
     "PerPath",

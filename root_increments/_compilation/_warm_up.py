@@ -18,6 +18,7 @@ def compile_everything() -> None:
     _own_parameters()
     _sdes()
     _laws()
+    _media()
 
 
 def _streams() -> None:
@@ -96,3 +97,10 @@ def _laws() -> None:
     for lower in (-1, ri.Wall(-1, reflecting=True)):
         law = ri.exit_law(ri.Interval(lower, 1), 0)
         law.pdf(1), law.cdf(1)
+
+
+def _media() -> None:
+    box = ri.Reflecting(ri.Polygon([[0, 0], [1, 0], [1, 1], [0, 1]]), along="conormal")
+    medium = ri.Medium(1, ri.Compartment(ri.Ball([0, 0], 0.5), 2))
+    for process in (medium, ri.Brownian(0, [[1, 0], [1, 1]])):
+        ri.first_exit(box, [0.2, 0.2], t_max=0.1, process=process, n_paths=2)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._geometry._facets import SHARP, Solid
+from .._geometry._facets import SAME_ANGLE, SHARP, Solid
 from .._geometry._overlaps import (
     CROSSING,
     FLUSH,
@@ -27,6 +27,8 @@ from ._topology import Edges, Shells, consistent_windings
 _IN_GENERAL_POSITION = np.array([0.2917362, 0.3314159, 0.3768479])
 # Triangles that a body cuts are halved so many times, or until there are so many, to trim them.
 _HALVINGS, _MOST_CUT = 8, 50_000
+# A surface with more bends than this, and few flat edges, has no room for long folding steps.
+_FEW_BENDS = 512
 
 
 class Assembly(NamedTuple):
@@ -250,8 +252,12 @@ def _area_vectors(triangles: Floats) -> Floats:
 def _find_creases(solid: Solid, edges: Edges, points: Floats) -> None:
     pairs = edges.pairs()
     first, second = pairs // 3
-    cosine = sum(component[first] * component[second] for component in solid.normals.T)
-    sharp = (cosine < np.cos(SHARP)) & (solid.sizes[first] > 0) & (solid.sizes[second] > 0)
-    first, second = first[sharp], second[sharp]
+    has_size, apart = solid.sizes > 0, solid.normals[first] - solid.normals[second]
+    angle = 2 * np.arcsin(np.minimum(np.sqrt(np.einsum("ij,ij->i", apart, apart)) / 2, 1))
+    bent = angle > SAME_ANGLE
+    is_plain = has_size.all() and 2 * len(first) == 3 * len(has_size)
+    are_all = bool(is_plain and bent.sum() < max(_FEW_BENDS, len(bent) / 4))
+    kept = has_size[first] & has_size[second] & (bent if are_all else angle > SHARP)
+    first, second = first[kept], second[kept]
     rise = ((solid.middles[second] - solid.middles[first]) * solid.normals[first]).sum(axis=1)
-    solid.creases, solid.crease_signs = points[edges.ends(pairs[0, sharp])], np.sign(rise)
+    solid.set_bends(points[edges.ends(pairs[0, kept])], np.sign(rise) * angle[kept], are_all)

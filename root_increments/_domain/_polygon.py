@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
-from .._geometry._facets import SHARP, Solid
+from .._geometry._facets import SAME_ANGLE, Solid
 from .._types import Floats, Ints
 from ._base import MOST_PRIMITIVES, Faceted
 from ._extra import library_for_unions
@@ -94,9 +94,8 @@ def _solid_of(rings: _Marked) -> Solid:
     points, turns = zip(
         *(_turns(ring, flip) for (ring, _), flip in zip(rings, turned, strict=True)), strict=True
     )
-    sharp = np.abs(turn := np.concatenate(turns)) > SHARP
-    solid.creases = np.concatenate(points)[sharp, None].repeat(2, 1)
-    solid.crease_signs = -np.sign(turn[sharp])
+    bent = np.abs(turn := np.concatenate(turns)) > SAME_ANGLE
+    solid.set_bends(np.concatenate(points)[bent, None].repeat(2, 1), turn[bent], are_all=True)
     return solid
 
 

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from copy import copy
+from typing import Literal
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -14,7 +17,7 @@ from ._base import Build, Domain, FixedBall, checked_domain
 
 
 class Reflecting(Domain):
-    """A domain whose faces send paths back along their normal.
+    """A domain whose faces send paths back.
 
     It combines with ``&``, ``|`` and ``~`` like any other, and its faces keep their numbers.
 
@@ -31,6 +34,11 @@ class Reflecting(Domain):
         The length of a step that may bounce, where bouncing is not exact. The bias goes as its
         square. The default is a small share of the faces' radius of curvature, and less beside a
         patch that reacts. A tolerance refines it.
+    along : {"normal", "conormal"}, optional
+        The direction in which paths are sent back. It matters only for noise that is stronger in
+        some directions. The default is the normal n. The conormal is ``sigma @ sigma.T @ n``: no
+        flux then crosses the wall, and a uniform cloud stays uniform. ``D du/dn`` then stands for
+        the conormal's product with ``grad u / 2``.
 
     Examples
     --------
@@ -39,6 +47,8 @@ class Reflecting(Domain):
     2.0
     """
 
+    along: str | None = None  # for those that were pickled without it
+
     def __init__(
         self,
         domain: Domain,
@@ -46,6 +56,7 @@ class Reflecting(Domain):
         faces: ArrayLike | None = None,
         reactivity: float | Function = 0.0,
         layer: float | None = None,
+        along: Literal["normal", "conormal"] | None = None,
     ) -> None:
         self.domain = checked_domain(domain)
         self.faces = (
@@ -69,18 +80,22 @@ class Reflecting(Domain):
             raise ValueError(f"reactivity must not be negative, got {reactivity}")
         self.reactivity = reactivity
         self.layer = None if layer is None else _checks.positive("layer", layer)
+        self.along = (
+            None if along is None else _checks.one_of("along", along, ("normal", "conormal"))
+        )
 
     def __invert__(self) -> Reflecting:
-        return Reflecting(
-            ~self.domain, faces=self.faces, reactivity=self.reactivity, layer=self.layer
-        )
+        inverse = copy(self)
+        inverse.domain = ~self.domain
+        return inverse
 
     def _dim(self, t0: float) -> int:
         return self.domain._dim(t0)
 
     def _condition(self, build: Build) -> BoundaryCondition:
         k = self.reactivity
-        return BoundaryCondition(build.reactivity(k) if callable(k) else min(k, 1e150), self.layer)
+        speed = build.reactivity(k) if callable(k) else min(k, 1e150)
+        return BoundaryCondition(speed, self.layer, self.along == "conormal", self.along is None)
 
     def _region(self, build: Build, sign: int) -> Region:
         first, region = build.faces, self.domain._region(build, sign)
@@ -115,6 +130,7 @@ class Reflecting(Domain):
 
     def __repr__(self) -> str:
         given = {"faces": self.faces, "reactivity": self.reactivity or None, "layer": self.layer}
+        given["along"] = self.along and repr(self.along)
         options = "".join(
             f", {name}={value!s:.40}" for name, value in given.items() if value is not None
         )

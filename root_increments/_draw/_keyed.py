@@ -19,8 +19,8 @@ from .._types import Floats, Ints, Seed, Words
 
 _SLOT_STEP = np.uint64(0xD1B54A32D192ED03)
 # Each use of a step has slots of its own. Its main words take those from 0 on.
-DIRECTION, PUSHING, REACTING, LANDING, PROBING, AT_WALL, VISITING, SORTING = range(
-    1 << 20, 9 << 20, 1 << 20
+DIRECTION, PUSHING, REACTING, LANDING, PROBING, AT_WALL, VISITING, SORTING, CROSSING = range(
+    1 << 20, 10 << 20, 1 << 20
 )
 
 

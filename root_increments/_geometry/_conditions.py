@@ -1,6 +1,6 @@
 """What a face does to a path that meets it. A face with no condition absorbs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from .._callbacks._callback import Callback
 
@@ -11,6 +11,9 @@ class BoundaryCondition:
 
     reactivity: float | Callback = 0.0
     layer: float | None = None
+    is_conormal: bool = False
+    # Whether the user could have chosen the direction of reflection, and did not.
+    is_direction_unsaid: bool = field(default=False, compare=False)
 
 
 NEUMANN = BoundaryCondition()

@@ -1,6 +1,6 @@
 """Closed surfaces of segments or triangles: their hierarchies, and the rays that check them."""
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -13,6 +13,8 @@ from ._search import FIRST_CROSSED, SearchSpace, search
 
 # The surface must turn by more than this, in radians, for a corner to count as sharp.
 SHARP = 0.4
+# Angles that differ by less count as equal. That allows for corners that were saved as float32.
+SAME_ANGLE = 1e-6
 
 
 class Solid:
@@ -20,6 +22,9 @@ class Solid:
 
     Unless it `is_watertight`, a few facets reach a little way into the solid.
     """
+
+    # Whether all bends are listed. They are not for a surface that is bent nearly everywhere.
+    has_all_bends = False
 
     def __init__(self, corners: Floats, is_watertight: bool = True) -> None:
         self.is_watertight = is_watertight
@@ -34,7 +39,6 @@ class Solid:
         self.middles = corners.mean(axis=1)
         rows = np.hstack([corners[:, 0], edges.reshape(len(edges), -1), self.normals])
         self.bvh = build_bvh(self.kind, rows[self.numbers], self.numbers)
-        # Sharp corners as (n, 2, d) ends, each with the sign of the side from which it juts in.
         self.creases, self.crease_signs = np.zeros((0, 2, self.dim)), np.zeros(0)
         self.length = np.inf
 
@@ -57,6 +61,17 @@ class Solid:
         least = np.abs(volumes[areas > 0] / areas[areas > 0]).min()
         self.length = float(np.clip(least, overall / 50, overall))
 
+    def set_bends(self, ends: Floats, angles: Floats, are_all: bool) -> None:
+        """Take the edges (n, 2, d) at which the surface turns, and keep the sharp ones as creases.
+
+        An angle has the sign of the side from which the edge juts in.
+        """
+        sharp = np.abs(angles) > SHARP
+        self.creases, self.crease_signs = ends[sharp], np.sign(angles[sharp])
+        self.has_all_bends = are_all
+        if are_all:
+            self._bends, self._obstacles = (ends, angles), dict[int, tuple[int, Bvh] | None]()
+
     def number_faces(self, labels: Ints, count: int) -> None:
         """Give each facet the number of one of `count` faces. Several may share one."""
         own = self.bvh.leaves[:, -1]
@@ -73,23 +88,23 @@ class Solid:
             slack=self.rounding,
             creases=self._crease_bvhs,
             is_watertight=self.is_watertight,
+            obstacles_to_folding=partial(self._obstacles_to_folding, sign)
+            if self.has_all_bends
+            else None,
         )
 
     @cached_property
     def _crease_bvhs(self) -> dict[int, tuple[int, Bvh]]:
-        bvhs = {}
-        for sign in (1, -1):
-            if len(ends := self.creases[self.crease_signs == sign]):
-                start, edge = ends[:, 0], ends[:, 1] - ends[:, 0]
-                # A point is a ball without a radius, and an edge a triangle without a normal.
-                rows = (
-                    np.c_[start, 0 * start[:, 0]]
-                    if self.dim == 2
-                    else np.hstack([start, edge, edge / 2, np.nan * edge])
-                )
-                kind = BALL if self.dim == 2 else TRIANGLE
-                bvhs[sign] = kind, build_bvh(kind, rows, np.arange(len(rows)))
-        return bvhs
+        by_sign = {sign: self.creases[self.crease_signs == sign] for sign in (1, -1)}
+        return {sign: _edge_bvh(ends) for sign, ends in by_sign.items() if len(ends)}
+
+    def _obstacles_to_folding(self, sign: int) -> tuple[int, Bvh] | None:
+        """Return the bends but for right-angled corners, whose mirror images tile the space."""
+        if sign not in (known := self._obstacles):
+            ends, angles = self._bends
+            ends = ends[np.abs(angles + sign * np.pi / 2) > SAME_ANGLE]
+            known[sign] = _edge_bvh(ends) if len(ends) else None
+        return known[sign]
 
     def cast(self, starts: Floats, rays: Floats) -> tuple[Ints, Floats]:
         """Return the first facet on each ray, or -1, and how many of its lengths away that is."""
@@ -99,6 +114,16 @@ class Solid:
             self.kind, self.bvh, SearchSpace.of(self.dim), np.ascontiguousarray(starts), rays, found
         )
         return found[0].astype(np.int64), found[1]
+
+
+def _edge_bvh(ends: Floats) -> tuple[int, Bvh]:
+    """A point is a ball without a radius, and an edge a triangle without a normal."""
+    start, edge = ends[:, 0], ends[:, 1] - ends[:, 0]
+    if ends.shape[2] == 2:
+        kind, rows = BALL, np.c_[start, 0 * start[:, 0]]
+    else:
+        kind, rows = TRIANGLE, np.hstack([start, edge, edge / 2, np.nan * edge])
+    return kind, build_bvh(kind, rows, np.arange(len(rows)))
 
 
 def normals_and_sizes(edges: Floats) -> tuple[Floats, Floats]:

@@ -1,5 +1,6 @@
 """Many fixed primitives as one face: balls, or the facets of a polygon or a mesh."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Self
 
@@ -37,6 +38,7 @@ class Primitives(Face):
     `whole` is the solid's hierarchy, and `bvh` may hold only the primitives that count for this
     face. `by_condition` lists the numbers that have each boundary condition, if they differ.
     `creases` holds, for each sign, the kind and the hierarchy of the sharp corners that jut in.
+    `obstacles_to_folding` gives those of its `bends`.
     """
 
     kind: int
@@ -49,6 +51,7 @@ class Primitives(Face):
     by_condition: dict[BoundaryCondition | None, Ints] = field(default_factory=dict)
     creases: dict[int, tuple[int, Bvh]] = field(default_factory=dict)
     is_watertight: bool = True
+    obstacles_to_folding: Callable[[], tuple[int, Bvh] | None] | None = None
     _pruned: dict[bytes, Bvh] = field(default_factory=dict)
 
     is_oriented = remembers_paths = True
@@ -111,10 +114,16 @@ class Primitives(Face):
             )
             points.program.add(lower_to_both, located.gap, others, distance)
         elif self.sign in self.creases:
-            kind, bvh = self.creases[self.sign]
-            corners = Primitives(0, -1, kind, self.whole, bvh, self.numbers[:0], 0.0)
-            gap = corners.add_room(points).room.gap
+            gap = self._edges(*self.creases[self.sign]).add_room(points).room.gap
             points.program.add(lower_to_both, gap, gap, distance)
+
+    def _edges(self, kind: int, bvh: Bvh) -> "Primitives":
+        return Primitives(0, -1, kind, self.whole, bvh, self.numbers[:0], 0.0)
+
+    def bends(self) -> list[Region] | None:
+        if self.obstacles_to_folding is None:
+            return None
+        return [self._edges(*found)] if (found := self.obstacles_to_folding()) else []
 
     def landmarks(self, t: Floats, dim: int) -> Floats:
         boxes, period = self.whole.boxes[0], self.cell.period

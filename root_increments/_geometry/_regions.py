@@ -199,6 +199,10 @@ class Face(Region):
         by_function = any(c and callable(c.reactivity) for c in self.conditions)
         return by_function or any(parameter.calls_python for parameter in self._moving)
 
+    def bends(self) -> list[Region] | None:
+        """Return where it is neither flat nor a right-angled corner, or None if that is unknown."""
+        return None
+
     def margin(self, dim: int) -> float:
         """Return how far the face's tables may be off."""
         return sum(p.margin * (dim**0.5 if p.callback.shape else 1.0) for p in self._moving)

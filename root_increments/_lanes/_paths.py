@@ -198,3 +198,12 @@ def _exchange(
     for i in range(first_loaded, len(rows)):
         for j in range(traffic.counts[_ARRIVING]):
             rows[i, traffic.arriving_lane[j]] = memory[i, traffic.arriving_path[j]]
+
+
+def paths_at(program: Program, lanes: Lanes, places: Ints) -> Ints | None:
+    """Return the row of the paths in the lanes that a row names."""
+    if (everyone := lanes.path_index) is None:
+        return None
+    path_index = lanes.rows.whole()
+    program.call(lambda n: np.copyto(path_index[:n], everyone[places[:n]]))
+    return path_index

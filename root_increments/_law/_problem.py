@@ -37,6 +37,8 @@ class Problem:
 
     def __init__(self, setting: Setting, t0: Floats, x0: Floats, n_trials: int) -> None:
         self.n_trials, self.model, self._sides = n_trials, setting.model, _sides_of(setting)
+        if self.model and self.model.is_layered:
+            raise ValueError("process must not be a Medium here; sample its exits with first_exit")
         self._in_logs = bool(self.model and self.model.is_multiplicative)
         if self._in_logs and x0.min() <= 0:
             raise ValueError(f"x0 must be positive for GeometricBrownian, got {x0.min()}")

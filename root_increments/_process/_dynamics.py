@@ -9,7 +9,7 @@ from math import sqrt
 from typing import NamedTuple
 
 from .._compilation._vectorise import each
-from .._draw._increment import Increment
+from .._draw._increment import Increment, Size
 from .._lanes._paths import Lanes
 from .._lanes._program import Program, lane_pass
 from .._lanes._rows import Rows
@@ -56,9 +56,15 @@ class Dynamics(ABC):
     def add_clock(self, program: Program, step: Step, room: Room) -> None:  # noqa: B027
         """Turn the window's time into clock time. This may narrow the window and the room."""
 
+    def add_choice(self, program: Program, size: Size) -> None:  # noqa: B027
+        """Change the law that was chosen for the step, if the move needs a certain one."""
+
     @abstractmethod
     def add_move(self, program: Program, step: Step) -> None:
         """Move `t` and `x` by the increment."""
+
+    def add_mending(self, program: Program, step: Step) -> None:  # noqa: B027
+        """Put right the step's end, once the walls have had their turn."""
 
 
 class Noise(NamedTuple):

@@ -31,6 +31,8 @@ class Model(ABC):
 
     # Whether the state is positive, and its logarithm moves as a Brownian motion does.
     is_multiplicative: ClassVar[bool] = False
+    # Whether the noise jumps from place to place.
+    is_layered: ClassVar[bool] = False
     # The argument that each parameter comes from, if that is not sigma.
     argument_names: ClassVar[dict[str, str]] = {}
 
@@ -78,6 +80,15 @@ class Model(ABC):
         """A path within delta of a wall exits only if its noise per gap is at least this."""
         return 0.0
 
+    @property
+    def layers(self) -> list[float | None]:
+        """The layers of its own that leave a bias, with None for a default one."""
+        return []
+
+    def within(self, region: object) -> "Model":
+        """Return the model for a walk in this region."""
+        return self
+
     def in_logarithms(self) -> "Model":
         """Return the model of the logarithm, if `is_multiplicative`."""
         raise NotImplementedError
@@ -90,9 +101,9 @@ class Model(ABC):
         """
         return np.zeros(1)
 
-    @abstractmethod
     def forcing(self, t: Floats, path_index: Ints) -> Floats:
         """As in `reversion`, at the times t (paths, n). A constant has the shape (paths, 1)."""
+        return np.zeros((len(path_index), 1))
 
     def variance(self, t: Floats, path_index: Ints) -> Floats:
         """As `forcing`."""

@@ -71,7 +71,9 @@ class Motion(NamedTuple):
     axes: AxisBounds
     overall: Bounds  # in any direction; filled by `add_summary`
     largest: Floats  # a bound on the matrix's norm
-    rate: Floats  # the clock time that now passes in a unit of real time
+    # The clock time that now passes in a unit of real time. In a medium it is the capacity, which
+    # likewise multiplies the variance in a wall's condition.
+    rate: Floats
     ones: Floats
     matrix: Floats = DIAGONAL  # or (d, m, k), with k = 1 if all lanes share it
     restoring: Floats = NO_ROW  # if not empty, the rate at which the move is shrunk to its start

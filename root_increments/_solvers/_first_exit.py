@@ -17,6 +17,7 @@ from .._engine._driver._setting import Setting
 from .._engine._driver._walker import Walk, Walker
 from .._engine._recording._dates import Dates
 from .._lanes._paths import Parameters, Paths, select
+from .._medium._medium import Medium
 from .._plotting import axes
 from .._process._processes import Process
 from .._run._blocks import Runner
@@ -104,7 +105,7 @@ def first_exit(
     t0: ArrayLike = 0.0,
     t_max: ArrayLike = np.inf,
     t_eval: ArrayLike | None = None,
-    process: Process | None = None,
+    process: Process | Medium | None = None,
     n_paths: int | None = None,
     delta: float | None = None,
     qmc: bool = False,
@@ -124,7 +125,7 @@ def first_exit(
         The horizon, or one per path. Paths still inside land exactly on it.
     t_eval : array_like, optional
         Times at which to record every path, as `observed`. The walls are watched in between.
-    process : Brownian, GeometricBrownian, OrnsteinUhlenbeck or Diffusion, optional
+    process : Brownian, GeometricBrownian, OrnsteinUhlenbeck, Diffusion or Medium, optional
         Standard Brownian motion by default.
     n_paths : int
         It can be left out if an array with one value per path gives it.

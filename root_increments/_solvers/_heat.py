@@ -13,6 +13,7 @@ from .._callbacks._per_path import PathIndex, among
 from .._domain._base import Domain
 from .._engine._driver._setting import Setting
 from .._lanes._paths import INSIDE
+from .._medium._medium import Medium
 from .._process._processes import Brownian
 from .._types import Floats, Function, Ints, Seed, Workers
 from ._estimate import Estimate
@@ -28,7 +29,7 @@ def solve_heat(
     t: ArrayLike,
     x: ArrayLike,
     *,
-    diffusivity: float = 1.0,
+    diffusivity: float | Medium = 1.0,
     source: float | Function | None = None,
     flux: float | Function | None = None,
     atol: float | None = None,
@@ -52,7 +53,8 @@ def solve_heat(
         ``boundary(t, x)``, the temperature on the walls.
     t, x : float or array_like
         The points, with t at least 0.
-    diffusivity : float
+    diffusivity : float or Medium
+        With a `Medium`, the equation is ``u_t = div(c D grad u) / c + source``.
     source : float or callable, optional
         ``source(t, x)``.
     flux : float or callable, optional
@@ -72,10 +74,14 @@ def solve_heat(
         raise ValueError("t must be finite; for a steady state use solve_parabolic with t_max=inf")
     if not times.size or times.min() < 0:
         raise ValueError("t must hold times of at least 0")
-    sigma = (2 * _checks.positive("diffusivity", diffusivity)) ** 0.5
+    process: Medium | Brownian
+    if isinstance(diffusivity, Medium):
+        process = diffusivity
+    else:
+        process = Brownian(sigma=(2 * _checks.positive("diffusivity", diffusivity)) ** 0.5)
     # The walk runs in s = -t, from each point back to the initial time.
     setting = Setting(
-        domain, Brownian(sigma=sigma), -float(times.max()), True, term("flux", flux, backwards=True)
+        domain, process, -float(times.max()), True, term("flux", flux, backwards=True)
     )
     data = _HeatData(term("boundary", boundary, backwards=True), term("initial", initial, "x"))
     terms = Terms(data, term("source", source, backwards=True), 0.0)

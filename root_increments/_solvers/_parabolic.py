@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from .. import _checks
 from .._domain._base import Domain
 from .._engine._driver._setting import Setting
+from .._medium._medium import Medium
 from .._process._processes import Process
 from .._types import Function, Seed, Workers
 from ._estimate import Estimate
@@ -22,7 +23,7 @@ def solve_parabolic(
     x: ArrayLike,
     *,
     t_max: float,
-    process: Process | None = None,
+    process: Process | Medium | None = None,
     source: float | Function | None = None,
     potential: float | Function | None = None,
     flux: float | Function | None = None,

@@ -61,12 +61,22 @@ class _Reaction(NamedTuple):
     delta: float
 
 
+class Folding(NamedTuple):
+    """Mirroring round noise is exact for a step that reaches none of the `obstacles`.
+
+    Within that reach, the mirror images of the domain fit together into flat space.
+    """
+
+    obstacles: Group
+    longest: float
+
+
 @dataclass(frozen=True)
 class ReflectingPart:
     """The faces that have one reflecting condition, and their layer.
 
     `factor` is the refinement that is in the layer. `edges` holds regions whose boundary is where
-    this part's reactivity ends or changes.
+    this part's reactivity ends or changes. With `folding`, steps may be longer than the layer.
     """
 
     region: Group
@@ -75,6 +85,7 @@ class ReflectingPart:
     by_drift: DriftLength
     factor: float = 1.0
     edges: tuple[Region, ...] = ()
+    folding: Folding | None = None
 
     def add_length(
         self, points: Points, measured: Measured, noise: Floats, rate: Floats, delta: float
@@ -91,7 +102,7 @@ class ReflectingPart:
             for edge in self.edges:
                 gap = edge.add_room(aside).room.gap
                 looks.add(lower_to_both, gap, gap, nearby.edge)
-        if not (k or looks):
+        if not (k or looks or self.folding):
             return length
         program.add(copy_rows, rows(2, fill=np.inf), distances)
         program.extend(looks)
@@ -100,6 +111,9 @@ class ReflectingPart:
         if isinstance(k, Callback):
             program.call(partial(_at_nearest_points, k, points, measured, reaction.reactivity))
         program.add(_shorten, nearby, reaction, length)
+        if self.folding:
+            clear = self.folding.obstacles.add_room(points._replace(need_normals=False)).room.gap
+            program.add(_lengthen, clear, self.folding.longest, length)
         return length
 
 
@@ -175,3 +189,10 @@ def _shorten(n: int, nearby: _Nearby, reaction: _Reaction, length: Floats) -> No
         )
         by_reaction = max(by_reaction, reaction.delta) if speed > 0 else np.inf
         length[k] = min(nearby.layer, by_crease, by_edge, by_reaction)
+
+
+@lane_pass
+def _lengthen(n: int, clear: Floats, longest: float, length: Floats) -> None:
+    """length = max(length, min(clear, longest))."""
+    for k in each(n):
+        length[k] = max(length[k], min(clear[k], longest))

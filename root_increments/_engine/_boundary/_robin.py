@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._callbacks._callback import Callback, state_argument
-from ..._callbacks._per_path import PathIndex, among
+from ..._callbacks._per_path import among
 from ..._draw._keyed import REACTING, uniform
 from ..._geometry._groups import Group
-from ..._lanes._paths import Lanes, PathState
+from ..._lanes._paths import Lanes, PathState, paths_at
 from ..._lanes._program import Program, lane_pass
 from ..._lanes._rows import Rows
 from ..._types import Floats, Ints
@@ -62,9 +62,16 @@ class Score(NamedTuple):
     since: Floats
 
 
+class NoiseAcross(NamedTuple):
+    """The noise at some contacts."""
+
+    variance: Floats  # its rate along the normal
+    covariance: Floats  # (d, k): that of each component with the outward move, the conormal
+    column: Floats  # (d, k): scratch
+
+
 class Scoring(NamedTuple):
-    # Adds the passes that fill a row with the variance rate across the wall at some contacts.
-    add_variance: Callable[[Program, Contacts, Floats], None]
+    add_variance: Callable[[Program, Contacts, NoiseAcross], None]
     flux: float | Callback
     scores: Floats | None  # (3, paths): the rows of a `Score`
     coarse: Ints | None  # as in `Extras`
@@ -79,15 +86,6 @@ class _Wall(NamedTuple):
     variance: Floats
     coarse: Ints
     shortest: float  # an overshoot up to this is no sign of steps that are too long
-
-
-def paths_at(program: Program, lanes: Lanes, places: Ints) -> PathIndex:
-    """Return the row of the paths in the lanes that a row names."""
-    if (everyone := lanes.path_index) is None:
-        return None
-    path_index = lanes.rows.whole()
-    program.call(lambda n: np.copyto(path_index[:n], everyone[places[:n]]))
-    return path_index
 
 
 def contact_passes(
@@ -124,12 +122,29 @@ def contact_passes(
                 if k.min() < 0:
                     raise ValueError(f"reactivity returned {k.min():g}; it must not be negative")
 
-    scoring.add_variance(program, contacts, wall.variance)
+    noise = NoiseAcross(wall.variance, *rows(2, len(lanes.x)))
+    scoring.add_variance(program, contacts, noise)
+    if slanted := [faces for condition, faces in conditions if condition and condition.is_conormal]:
+        is_conormal = np.bincount(np.concatenate(slanted), minlength=len(by_face))
+        program.add(_slant, contacts, is_conormal, noise, step.end)
     if codes or callable(flux):
         program.call(evaluate)
     score = Score(*(rows(3) if scoring.scores is None else lanes.carry(scoring.scores)))
     program.add(_react, contacts, wall, score, lanes.state, step)
     return program
+
+
+@lane_pass
+def _slant(n: int, contacts: Contacts, is_conormal: Ints, noise: NoiseAcross, end: Floats) -> None:
+    """Turn a mirroring along the normal into one along the conormal, covariance / variance.
+
+    That is plain mirroring in the coordinates in which the noise is round.
+    """
+    for j in range(n):
+        if is_conormal[contacts.face[j]] and noise.variance[j] > 0:
+            for i in range(len(end)):
+                aside = noise.covariance[i, j] / noise.variance[j] - contacts.normal[i, j]
+                end[i, contacts.lane[j]] -= 2 * contacts.overshoot[j] * aside
 
 
 @lane_pass

@@ -13,12 +13,12 @@ from ..._geometry._groups import Group
 from ..._geometry._located import Located, Points
 from ..._geometry._ray_probe import Hit, along_ray
 from ..._geometry._room_probe import AxisWall
-from ..._lanes._paths import Lanes
+from ..._lanes._paths import Lanes, paths_at
 from ..._lanes._program import Program, PythonCall, call_python, lane_pass, run_passes
 from ..._scales._problem import Scales
 from ..._scales._rounding import ROUNDING
 from ..._types import Floats, Ints
-from ._robin import Contacts, Scoring, Segment, contact_passes, paths_at
+from ._robin import Contacts, Scoring, Segment, contact_passes
 
 # A segment is given up after this many pieces for each dimension, and ends where it has got to.
 _MOST_TURNS = 1000

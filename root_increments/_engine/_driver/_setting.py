@@ -13,11 +13,13 @@ from ..._domain._base import Build, Domain, build_region
 from ..._geometry._conditions import NEUMANN, reflects
 from ..._geometry._regions import Face
 from ..._lanes._paths import Parameters
+from ..._medium._medium import Medium
 from ..._process._processes import Brownian, Diffusion, Process
 from ..._scales._problem import Refinement, Scales
 from ..._scheme._methods import scheme_for
 from ..._scheme._system import System
 from ..._types import Floats
+from .._boundary._direction import warn_if_direction_matters
 from .._boundary._patches import patch_edges
 from .._exact._wave import ExactSteps
 from .._sde._wave import SchemeSteps
@@ -35,7 +37,7 @@ class Setting:
     def __init__(
         self,
         domain: Domain,
-        process: Process | None,
+        process: Process | Medium | None,
         t0: float,
         backwards: bool = False,
         flux: float | Callback = 0.0,
@@ -50,10 +52,10 @@ class Setting:
                 "flux applies to reflecting faces, and the domain has none; see Reflecting"
             )
         process = Brownian() if process is None else process
-        if not isinstance(process, Process):
+        if not isinstance(process, Process | Medium):
             raise TypeError(
-                "process must be a Brownian, GeometricBrownian, OrnsteinUhlenbeck or Diffusion "
-                f"instance; got {process!r:.60}"
+                "process must be a Brownian, GeometricBrownian, OrnsteinUhlenbeck, Diffusion or "
+                f"Medium instance; got {process!r:.60}"
             )
         self.process, self.model = process, process._model(self.dim, t0)
         self._walls_vary, self._has_per_path = bool(self.build.lengths), False
@@ -138,6 +140,9 @@ class Setting:
             steps = SchemeSteps(system, scheme, sde.eps, region, scales, sde_scales, flux=self.flux)
             return Walk(steps, region, scales), x
         scales = find_scales(partial(model.typical, t0, x[:, :1]))
+        model = model.within(region)
+        if isinstance(self.process, Brownian) and refinement == Refinement() and finer == 1:
+            warn_if_direction_matters(model, region, scales, x[:, :1])
         in_logs = (
             model.is_multiplicative and not self.flux and all(map(_has_a_logarithm, region.faces()))
         )

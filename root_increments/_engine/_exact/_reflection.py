@@ -13,7 +13,7 @@ from ..._draw._increment import Size
 from ..._geometry._conditions import NEUMANN, reflects
 from ..._geometry._groups import Group
 from ..._geometry._located import Points
-from ..._geometry._regions import Measured
+from ..._geometry._regions import Face, Measured
 from ..._lanes._paths import Lanes
 from ..._lanes._program import Program, copy_rows, lane_pass, least_of
 from ..._lanes._rows import NO_ROWS
@@ -25,12 +25,13 @@ from ..._scales._problem import Scales
 from ..._types import Floats
 from .._boundary._layer import (
     DriftLength,
+    Folding,
     ReflectingPart,
     layer_bounds,
     reflecting_parts,
     scores_at,
 )
-from .._boundary._robin import Contacts, Scoring, Segment
+from .._boundary._robin import Contacts, NoiseAcross, Scoring, Segment
 from .._boundary._specular import add_reflection
 from .._stepper import Extras
 from ._skorokhod import FlatWall, SkorokhodPush
@@ -51,6 +52,7 @@ class Reflection:
     is_multiplicative: bool
     pushes: bool = False
     is_exact: bool = False
+    is_oblique: bool = False
 
     @classmethod
     def of(
@@ -64,8 +66,14 @@ class Reflection:
         is_flat = not reflecting.has_union and all(
             face.is_flat and not face.moves for face in faces
         )
-        if general.scores or not is_flat:
+        if any(p.condition.is_conormal for p in parts) and not _conormal_is_normal(model, faces):
+            return replace(general, is_oblique=True)
+        if general.scores:
             return general
+        if not is_flat:
+            return (
+                general.with_folding() if model.has_round_noise and not model.has_drift else general
+            )
         # Without drift, mirroring is exact if the noise looks the same in the mirror.
         is_box = all(face.axis is not None for face in faces)
         is_round = model.has_round_noise and (is_box or len(faces) == 1)
@@ -74,16 +82,38 @@ class Reflection:
                 reflecting, NEUMANN, _CROSSINGS * scales.thickness, parts[0].by_drift
             )
             return replace(general, parts=[part], is_exact=True)
-        if model.is_multiplicative and not is_box:  # the wall is not flat in the logarithms
+        # A slanted wall is not flat in the logarithms, and pushing needs one noise all along a
+        # step.
+        if (model.is_multiplicative and not is_box) or model.is_layered:
             return general
         has_corners = len({face if face.axis is None else face.axis for face in faces}) > 1
         finest = min(parts, key=lambda part: part.layer)
         part = replace(finest, region=reflecting, layer=finest.layer if has_corners else 0.0)
         return replace(general, parts=[part], pushes=True, is_exact=not has_corners)
 
+    def with_folding(self) -> "Reflection":
+        """Allow long steps beside a polygon or a mesh, as far as its bends and any other face."""
+        parts = []
+        for part in self.parts:
+            members = list(part.region.members)
+            faceted = [m for m in members if isinstance(m, Face) and m.bends() is not None]
+            if faceted and not part.region.has_union and not part.condition.layer:
+                members.remove(face := faceted[0])
+                obstacles = Group((*members, *(face.bends() or ())))
+                part = replace(part, folding=Folding(obstacles, _CROSSINGS * face.size))
+            parts.append(part)
+        is_exact = all(part.folding and not part.folding.obstacles.members for part in parts)
+        return replace(self, parts=parts, is_exact=is_exact and len(parts) == 1)
+
     @property
     def scores(self) -> bool:
         return scores_at(self.parts, bool(self.flux))
+
+
+def _conormal_is_normal(model: Model, faces: list[Face]) -> bool:
+    """That holds for round noise or for independent noises in a box."""
+    is_box = all(face.axis is not None for face in faces)
+    return model.has_round_noise or (is_box and model.has_independent_axes)
 
 
 class _Seen(NamedTuple):
@@ -154,7 +184,7 @@ class Reflector:
             gap = least_of(program, *(seen.measured.room.gap for seen in self._seen))
             scoring = (
                 Scoring(self._add_variance, reflection.flux, extras.scores, extras.coarse)
-                if reflection.scores
+                if reflection.scores or reflection.is_oblique
                 else None
             )
             segment = Segment(self._began, self._start, gap, step.t, step.x)
@@ -162,7 +192,7 @@ class Reflector:
                 program, self._lanes, reflection.region, reflection.scales, scoring, segment
             )
 
-    def _add_variance(self, program: Program, contacts: Contacts, out: Floats) -> None:
+    def _add_variance(self, program: Program, contacts: Contacts, out: NoiseAcross) -> None:
         motion, start = self._motion, self._start if self._reflection.is_multiplicative else NO_ROWS
         program.add(_variance_across, contacts, motion.axes, motion.matrix, motion.rate, start, out)
 
@@ -191,15 +221,17 @@ def _variance_across(
     matrix: Floats,
     rate: Floats,
     start: Floats,
-    out: Floats,
+    out: NoiseAcross,
 ) -> None:
-    """out = rate |matrix' (scale * normal)|**2 at each contact.
+    """With S = scale * matrix: covariance = rate S S' normal, and variance = normal . covariance.
 
     With a `start` (d, k), the scale grows in proportion to x from there.
     """
     dim = len(axes.scale)
     for j in range(n):
-        k, out[j] = contacts.lane[j], 0.0
+        k, out.variance[j] = contacts.lane[j], 0.0
+        for i in range(dim):
+            out.covariance[i, j] = 0.0
         for column in range(matrix.shape[1] or dim):
             across = 0.0
             for i in range(dim):
@@ -209,5 +241,8 @@ def _variance_across(
                     else 1.0 * (i == column)
                 )
                 growth = contacts.point[i, j] / start[i, k] if len(start) else 1.0
-                across += contacts.normal[i, j] * axes.scale[i, k] * growth * entry
-            out[j] += rate[k] * across * across
+                out.column[i, j] = axes.scale[i, k] * growth * entry
+                across += contacts.normal[i, j] * out.column[i, j]
+            out.variance[j] += rate[k] * across * across
+            for i in range(dim):
+                out.covariance[i, j] += rate[k] * across * out.column[i, j]

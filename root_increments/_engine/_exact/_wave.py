@@ -27,9 +27,10 @@ class ExactSteps(Stepper):
         walls, bounces = list(self._walls.faces()), any(region.part(reflects).faces())
         self._dynamics = model.dynamics(scales, bounces)
         self._reflection = Reflection.of(region, model, scales, flux) if bounces else None
+        layers = model.layers
         if self._reflection and not self._reflection.is_exact:
-            layers = [c.layer for face in faces for c in face.conditions if c]
-            self.has_default_bias, self.has_given_bias = None in layers, any(layers)
+            layers += [c.layer for face in faces for c in face.conditions if c]
+        self.has_default_bias, self.has_given_bias = None in layers, any(layers)
         self._is_box = all(face.axis is not None for face in faces)
         self._margin = max((wall.margin(model.dim) for wall in walls), default=0.0)
         self._to_planes = not bounces and plane_steps_pay(model, walls)
@@ -86,6 +87,7 @@ class ExactSteps(Stepper):
         )
         if reflector:
             reflector.add_choice(program, step, size)
+        dynamics.add_choice(program, size)
         planes = (
             PlaneSteps(points, walls, dynamics.motion, self._margin, step.window, size)
             if to_planes
@@ -106,6 +108,7 @@ class ExactSteps(Stepper):
         dynamics.add_move(program, step)
         if reflector:
             reflector.add_return(program, step, extras)
+        dynamics.add_mending(program, step)
         if rqmc:
             rqmc.add_parking(program, size)
         return program

@@ -10,7 +10,7 @@ from ..._geometry._conditions import absorbs
 from ..._geometry._groups import Group
 from ..._geometry._located import Points
 from ..._geometry._regions import Region
-from ..._lanes._paths import Lanes
+from ..._lanes._paths import Lanes, paths_at
 from ..._lanes._program import Program
 from ..._scales._problem import Scales
 from ..._scheme._evaluator import Coefficients, Evaluator
@@ -18,7 +18,7 @@ from ..._scheme._schemes import Scheme
 from ..._scheme._stages import Confiner, Stages
 from ..._types import Floats
 from .._boundary._layer import ReflectingPart, reflecting_parts, scores_at
-from .._boundary._robin import Contacts, Scoring, Segment, paths_at
+from .._boundary._robin import Contacts, NoiseAcross, Scoring, Segment
 from .._boundary._specular import Bounce, add_folds, add_reflection
 from .._stepper import Extras
 from ._absorption import AbsorbingWalls
@@ -49,7 +49,7 @@ class Confinement:
         self._evaluator, self._scheme, self._flux = evaluator, scheme, flux
         parts, faces = reflecting_parts(region, scales, bool(flux)), list(region.faces())
         self._scores, is_box = (
-            scores_at(parts, bool(flux)),
+            scores_at(parts, bool(flux)) or any(part.condition.is_conormal for part in parts),
             all(face.axis is not None for face in faces),
         )
         points, self._gap = Points.of_lanes(program, lanes), lanes.rows()
@@ -121,13 +121,15 @@ class Confinement:
             add_reflection(program, lanes, self._region, self._scales, scoring, segment)
         self._absorbing.add_stopping(program, step, eps)
 
-    def _add_variance(self, program: Program, contacts: Contacts, out: Floats) -> None:
+    def _add_variance(self, program: Program, contacts: Contacts, out: NoiseAcross) -> None:
         """G counts at the wall itself; where the step began it may differ a little."""
         rows, shape = self._lanes.rows, self._evaluator.start.noise.shape
         at = Coefficients(contacts.point, contacts.time, rows(shape[0]), rows(*shape[:2]))
         place = Place(at.y, at.t, paths_at(program, self._lanes, contacts.lane))
         self._evaluator.system.add_noise(program, place, at.noise)
-        program.add(across_wall, contacts.normal, at, Across.of(rows)._replace(variance=out))
+        program.add(
+            across_wall, contacts.normal, at, Across(rows(), out.variance, out.covariance, rows())
+        )
 
 
 def _side_by_side(part: ReflectingPart) -> list[ReflectingPart]:

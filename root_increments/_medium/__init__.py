@@ -1,0 +1,1 @@
+"""Diffusion through several materials, and the membranes between them."""
