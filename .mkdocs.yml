@@ -7,6 +7,7 @@ nav:
       - fitting.md
       - options.md
       - shapes.md
+      - media.md
       - sdes.md
       - from-sdeint.md
   - Reference:

@@ -65,6 +65,19 @@ def merton():
     return DISCOUNT * (linalg.expm(LIFE * motion) @ np.maximum(100 * np.expm1(x), 0))[49]
 
 
+def with_dividend():
+    h = -np.log(0.9) / 50
+    price = 100 * np.exp(h * np.arange(-49, 700))
+    quarter = linalg.expm(generator(len(price), h, DRIFT) / 4)
+    after = quarter @ np.maximum(price - 100, 0)
+    return DISCOUNT * (quarter @ np.interp(price - 2, np.r_[90, price], np.r_[0, after]))[49]
+
+
+def escapes_per_billion():
+    near, far = (integrate.quad(lambda r: np.exp(r * r) / r, 0.5, end)[0] for end in (1, 5))
+    return 1e9 * near / far
+
+
 def race():
     first, *others = (stats.invgauss(1 / (1.5 * v), scale=2.25) for v in (1, 0.5, 0.2))
     return integrate.quad(lambda t: first.pdf(t) * others[0].sf(t) * others[1].sf(t), 0, 99)[0]
@@ -80,6 +93,7 @@ RECIPES = {
         "lookback": lookback,
         "asian": asian,
         "note": autocallable,
+        "with_dividend": with_dividend,
         "merton": merton,
     },
     "decisions.md": {
@@ -90,7 +104,7 @@ RECIPES = {
         "intervals": lambda: 34.88731 + 2,
     },
     "architecture.md": {"rod_times": lambda: 0.5},
-    "shapes.md": {"search_times": lambda: 2.346667},
+    "shapes.md": {"search_times": lambda: 2.346667, "per_billion": escapes_per_billion},
 }
 names_of = cache(lambda page: run_page(ROOT / "docs" / page))
 

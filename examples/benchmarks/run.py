@@ -8,6 +8,7 @@ import compare
 import costs
 import interrupts
 import laws
+import membranes
 import scaling
 import sde
 import shapes
@@ -27,6 +28,7 @@ if __name__ == "__main__":
         trials,
         laws,
         shapes,
+        membranes,
         sorted_draws,
         sde,
         tolerances,

@@ -129,8 +129,12 @@ class Reflecting(Domain):
         self.domain._check_at(build, t, path_index)
 
     def __repr__(self) -> str:
-        given = {"faces": self.faces, "reactivity": self.reactivity or None, "layer": self.layer}
-        given["along"] = self.along and repr(self.along)
+        given: dict[str, object] = {
+            "along": self.along and repr(self.along),
+            "faces": self.faces,
+            "reactivity": self.reactivity or None,
+            "layer": self.layer,
+        }
         options = "".join(
             f", {name}={value!s:.40}" for name, value in given.items() if value is not None
         )

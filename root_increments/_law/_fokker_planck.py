@@ -76,8 +76,7 @@ def _answer(problem: Problem, quantity: Quantity, queries: Queries, level: Level
     (panels, is_resolved), n_elements = _panels(problem, plan, level), level.elements
     # Each stretch begins with a step of no length.
     starts = plan.stretches._replace(right=plan.stretches.left)
-    steps = Panels(*map(np.concatenate, zip(starts, panels.cut(level.steps), strict=True)))
-    steps = steps.part(np.argsort(steps.owner, kind="stable"))
+    steps = Panels.joined([starts, panels.cut(level.steps)])
     is_solved = is_resolved & (np.bincount(plan.run[steps.owner]) * n_elements <= _MOST_WORK)
 
     by_run = panels._replace(owner=plan.run[panels.owner]).part(panels.right > panels.left)

@@ -43,7 +43,7 @@ def solve(problem: Problem, quantity: Quantity, queries: Queries, level: int) ->
     """Return NaN for the queries that no level could answer."""
     close = problem.resolution(queries.trials, queries.t[:, None])[:, 0]
     n_breaks, logs = queries.breaks_before(queries.t - close), np.full((2, len(close)), np.nan)
-    for count in np.flatnonzero(np.bincount(n_breaks)):
+    for count in map(int, np.flatnonzero(np.bincount(n_breaks))):
         if (nodes := (count + 1) * LEVELS[level]) > _MOST_NODES:
             break
         chosen = np.flatnonzero(n_breaks == count)

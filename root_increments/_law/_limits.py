@@ -80,10 +80,8 @@ class Search:
         if self._problem.is_closed:
             return np.zeros(len(side))
         rtol, still = self._rtol / 2, np.zeros(len(side), int)
-        must_end = self._problem.has_fixed_walls & np.isfinite(
-            self._problem.gaps[:, self._trials]
-        ).all(axis=0)
-        must_end &= self._problem.model is not None
+        is_bounded = self._problem.gaps[:, self._trials].max(axis=0) < np.inf
+        must_end = is_bounded & (self._problem.has_fixed_walls and self._problem.model is not None)
 
         def is_final(
             rows: Ints, t: Floats, values: Floats, gains: Floats, _: Floats, growths: int
@@ -145,7 +143,7 @@ class Search:
 
         times, values = np.array([0 * q, np.inf + q]), np.array([-np.inf + q, np.inf + q])
         rows = np.flatnonzero((q > 0) & (q < 1))
-        times[1, rows[excess(rows, 0.0 * rows) >= 0]] = times[1, q == 0] = 0.0
+        times[1, rows[excess(rows, np.zeros(len(rows))) >= 0]] = times[1, q == 0] = 0.0
         rows, t, moved = rows[times[1, rows] > 0], self._first_guess(), np.full(len(q), -1)
         latest = t * _GROWTH**_MOST_GROWTHS
         for iteration in range(_MOST_GROWTHS + _MOST_ITERATIONS):

@@ -37,6 +37,11 @@ class Panels(NamedTuple):
     def part(self, chosen: Bools | Ints) -> "Panels":
         return Panels(self.owner[chosen], self.left[chosen], self.right[chosen])
 
+    @classmethod
+    def joined(cls, parts: list["Panels"]) -> "Panels":
+        owner, left, right = (np.concatenate(field) for field in zip(*parts, strict=True))
+        return cls(owner, left, right).part(np.lexsort((right, left, owner)))
+
     def cut(self, pieces: int) -> "Panels":
         edges = self.at(np.linspace(0, 1, pieces + 1))
         return Panels(self.owner.repeat(pieces), edges[:, :-1].ravel(), edges[:, 1:].ravel())
@@ -93,8 +98,7 @@ def refined(panels: Panels, too_long: Callable[[Panels], Bools], pieces: int, mo
         cut &= np.bincount(panels.owner, cut)[panels.owner] <= most
         done.append(panels.part(~cut))
         panels = panels.part(cut).cut(pieces)
-    panels = Panels(*map(np.concatenate, zip(*done, strict=True)))
-    return panels.part(np.lexsort((panels.left, panels.owner)))
+    return Panels.joined(done)
 
 
 def find_breaks(

@@ -123,8 +123,8 @@ class Medium:
         if parts and (own := parts[0].shape._dim(0.0)) != dim:
             raise ValueError(f"the compartments have dimension {own}, and the domain has {dim}")
         materials = Materials(
-            np.sqrt([2 * each.diffusivity for each in (self, *parts)]),
-            np.array([each.capacity for each in (self, *parts)]),
+            np.sqrt(2 * np.array([self.diffusivity, *(each.diffusivity for each in parts)])),
+            np.array([self.capacity, *(each.capacity for each in parts)]),
             np.array([np.inf, *(float(each.permeability) for each in parts)]),
         )
         return MediumModel.of(

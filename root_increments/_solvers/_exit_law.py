@@ -5,7 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -172,7 +172,7 @@ class ExitLaw:
         self, function: _Evaluation, name: str, given: ArrayLike, boundary: ArrayLike | None
     ) -> Values:
         problem, values = self._problem, _checks.real_array(name, given, finite=False)
-        parts = (
+        parts: tuple[Any, ...] = (
             np.arange(problem.n_trials) if problem.n_trials > 1 else np.int64(0),
             values,
             _sides(boundary),
@@ -185,7 +185,7 @@ class ExitLaw:
                 "broadcast with "
                 f"each other and with the {problem.n_trials:,} trials on the last axis"
             ) from None
-        trials, values, sides = (np.broadcast_to(part, shape).flatten() for part in parts)
+        trials, values, sides = [np.broadcast_to(part, shape).flatten() for part in parts]
         if not len(trials):
             return np.zeros(shape)
         job = partial(_run_block, function, problem, self._rtol)
@@ -201,8 +201,8 @@ class ExitLaw:
             )
         return found.reshape(shape)[()]
 
-    def _warn(self, kind: str, which: Floats | Ints) -> None:
-        which = np.unique(which)
+    def _warn(self, kind: str, missed: Floats | Ints) -> None:
+        which = np.unique(missed)
         named = ", ".join(f"{each:.10g}" for each in which[:_NAMED_IN_A_WARNING])
         more = f" and {len(which) - _NAMED_IN_A_WARNING:,} more" * (
             len(which) > _NAMED_IN_A_WARNING
