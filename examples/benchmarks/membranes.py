@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 import trimesh
 from numba import njit
-from timing import median_times, report, scaled
+from timing import median_times, report, scaled, timed
 
 import root_increments as ri
 
@@ -46,26 +46,28 @@ def fixed_steps(rng, starts, centres, n_steps):
 
 
 def permeable_spheres():
-    rng, n = np.random.default_rng(1), scaled(50_000)
+    rng, n = np.random.default_rng(1), scaled(20_000)
     centres = 0.5 + rng.uniform(-0.05, 0.05, (SIDE, SIDE, SIDE, 3))
     corners = np.array(list(product(range(SIDE), repeat=3)))
     spheres = ri.Balls(corners + centres.reshape(-1, 3), RADIUS, period=SIDE)
     starts, space = rng.uniform(0, SIDE, (n, 3)), ri.Box(-np.inf, [np.inf] * 3)
 
-    def ours(layer):
-        medium = ri.Medium(1, ri.Compartment(spheres, 1, permeability=PERMEABILITY, layer=layer))
-        ends = ri.first_exit(space, starts, t_max=TIME, process=medium, rng=rng, progress=False)
-        return ((ends.position - starts) ** 2).sum(axis=1) / (6 * TIME)
+    medium = ri.Medium(1, ri.Compartment(spheres, 1, permeability=PERMEABILITY))
 
-    # Both sides have the same noise, so at like values their times compare.
-    runs = {f"root_increments, layer {layer}": partial(ours, layer) for layer in (None, 0.16)}
-    runs |= {f"{k} fixed steps": partial(fixed_steps, rng, starts, centres, k) for k in (100, 400)}
-    for (name, run), seconds in zip(
-        runs.items(), median_times(*runs.values(), rounds=1), strict=True
-    ):
-        values = run()
-        detail = f"diffusivity {values.mean():.4f} +/- {values.std() / np.sqrt(n):.4f}"
-        report(f"1,000 permeable spheres, {name}: seconds", seconds, detail)
+    def ours(count):
+        ends = ri.first_exit(space, starts[:count], t_max=TIME, process=medium, n_paths=count)
+        return ((ends.position - starts[:count]) ** 2).sum(axis=1) / (6 * TIME)
+
+    def theirs(n_steps, count):
+        return fixed_steps(rng, starts[:count], centres, n_steps)
+
+    # Both sides have the same noise, so their times compare wherever their biases are small.
+    runs = {f"{k} fixed steps": partial(theirs, k) for k in (400, 1600)}
+    for name, run in (runs | {"root_increments": ours}).items():
+        run(2)
+        seconds, values = timed(partial(run, n))
+        detail = f"diffusivity {values.mean():.3f} +/- {values.std() / np.sqrt(n):.3f}"
+        report(f"1,000 permeable spheres, {name}: µs a path", seconds / n * 1e6, detail)
 
 
 def box_as_a_mesh():
