@@ -14,6 +14,7 @@ from statistics_tools import LEVEL, assert_mean, follows
 from test_manual import ROOT, run_page
 
 import root_increments as ri
+from root_increments._law import _fokker_planck
 
 UNIT = ri.Interval(-1, 1)
 WELL = ri.Diffusion(lambda y, t: y - y * y * y, lambda y, t: 0.9)
@@ -225,7 +226,6 @@ def test_a_law_can_be_pickled():
 
 
 def test_a_missed_tolerance_names_the_trials(monkeypatch):
-    from root_increments._law import _fokker_planck
 
     monkeypatch.setattr(_fokker_planck, "LEVELS", _fokker_planck.LEVELS[:2])
     with pytest.warns(RuntimeWarning, match="not met for trials 1:"):
@@ -311,3 +311,9 @@ def test_the_recipes_for_fitting():
     ratio = np.exp(law(UNIT).logpdf(choices.time, choices.boundary) - page["attentional"])
     assert_mean(ratio, 1.0)
     assert np.log(ratio).mean() < 0
+
+
+def test_exits_that_fall_between_the_nodes_do_not_pass_unnoticed(monkeypatch):
+    monkeypatch.setattr(_fokker_planck, "LEVELS", _fokker_planck.LEVELS[:1])
+    with pytest.raises((RuntimeWarning, ValueError), match="weak"):
+        law(ri.Interval(upper=1), ri.Brownian(1, 0.003)).sf(100)

@@ -277,3 +277,15 @@ def test_a_thin_channel_takes_long_steps_between_its_bends():
         ri.Reflecting(elbow, faces=[0, 1, 3, 4]), [0.25, w / 2], n_paths=300, rng=1
     )
     assert_mean(exits.time, 0.25 * 0.746)
+
+
+@pytest.mark.parametrize("centre", [0.5, 1.5], ids=["inside", "outside"])
+def test_a_sphere_that_touches_a_sealed_one_makes_no_hole_in_it(centre):
+    cell = ri.Ball([0, 0], 1)
+    medium = Medium(
+        1, Compartment(cell, 1, permeability=0), Compartment(ri.Ball([centre, 0], 0.5), 1)
+    )
+    plane = ri.Box(-np.inf, [np.inf] * 2)
+    assert cell.contains(
+        ri.first_exit(plane, [0, 0.1], t_max=0.5, process=medium, n_paths=500, rng=2).position
+    ).all()

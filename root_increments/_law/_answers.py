@@ -96,7 +96,7 @@ class _Ladders:
         self._queries = self._queries._replace(breaks=breaks)
 
     def _first(self, event: str) -> Floats:
-        """Return the first break at which each open query's walls do this, less a rounding."""
+        """Return the first break at which each open query's walls do this."""
         problem, times = self._problem, np.full(len(self._open), np.inf)
         if problem.has_fixed_walls or not self._queries.breaks.size:
             return times
@@ -138,9 +138,9 @@ class _Ladders:
         is_lost = tried & ~(self._logs > -np.inf)
         if np.isnan(self._logs[is_lost]).any():
             raise ValueError(
-                "the law cannot be computed: the walls, the drift or the noise change too often, "
-                "or "
-                "have a pole too strong to integrate; smooth them, or sample with first_exit"
+                "the law cannot be computed: the noise is too weak against the drift, or a "
+                "function "
+                "changes too often or has too strong a pole; sample with first_exit instead"
             )
         self._logs[is_lost] = rough[is_lost]
 
@@ -151,7 +151,7 @@ class _Ladders:
                 break
             some = self._queries.part(chosen)
             logs = some.pick(solve(self._problem, self._quantity, some, level))
-            change = np.where(logs == last, 0.0, np.abs(logs - last))
+            change = np.where((logs == last) & (logs < np.inf), 0.0, np.abs(logs - last))
             error = np.fmin(change * _CHANCE, np.maximum(change, before / _CHANCE))
             depth = -np.maximum(logs, last)
             is_settled = error <= self._rtol * np.exp(2 * (depth - _SMALLEST).clip(0, 50))
@@ -159,5 +159,5 @@ class _Ladders:
             is_settled |= (depth > 2 * _SMALLEST) & (turn >= _LEVELS_FOR_THE_TINY)
             has_value = logs < np.inf
             self._logs[chosen[has_value]], self._open[chosen[is_settled]] = logs[has_value], False
-            going = has_value & ~is_settled
+            going = ~np.isnan(logs) & ~is_settled
             chosen, last, before = chosen[going], logs[going], change[going]

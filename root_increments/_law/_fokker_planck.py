@@ -47,6 +47,8 @@ _ROUGHNESS, _WIDTH_RATIO = 1e-7, 2.0
 _NEGLIGIBLE, _UNRESOLVED, _MOST_PANELS = 1e-10, 1e-7, 4096
 # Walls that meet stand still for this last share of their time.
 _BEFORE_MEETING = 1e-10
+# A mesh that is far too coarse for the drift makes mass out of nothing. This much shows that.
+_MOST_MASS = 1.5
 # Coefficients are read this share of an element inside it, to be on its own side of a jump.
 _INSET = 1e-10
 
@@ -65,7 +67,7 @@ class _Plan(NamedTuple):
 
 
 def solve(problem: Problem, quantity: Quantity, queries: Queries, level: int) -> Floats:
-    """Return NaN for the queries that would take too long at this level."""
+    """Return NaN for the queries that would take too long, and inf if the level is too coarse."""
     size = len(queries.t) if problem.is_shared else _RUNS_AT_ONCE
     batches = np.array_split(np.arange(len(queries.t)), -(-len(queries.t) // size))
     return np.hstack([_answer(problem, quantity, queries.part(b), LEVELS[level]) for b in batches])
@@ -96,6 +98,9 @@ def _answer(problem: Problem, quantity: Quantity, queries: Queries, level: Level
         _logarithms(quantity, tallies),
         steps.owner.searchsorted(np.arange(len(plan.run) + 1)),
     )
+    exits = np.abs(tallies[:, [elements.LOWER_EXITS, elements.UPPER_EXITS]]).max(axis=1)
+    is_wild = (exits > _MOST_MASS) | (tallies[:, elements.LOG_SURVIVAL] > np.log(_MOST_MASS))
+    logs[:, np.isin(plan.run[steps.owner], plan.run[steps.owner[is_wild]])] = np.inf
     places = np.log(steps.right - plan.stretches.left[steps.owner])
     begin, end = (
         bounds[stretch] + (since > 0),

@@ -33,6 +33,8 @@ _EARLIER, _RETRIES = 3.0, 8
 _NODES_PER_LOOK = 6
 # Once two walls have thinned the paths by exp(-this), the density is lost in cancellation.
 _MOST_THINNING = 17.0
+# A wall has passed the bulk of the free paths once it is this many standard deviations beyond it.
+_DEVIATIONS = 3.0
 # So many nodes are solved at once, which keeps their arrays in the cache.
 _BATCH = 1 << 15
 # Gregory's corrections to the trapezoid rule, for the last values of a running integral.
@@ -40,7 +42,7 @@ _GREGORY = np.array([19087, 84199, 37738, 75242, 55031, 61343])[::-1] / 60480 - 
 
 
 def solve(problem: Problem, quantity: Quantity, queries: Queries, level: int) -> Floats:
-    """Return NaN for the queries that no level could answer."""
+    """Return NaN for the queries that no level could answer, and inf if this one is too coarse."""
     close = problem.resolution(queries.trials, queries.t[:, None])[:, 0]
     n_breaks, logs = queries.breaks_before(queries.t - close), np.full((2, len(close)), np.nan)
     for count in map(int, np.flatnonzero(np.bincount(n_breaks))):
@@ -74,6 +76,7 @@ def _answer(
     else:
         exits = scaled * np.exp(-(clock.walls**2) / (2 * clock.time)) * nodes.weight
         logs = np.log(np.abs(_accumulated(quantity, exits, t)[..., wanted]))
+    logs[:, _skips_the_exits(quantity, nodes, scaled)] = np.inf
     usable = _usable_nodes(quantity, nodes)
     logs[:, usable[:, None] <= np.arange(t.shape[1])[wanted]] = np.nan
     if not problem.is_shared:
@@ -82,6 +85,21 @@ def _answer(
     end = begin + (usable - count * n).clip(1)[runs.of_query]
     logs = interpolated(places, logs.reshape(2, -1), begin, end, np.log(since))
     return np.where((end == begin + n) | (np.log(since) <= places[end - 1]), logs, np.nan)
+
+
+def _skips_the_exits(quantity: Quantity, nodes: Nodes, scaled: Floats) -> Ints:
+    """Return the runs whose paths nearly all exit between two nodes, as weak noise can make them.
+
+    That shows where a wall has passed the bulk of the free paths and few exits were counted. A
+    density does not depend on those exits unless the wall comes back.
+    """
+    nearest = np.minimum(-nodes.walls[0], nodes.walls[1]) / np.sqrt(nodes.clock)
+    deepest = nearest.min(axis=1)
+    matters = (quantity is not Quantity.DENSITY) | (nearest[:, -1] > deepest + _DEVIATIONS)
+    runs = np.flatnonzero((deepest < -_DEVIATIONS) & matters)
+    clock, weight, walls = (values[..., runs, :] for values in nodes)
+    exits = (scaled[:, runs] * np.exp(-(walls**2) / (2 * clock)) * weight).sum(axis=(0, 2))
+    return runs[exits < 0.5]
 
 
 def _usable_nodes(quantity: Quantity, nodes: Nodes) -> Ints:

@@ -64,10 +64,11 @@ class Search:
         last_break = np.where(breaks < np.inf, breaks, 0.0).max(axis=1, initial=0.0)
         values, gains = np.zeros((2, len(rows)))
         for growths in range(_MOST_GROWTHS):
-            found = value_at(rows, t[rows])
+            had_missed, found = self.missed[rows], value_at(rows, t[rows])
             before, gains[rows], values[rows] = gains[rows], np.abs(found - values[rows]), found
             is_done = is_final(rows, t[rows], found, gains[rows], before, growths)
-            if not len(rows := rows[~is_done | (t[rows] <= last_break[rows]) & (found < np.inf)]):
+            is_hopeless = had_missed & self.missed[rows]
+            if not len(rows := rows[(~is_done | (t[rows] <= last_break[rows])) & ~is_hopeless]):
                 break
             t[rows] *= _GROWTH
         self.missed[rows] = True
@@ -125,7 +126,6 @@ class Search:
 
         remaining, stuck = np.ones(len(diverges)), np.zeros(len(diverges), int)
         means = self._limit(partial(self._value, Quantity.TIME_INSIDE), is_final)
-        self.missed &= ~diverges
         return np.where(diverges, np.inf, means)
 
     def quantile(self, q: Floats) -> Floats:

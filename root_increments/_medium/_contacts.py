@@ -31,7 +31,7 @@ class Contact(NamedTuple):
     """Each lane's coming step."""
 
     eps: Floats  # 0 for a step that keeps off the surfaces
-    beyond: Floats  # the material on the far side, or -1 if an outer wall lies there
+    beyond: Floats  # the material on the far side, or -1 if the step must not cross
     length: Floats  # the last length that was clear, or 0
 
 
@@ -143,6 +143,8 @@ def _find_contacts(
             )
             shortest = _SHORTEST * surfaces.layer[surface] * (surfaces.nearness[surface] > 0)
             if is_clear or length <= max(shortest, _FEWEST_DELTAS * surfaces.delta):
+                # A sphere that touches a membrane must not make a hole in it.
+                is_walled |= probes.beyond.is_pinched[j] > 0
                 eps, reach = _eps_and_reach(surfaces, own, own if is_walled else beyond, length)
                 contact.eps[k] = eps if here.gap[k] < reach else 0.0
                 contact.beyond[k], contact.length[k] = -1 if is_walled else beyond, length

@@ -209,8 +209,7 @@ class ExitLaw:
         )
         warnings.warn(
             f"rtol = {self._rtol:g} was not met for {kind} {named}{more}: the noise may be very "
-            "weak "
-            "there, or a function rough; raise rtol, or list the jumps in breaks",
+            "weak there, or a function rough; raise rtol, or list the jumps in breaks",
             RuntimeWarning,
             stacklevel=5,
         )
@@ -227,8 +226,7 @@ def _sides(boundary: ArrayLike | None) -> Ints:
     if sides.dtype.kind not in "biuf" or not ((sides == 0) | (sides == 1)).all():
         raise ValueError(
             "boundary must be 0 for the lower wall, 1 for the upper, or None for either; for "
-            "trials "
-            "that did not exit, use sf or logsf"
+            "trials that did not exit, use sf or logsf"
         )
     return sides.astype(np.int64, copy=False)
 

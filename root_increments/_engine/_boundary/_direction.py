@@ -33,9 +33,8 @@ def warn_if_direction_matters(model: Model, region: Group, scales: Scales, start
         if (np.linalg.norm(aside, axis=0) > _DIFFERENT * np.linalg.norm(conormal, axis=0)).any():
             warnings.warn(
                 "this noise is stronger in some directions, so it matters how a Reflecting face "
-                "sends "
-                'paths back: give along="conormal" for a wall that no flux crosses, which keeps a '
-                'uniform cloud uniform, or along="normal" to keep the default',
+                'sends paths back: give along="conormal" for a wall that no flux crosses, which '
+                'keeps a uniform cloud uniform, or along="normal" to keep the default',
                 stacklevel=5,
             )
             return
