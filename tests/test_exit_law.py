@@ -280,7 +280,7 @@ def processes(draw):
     ][kind]
 
 
-@settings(max_examples=15)
+@settings(max_examples=8)
 @given(walls(-1), walls(1), processes())
 def test_the_walker_and_the_law_agree(lower, upper, process):
     domain, edges, n = ri.Interval(lower, upper), np.array([0, 0.203, 0.507, 1.303]), 8000

@@ -143,6 +143,7 @@ def test_a_plot_tells_reflecting_faces_from_absorbing_ones():
     assert ri.Interval(0, lambda t: 1 + t).plot(ax.figure.add_subplot(), t=1).get_xlim()[1] > 2
 
 
+@pytest.mark.slow
 def test_a_mixed_problem_agrees_with_finite_elements():
     """Edge 0 holds u = x, edge 3 reacts with k = 1.5 and edge 1 has a flux; the source is 1."""
     outline = np.array([[0, 0], [2, -0.3], [2.4, 1.2], [1.2, 0.9], [0.5, 1.9], [-0.4, 1]])

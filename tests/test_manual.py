@@ -60,6 +60,8 @@ def test_code_blocks(page):
     assert {"ri", "sdeint"} & set(run_page(page))
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:the estimate rests on")
 def test_the_benchmarks_run(monkeypatch, tmp_path):
     folder = ROOT / "examples" / "benchmarks"
     monkeypatch.syspath_prepend(folder)

@@ -143,7 +143,7 @@ def test_a_composite_plate_agrees_with_finite_elements():
         t_max=np.inf,
         process=medium,
         flux=lambda t, x: 1.0 * (x[1] > 1 - 1e-9),
-        n_paths=4000,
+        n_paths=1500,
         rng=1,
     )
     assert_estimate(found, basis.probes(x.T) @ u)

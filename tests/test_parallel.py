@@ -57,6 +57,7 @@ def test_executors_change_nothing(serial):
             assert np.array_equal(everything(pool), serial)
 
 
+@pytest.mark.slow
 def test_dask_changes_nothing_even_when_a_worker_dies(serial, tmp_path):
     marker, parent = tmp_path / "killed", os.getpid()
 

@@ -57,6 +57,7 @@ def test_competing_accumulators_with_a_floor():
     assert_mean(exits.time, 0.44897)
 
 
+@pytest.mark.slow
 def test_price_under_heston_with_a_barrier():
     @njit
     def noise(y, t):

@@ -81,6 +81,7 @@ def covers(u, truth, level=0.95):
 @pytest.mark.parametrize(
     "options", [{"n_paths": 333, "qmc": True}, {"n_paths": 5001}, {"atol": 2e-3}]
 )
+@pytest.mark.slow
 def test_intervals_cover_the_truth(name, options):
     solve, truth = PROBLEMS[name]
     u = solve(1000, **options)

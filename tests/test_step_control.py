@@ -87,3 +87,10 @@ def test_a_path_held_in_a_deep_well_may_never_end(monkeypatch):
     well = ri.Diffusion(njit(lambda y, t: -50 * y), UNIT_NOISE)
     with pytest.raises(ValueError, match="may never end"):
         ri.first_exit(ri.Interval(-1, 1), 0, process=well, n_paths=100, rng=6)
+
+
+def test_a_position_that_starts_at_rest_does_not_shorten_the_steps():
+    f, G = lambda y, t: [y[1], -y[0]], lambda y, t: [[0], [0.2]]
+    swings = ri.solve_sde(f, G, [1, 0], [0, 5], n_paths=4000, vectorized=True, rng=1)
+    assert swings.steps.mean() < 1000
+    assert_mean((swings.y[:, -1, 0] - np.cos(5)) ** 2, 0.04 * (5 / 2 - np.sin(10) / 4))

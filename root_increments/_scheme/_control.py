@@ -180,6 +180,9 @@ def _measure(n: int, supports: Supports, history: _History, sizes: _Sizes) -> No
             sizes.noise_curvature[i, k] = sqrt(sizes.noise_curvature[i, k]) * eps / 2
             change = max(abs(up), abs(down))
             one_sided = 1 - min(abs(up), abs(down)) / (change + 1e-300)
+            # Without noise of its own, a component only adds up the others' noise, as a position
+            # does that of a velocity. The scheme does that well, so only the even part counts.
+            change = where(sizes.by_noise[i, k] > 0, change, abs(up + down) / 2)
             sizes.drift_change[i, k] = change * dt * (1 + _JUMP * one_sided**8) + 0 * (up + down)
             history.pace[i, k] = max(abs(a), _FADING * history.pace[i, k])
             size = abs(start.y[i, k])
