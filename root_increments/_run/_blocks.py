@@ -3,7 +3,6 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple, TypeAlias
@@ -121,8 +120,7 @@ class Runner:
         """Wait a moment for the oldest block, and yield it if it is done."""
         oldest = self._pending[0]
         if not oldest.future.done():
-            with suppress(Exception):  # one of the block's own is raised again below
-                oldest.future.result(REFRESH)
+            pool.wait(oldest.future, REFRESH)
             self.progress.show()
         if not oldest.future.done():
             return

@@ -4,7 +4,7 @@ import os
 import sys
 import time
 from collections.abc import Callable
-from concurrent.futures import Executor, ThreadPoolExecutor
+from concurrent.futures import Executor, ThreadPoolExecutor, wait
 from numbers import Integral
 from typing import Any
 
@@ -12,6 +12,8 @@ from .._types import Workers
 
 _BLOCKS_PER_THREAD = 4
 _SECONDS_BETWEEN_COUNTS = 0.5
+
+_SECONDS_BETWEEN_POLLS = 0.002
 
 
 class Pool:
@@ -35,6 +37,14 @@ class Pool:
 
     def submit(self, *call: Callable[..., object] | object) -> Any:
         return self._pool.submit(*call, pure=False) if self._is_client else self._pool.submit(*call)
+
+    def wait(self, future: Any, seconds: float) -> None:
+        """Dask's futures are polled, since a timeout cancels a task in the client's own loop."""
+        if not self._is_client:
+            wait([future], seconds)
+        until = time.monotonic() + seconds
+        while self._is_client and not future.done() and time.monotonic() < until:
+            time.sleep(_SECONDS_BETWEEN_POLLS)
 
     def share(self, data: bytes) -> object:
         """Return what to pass for large data. A cluster gets them once, and keeps them."""
