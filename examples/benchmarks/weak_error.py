@@ -111,9 +111,9 @@ def no_walls(horizon=2.0):
     if installed("diffrax"):
         best, n = np.full(len(TOLERANCES), np.inf), scaled(400_000)
         for solver in ["Heun"] if QUICK else ["Heun", "SRA1", "ShARK"]:
-            for steps in [16] if QUICK else [8, 16, 32]:
+            for steps in [16] if QUICK else [16, 32, 64]:
                 run = diffrax_double_well(solver, n, steps, horizon, SIGMA, START)
-                samples = np.concatenate([run(seed) for seed in range(1 if QUICK else 20)]) ** 2
+                samples = np.concatenate([run(seed) for seed in range(1 if QUICK else 12)]) ** 2
                 (seconds,) = median_times(partial(run, 0), rounds=3)
                 # Sampling noise is taken off its bias, so that it never counts against diffrax.
                 variance, miss = samples.var() / truth**2, abs(samples.mean() / truth - 1)
