@@ -21,12 +21,13 @@ from root_increments._curve._cells import FIRST, LEFT, RIGHT, Reading
 from root_increments._curve._readers import Readers
 from root_increments._draw._increment import Increment
 from root_increments._draw._laws import LADDER, LEAST_CROWDING, level_of, step_laws
-from root_increments._engine._driver._setting import Setting
+from root_increments._engine._driver._planner import Planner
 from root_increments._geometry._located import Points
 from root_increments._lanes._paths import INSIDE, Lanes, Paths
 from root_increments._lanes._program import Program
 from root_increments._lanes._rows import Rows
 from root_increments._process._dynamics import Step, Window
+from root_increments._setting._setting import Setting
 
 
 def length(x):
@@ -209,7 +210,7 @@ def test_no_step_that_fits_the_room_crosses_the_boundary(dim, domain, inside, da
     t, x = t[inside(t, x) > 1e-4], x[:, inside(t, x) > 1e-4]
     setting = Setting(domain, process, 0.0)
     model = setting.model
-    finder = quietly(setting.scale_finder)("x0", t, x, 1.0)[0]
+    finder = quietly(Planner(setting).scale_finder)("x0", t, x, 1.0)[0]
     scales = quietly(finder.scales)(partial(model.typical, 0.0, x[:, :1]), 1e-6, 1)
     paths = Paths(np.zeros(t.size, np.uint64), t, x, model.parameters)
     lanes, wave = Lanes(paths, t.size), Program()
@@ -256,7 +257,7 @@ def test_no_step_of_any_law_reaches_its_wall(crowding, dim):
 @pytest.mark.parametrize("wall", [wave, lambda t: np.sqrt(1 - t), lambda t: 0.5 + np.abs(t - 0.3)])
 def test_a_tabulated_wall_is_within_its_margin_and_its_speed_bounds(wall):
     setting = Setting(ri.Interval(upper=wall), None, 0.0)
-    scales = setting.walk("x0", np.zeros(1), np.zeros((1, 1)), 1.0, 1e-6, 1)[0].scales
+    scales = Planner(setting).walk("x0", np.zeros(1), np.zeros((1, 1)), 1.0, 1e-6, 1)[0].scales
     (side,) = setting.region.bound_to(scales).faces()
     table, program = side.level.curve.cover(1.0), Program()
     rng = np.random.default_rng(1)

@@ -23,8 +23,8 @@ for module in pkgutil.walk_packages(ri.__path__, "root_increments."):
     importlib.import_module(module.name)
 LAYERS = [
     "_compilation", "_barrier", "_stream", "_run", "_lanes", "_scales", "_callbacks", "_draw",
-    "_curve", "_process", "_scheme", "_geometry", "_domain", "_medium", "_engine", "_law",
-    "_solvers", "sdeint",
+    "_curve", "_process", "_scheme", "_geometry", "_domain", "_medium", "_setting", "_law",
+    "_engine", "_solvers", "sdeint",
 ]  # fmt: skip
 
 

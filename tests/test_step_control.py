@@ -11,28 +11,32 @@ from root_increments._engine._driver import _watchdog
 NO_DRIFT, UNIT_NOISE = njit(lambda y, t: 0.0), njit(lambda y, t: 1.0)
 
 
+def steps_beyond(level, f, G, domain, y0, end):
+    """Return the paths, and their mean numbers of steps above the level and below it."""
+    paths = ri.solve_sde(f, G, y0, [0, end], domain=domain, n_paths=4000, keep_steps=True, rng=1)
+    above = np.mean([(y > level).sum() for y in paths.step_y])
+    return paths, above, paths.steps.mean() - above
+
+
 def test_a_new_mutant_takes_about_as_many_steps_as_a_common_one():
-    genes = ri.Diffusion(
-        njit(lambda y, t: (1 - y) / 2e4), njit(lambda y, t: np.sqrt(y * (1 - y) / 2e4))
+    f, G = njit(lambda y, t: (1 - y) / 2e4), njit(lambda y, t: np.sqrt(y * (1 - y) / 2e4))
+    (_, common, _), (paths, new, climb), (_, rarer, longer_climb) = (
+        steps_beyond(0.1, f, G, ri.Interval(0, 1), y0, 1e7) for y0 in (0.1, 5e-5, 1e-9)
     )
-    common, new, rarer = (
-        ri.first_exit(ri.Interval(0, 1), x0, process=genes, n_paths=4000, rng=1)
-        for x0 in (0.1, 5e-5, 1e-9)
-    )
-    assert_mean(new.time, 39_999)
-    # Climbing away from the wall takes steps of its own, but no more from still nearer.
-    assert rarer.steps.mean() < 1.1 * new.steps.mean() < 2.2 * common.steps.mean()
+    assert_mean(paths.exit_time, 39_999)
+    assert max(new, rarer) < 1.1 * common
+    # Climbing away from the wall takes steps of its own for each power of ten.
+    assert longer_climb - climb < 25 * np.log10(5e-5 / 1e-9)
 
 
-@pytest.mark.parametrize(("domain", "t_max"), [(ri.Interval(0, 1), np.inf), (ri.Interval(0), 1)])
-def test_a_start_beside_a_wall_that_repels_does_not_shorten_later_steps(domain, t_max):
-    radius = ri.Diffusion(njit(lambda y, t: 1 / y), UNIT_NOISE)
-    near, nearer = (
-        ri.first_exit(domain, x0, t_max=t_max, process=radius, n_paths=4000, rng=2)
-        for x0 in (1e-2, 1e-8)
+@pytest.mark.parametrize(("domain", "end"), [(ri.Interval(0, 1), 100), (ri.Interval(0), 1)])
+def test_a_start_beside_a_wall_that_repels_does_not_shorten_later_steps(domain, end):
+    (_, near, climb), (paths, nearer, longer_climb) = (
+        steps_beyond(0.05, njit(lambda y, t: 1 / y), 1.0, domain, y0, end) for y0 in (1e-2, 1e-8)
     )
-    assert_mean(nearer.position**2 - 3 * nearer.time, 0)
-    assert nearer.steps.mean() < 1.5 * near.steps.mean()
+    assert_mean(paths.y[:, -1, 0] ** 2 - 3 * np.minimum(paths.exit_time, end), 0)
+    assert nearer < 1.1 * near
+    assert longer_climb - climb < 50 * np.log10(1e-2 / 1e-8)
 
 
 @pytest.mark.parametrize(("below", "above"), [(0.2**0.5, 0.02**0.5), (1.0, 10.0)])

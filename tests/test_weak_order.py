@@ -5,6 +5,7 @@ so a step of weak order two changes its mean by O(eps**6).
 """
 
 from itertools import product
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -12,20 +13,24 @@ import sympy as sp
 
 import root_increments as ri
 from root_increments._barrier._radial import radial_barrier
+from root_increments._callbacks._form import Form
+from root_increments._draw._increment import Size
 from root_increments._draw._laws import GAUSSIAN, RIM, UNIFORM
 from root_increments._lanes._paths import Lanes, Paths
 from root_increments._lanes._program import Program
+from root_increments._scheme import _varying_noise
 from root_increments._scheme._evaluator import Evaluator
 from root_increments._scheme._methods import scheme_for
 from root_increments._scheme._stages import Stages, Trial
-from root_increments._scheme._structure import noises_are_separate
-from root_increments._scheme._supports import Signs, add_supports
+from root_increments._scheme._step_law import root_steps
 from root_increments._scheme._system import System
 
 X, Y, T = sp.symbols("x y t")
 # The state, f, G, and whether the noises leave each other alone.
 EQUATIONS = {
     "additive": ([X], [X - X**3 + sp.sin(2 * T)], [[0.9]], True),
+    "two additive": ([X, Y], [X * Y, sp.cos(X - T)], [[0.9, 0.2], [-0.3, 0.5]], True),
+    "noise of time alone": ([X], [sp.cos(X)], [[sp.exp(T)]], True),
     "scalar": ([X], [sp.cos(X) * (1 + T)], [[1 + sp.sin(X + T) / 2]], True),
     "one noise for two": ([X, Y], [Y, -sp.sin(X)], [[Y / 3], [sp.cos(X + T)]], True),
     "diagonal": ([X, Y], [X * Y, -X], [[1 + X**2 / 3, 0], [0, sp.cos(Y - T)]], True),
@@ -56,7 +61,7 @@ def nodes(law, m):
 
 
 def local_error(equation, method, calculus, law, eps):
-    state, f, G, _ = equation
+    state, f, G, is_separate = equation
     dim, G, f = len(state), sp.Matrix(G), sp.Matrix(f)
     m, drift = G.cols, f
     if calculus == "stratonovich":
@@ -75,29 +80,25 @@ def local_error(equation, method, calculus, law, eps):
         entries = sp.lambdify([state, T], rows.tolist())
         return lambda y, t: np.array([[entry + 0 * t for entry in row] for row in entries(y, t)])
 
-    column = numeric(f)
-    system = System(lambda y, t: column(y, t)[:, 0], numeric(G), START[:dim], 0.0, False, True)
-    separate = noises_are_separate(system, 1.0, lambda at: at.t >= 0)
-    assert separate == equation[3]
+    column, noise = numeric(f), numeric(G) if G.free_symbols else np.array(G, float)
+    sde = ri.Diffusion(lambda y, t: column(y, t)[:, 0], noise, calculus=calculus)
+    system = System(sde, Form(START[:dim], 0.0, False), vectorized=True)
 
     dt, dw, weights = nodes(law, m)
-    signs = np.array(list(product([-1.0, 1.0], repeat=2 * m))).T
+    signs = np.array(list(product([-1.0, 1.0], repeat=2 * m + 1))).T
     n, program = len(dt) * signs.shape[1], Program()
     lanes = Lanes(Paths(np.zeros(n, np.uint64), np.zeros(1), START[:dim, None], {}), n)
     lanes.x[:], rows = START[:dim, None], lanes.rows
-    step, both = Trial(rows(), rows(m), rows(), rows(dim)), rows(2 * m)
+    step, size, drawn = Trial(rows(), rows(m), rows(), rows(dim)), Size.of(rows), rows(len(signs))
     step.dt[:n] = step.later[:n] = eps**2 * dt.repeat(signs.shape[1])
-    step.dw[:, :n], both[:, :n] = eps * dw.repeat(signs.shape[1], 1), np.tile(signs, len(dt))
-    scheme = scheme_for(method, calculus, True)
-    drawn = np.full(lanes.stride, {"uniform": UNIFORM, "rim": RIM, "gaussian": GAUSSIAN}[law])
-    stages = Stages(
-        program, Evaluator(program, lanes, system), step, drawn, noises_are_separate=separate
-    )
-    limit = rows(fill=0.05 * eps**2 if law == "gaussian" else np.inf)
-    supports = add_supports(
-        stages, rows(fill=eps), limit, Signs(both[:m], both[m:]), scheme.converts
-    )
-    scheme.add_step(stages, supports)
+    step.dw[:, :n], drawn[:, :n] = eps * dw.repeat(signs.shape[1], 1), np.tile(signs, len(dt))
+    size.law[:] = {"uniform": UNIFORM, "rim": RIM, "gaussian": GAUSSIAN}[law]
+    size.eps_squared[:] = eps**2 * (dt[0] if law == "gaussian" else 1)
+    stages = Stages(program, lanes, Evaluator(program, lanes, system), root_steps(m), size, step)
+    # The step is that of a path which has already met any coupling that there is.
+    lanes.carry = lambda memory: rows(fill=not is_separate)
+    with mock.patch.object(_varying_noise, "add_signs", return_value=drawn):
+        scheme_for(method, calculus, True).add_step(stages)
     program.run(n)
     ends = u(step.moved[:, :n], step.dt[:n]).reshape(len(dt), -1).mean(axis=1)
     return abs(weights @ ends - u(START[:dim], 0.0))

@@ -72,6 +72,11 @@ def allocating_kernel(function: Callable[..., Any]) -> Any:
     return kernel(function, allocates=True)
 
 
+def summation(function: Callable[..., Any]) -> Any:
+    """As `device`, for a long sum whose terms may be added in any order, and so as vectors."""
+    return numba.njit(_nrt=False, fastmath={"contract", "reassoc"}, error_model="numpy")(function)
+
+
 def device(function: Callable[..., Any]) -> Any:
     """Compile a small function that only kernels call. It cannot allocate."""
     options: dict[str, Any] = {"_nrt": False, "fastmath": {"contract"}, "pipeline_class": Pipeline}

@@ -79,7 +79,7 @@ def _sdes() -> None:
         return 0 * y
 
     def noise(y: Floats, t: Floats) -> Floats:
-        return np.eye(2)
+        return np.eye(2) + 0 * t
 
     ri.first_exit(ri.Interval(0, 1), 0.01, process=ri.Diffusion(still, np.add), t_max=1, n_paths=2)
     ri.solve_sde(still, np.add, 1j, [0, 0.1], keep_steps=True)
@@ -88,6 +88,7 @@ def _sdes() -> None:
     for calculus in ("ito", "stratonovich"):
         ri.solve_sde(still, lambda y, t: np.outer(y, y), [1, 1], [0, 0.01], calculus=calculus)
     ri.solve_sde(still, np.add, 1, [0, 0.01], method="heun", calculus="stratonovich")
+    ri.solve_sde(still, lambda y, t: y[::-1], np.ones(11), [0, 0.01], noise="diagonal", n_paths=2)
     holes = reduce(and_, [~ri.Ball([k, k], 0.1) for k in range(1, 9)])
     domain = holes & ri.Implicit(lambda t, x: 1 - x[0], dim=2)
     ri.solve_sde(still, noise, [0, 0], [0, 0.1], domain=domain, on_boundary="reflect")

@@ -38,6 +38,8 @@ class Stepper(ABC):
     delta_growth = 1.0
     # Whether results depend on a default eps or layer, and on one that the user gave.
     has_default_bias = has_given_bias = False
+    # Whether the user has been told that the steps are short.
+    has_warned = False
 
     @abstractmethod
     def wave(self, lanes: Lanes, extras: Extras) -> Program: ...
@@ -46,6 +48,10 @@ class Stepper(ABC):
     @abstractmethod
     def remedy(self) -> str:
         """What would make the steps longer, or "" if no setting would."""
+
+    def limiting_rate(self, lanes: Lanes, k: int, step: float) -> float:
+        """Return the rate of the drift in lane k, if that is why its steps last `step`; or 0."""
+        return 0.0
 
 
 # A path that would need more steps than this is refused.

@@ -14,8 +14,8 @@ Parameters: TypeAlias = dict[str, Floats]
 
 # Besides the number of a face: a path that has not exited, and a lane that is not done.
 INSIDE, GOING = -1, -2
-# Rows a power of two apart would fight for the same cache lines.
-_PADDING = 8
+# Rows are an odd number of cache lines apart, or they would fight for the same places in the cache.
+_LINE = 8
 # The entries of `_Traffic.counts`.
 _LEAVING, _ARRIVING, _STARTED = range(3)
 
@@ -93,7 +93,7 @@ class Lanes(_Columns):
 
     def __init__(self, paths: Paths, width: int) -> None:
         self.paths, self.width = paths, min(width, len(paths))
-        self.stride = (self.width // _PADDING + 1) * _PADDING if self.width > 1 else 1
+        self.stride = (-(-self.width // _LINE) | 1) * _LINE if self.width > 1 else 1
         self.rows = Rows(self.stride)
         super().__init__(self.rows(len(paths.columns)))
         self.ids = self.rows.whole()
@@ -125,6 +125,10 @@ class Lanes(_Columns):
         rows = self.rows(*memory.shape[:-1])
         self._exchange(rows, memory, prod(memory.shape[:-1]), 0)
         return rows
+
+    def carry_zeros(self, *shape: int) -> Floats:
+        """As `carry`, for a memory that starts at 0 and that nothing else reads."""
+        return self.carry(np.zeros((*shape, len(self.paths))))
 
     def _exchange(self, rows: Floats, memory: Floats, stored: int, first_loaded: int) -> None:
         rows, memory = rows.reshape(-1, self.stride), memory.reshape(-1, len(self.paths))

@@ -123,6 +123,21 @@ def run_passes(program: Program, n: int) -> int:
 
 
 @device
+def run_one_pass(program: Program, number: int, n: int) -> None:
+    call_entry(program[number], n)  # type: ignore[call-arg, index]
+
+
+@device
+def lanes_to_search(n: int, count: int, places: int) -> range:
+    """Return a range that holds `count` lanes whose numbers add up to `places`.
+
+    A rare event is mostly in one lane of a wave, which this finds without a search.
+    """
+    first = np.int64(places) if count == 1 else 0
+    return range(first, first + count if count <= 1 else n)
+
+
+@device
 def call_python(function: PythonCall, number: int) -> None:
     """Call a Python function that a pass was given."""
     call_python_by_id(function, number)  # type: ignore[call-arg]

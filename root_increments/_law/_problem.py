@@ -10,20 +10,22 @@ from typing import NoReturn, cast
 import numpy as np
 
 from .._callbacks._callback import Callback
-from .._callbacks._form import Place
-from .._engine._driver._setting import Setting
-from .._engine._driver._starts import checked_starts
+from .._callbacks._form import Form, Place
 from .._geometry._faces import Side
 from .._geometry._parameter import Moving
+from .._process._diffusion import Diffusion
 from .._process._model import on_paths
-from .._process._processes import Diffusion
 from .._scales._rounding import INSTANT, ROUNDING
 from .._scheme._system import System
+from .._setting._setting import Setting
+from .._setting._starts import checked_starts
 from .._types import Floats, Ints
 
 SIGNS = np.array([-1.0, 1.0])
 # The reactivity that stands for an absorbing wall.
 ABSORBING = 1e100
+# A slope is a difference over this share of the distance to a wall, which leaves about ten digits.
+_NUDGE = 1e-5
 
 
 class Problem:
@@ -52,7 +54,7 @@ class Problem:
         self._check_starts(setting)
         if not self.model:
             sde = cast(Diffusion, setting.process)
-            self._system = System(sde.f, sde.G, self._x0[:1], t0[0], True, vectorized=None)
+            self._system = System(sde, Form(self._x0[:1], t0[0], True))
 
     def _check_starts(self, setting: Setting) -> None:
         """Find the gaps (2, trials) from the starts to the walls."""
@@ -161,8 +163,24 @@ class Problem:
             return drift, np.broadcast_to(self.variance(trials, t)[..., None], y.shape).copy()
         times = self._users_times(trials, t).repeat(y.shape[2], axis=1).ravel()
         paths = trials.repeat(y[0].size) if self._system.per_paths else None
-        drift, variance = self._system.drift_and_variance(Place(y.flatten()[None], times, paths))
-        return np.array(drift).reshape(y.shape), variance.reshape(y.shape)
+        at = Place(y.flatten()[None], times, paths)
+        drift, variance = (
+            np.array(self._system.drift(at, lenient=True)),
+            _variance(self._system, at),
+        )
+        if not self._system.is_ito:
+            nudge = self._nudge_inwards(trials, t, y).ravel()
+            near, far = (_variance(self._system, at._replace(y=at.y + i * nudge)) for i in (1, 2))
+            drift += (4 * near - far - 3 * variance) / (2 * nudge) / 4
+        return drift.reshape(y.shape), variance.reshape(y.shape)
+
+    def _nudge_inwards(self, trials: Ints, t: Floats, y: Floats) -> Floats:
+        """Return the step for the variance's slope, a quarter of which is Ito's extra drift."""
+        lower, upper = self.walls(trials, t)[..., None]
+        gap, length = np.minimum(y - lower, upper - y), self.length(trials)[..., None]
+        scale = np.where(gap < np.inf, np.maximum(gap, 1e-3 * length), length)
+        nudge = np.maximum(_NUDGE * scale, ROUNDING * np.abs(y))
+        return (y + np.where(y - lower < upper - y, nudge, -nudge)) - y
 
     def declared_breaks(self, trials: Ints) -> Floats:
         """Return them (k, m), in no order."""
@@ -210,6 +228,10 @@ class Problem:
 
 def _column(values: Floats, trials: Ints) -> Floats:
     return values[:, None] if len(values) == 1 else values.take(trials)[:, None]
+
+
+def _variance(system: System, at: Place) -> Floats:
+    return (system.noise(at, lenient=True) ** 2).reshape(-1, len(at.t)).sum(axis=0)
 
 
 def _sides_of(setting: Setting) -> dict[int, Side]:

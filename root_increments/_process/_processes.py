@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import dataclass
 from functools import partial
 from typing import TypeAlias
 
@@ -16,6 +16,7 @@ from .._callbacks._per_path import agreed_count
 from .._lanes._paths import Parameters
 from .._types import Floats, Function
 from ._brownian import BrownianModel
+from ._diffusion import Diffusion
 from ._functions import combination, vector_function
 from ._geometric import GeometricModel
 from ._model import Model
@@ -111,39 +112,6 @@ class OrnsteinUhlenbeck:
         theta = _vector("theta", self.theta, 1)
         p["theta"] = np.where(np.abs(theta) < 1e-150, 1e-150, theta)
         return RevertingModel(p, functions)
-
-
-@dataclass(frozen=True, eq=False)
-class Diffusion:
-    """Any Ito SDE ``dX = f(X, t) dt + G(X, t) dW``, stepped as by `solve_sde`.
-
-    Parameters
-    ----------
-    f, G : callable
-        Functions of arrays, with the path axis last. In d dimensions G returns a (d, m) matrix
-        for each path. A `numba.njit` function is written for one path, and runs compiled.
-    eps : float or callable, optional
-        The step size, or a rule ``eps(y, t)``. The bias is of order ``eps**4``, or ``eps**2``
-        beside reflecting walls. By default it adapts, and a tolerance refines it.
-
-    Examples
-    --------
-    >>> double_well = ri.Diffusion(lambda y, t: y - y**3, lambda y, t: 0.9)
-    """
-
-    f: Function
-    G: Function
-    _: KW_ONLY
-    eps: float | Function | None = None
-
-    def __post_init__(self) -> None:
-        _checks.function("f", self.f, "f(y, t)")
-        _checks.function("G", self.G, "G(y, t)")
-        if not (self.eps is None or callable(self.eps)):
-            _checks.positive("eps", self.eps)
-
-    def _model(self, dim: int, t0: float) -> None:
-        """It has no exact steps."""
 
 
 Process: TypeAlias = Brownian | GeometricBrownian | OrnsteinUhlenbeck | Diffusion

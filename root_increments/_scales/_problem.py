@@ -17,6 +17,22 @@ class Refinement(NamedTuple):
     given: float = 1.0
 
 
+class SdeScales(NamedTuple):
+    """The scales of an SDE's default steps.
+
+    Attributes
+    ----------
+    duration
+        The time in which a path crosses the domain, or a quarter of the run if that is less.
+    delta_growth
+        The default delta is a share of the start's distance from the boundary. For a path that
+        gets further off, it grows in proportion, up to this many times.
+    """
+
+    duration: float
+    delta_growth: float = 1.0
+
+
 @dataclass
 class Scales:
     """Time is cut into chunks that double in length, the first lasting `span`.

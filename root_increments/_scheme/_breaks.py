@@ -1,5 +1,6 @@
 """Steps that end at each path's own breaks, and see f and G from one side of them."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -18,12 +19,12 @@ class BetweenBreaks(NamedTuple):
     next_break: Floats
 
     @classmethod
-    def found_in(cls, program: Program, lanes: Lanes, tables: list[Floats]) -> "BetweenBreaks":
+    def found_in(cls, program: Program, lanes: Lanes, tables: Sequence[Floats]) -> "BetweenBreaks":
         """Add the passes that keep it up to date. Each table is (paths or 1, breaks)."""
         between = cls(lanes.rows(), lanes.rows(), lanes.rows())
-        assert lanes.path_index is not None
+        path_index = lanes.rows.whole() if lanes.path_index is None else lanes.path_index
         for i, table in enumerate(tables):
-            program.add(_find, table, lanes.path_index, lanes.t, i == 0, between)
+            program.add(_find, table, path_index, lanes.t, i == 0, between)
         return between
 
     def add_clipping(self, program: Program, t: Floats) -> Floats:

@@ -13,7 +13,6 @@ from .._lanes._program import Program
 from .._types import Floats, Function, Ints
 from ._schemes import Scheme
 from ._stages import Stages
-from ._supports import Supports
 
 
 @dataclass(frozen=True)
@@ -25,9 +24,9 @@ class UserScheme:
 
     @property
     def scheme(self) -> Scheme:
-        return Scheme(self._add_step, calls_python=True, stays_in_reach=False)
+        return Scheme(self._add_step, calls_python=True)
 
-    def _add_step(self, stages: Stages, supports: Supports | None) -> None:
+    def _add_step(self, stages: Stages) -> None:
         program, evaluator, step, confine = (
             stages.program,
             stages.evaluator,
@@ -65,7 +64,7 @@ class UserScheme:
 
             rest = (row[..., lanes][..., which][()] for row in (start.t, step.dt, step.dw))
             result = self.function(
-                given(system.drift), given(system.noise), y[:, which].copy(), *rest
+                given(system.drift), given(system.noise_matrix), y[:, which].copy(), *rest
             )
             step.moved[:, lanes] = as_rows(_checked(result, y[:, which]).reshape(y.shape))
 

@@ -4,7 +4,6 @@ import sys
 from functools import partial
 from typing import Any
 
-from .. import _checks
 from ._custom import SdeintStep, UserScheme
 from ._schemes import Scheme, add_euler, add_heun
 from ._second_order import add_second_order
@@ -14,10 +13,7 @@ _ITO, _STRATONOVICH = "ito", "stratonovich"
 _SCHEMES: dict[str, dict[str, Scheme]] = {
     "euler": {_ITO: Scheme(add_euler)},
     "heun": {_STRATONOVICH: Scheme(add_heun)},
-    "srk": {
-        _ITO: Scheme(add_second_order, uses_supports=True),
-        _STRATONOVICH: Scheme(add_second_order, uses_supports=True, converts=True),
-    },
+    "srk": dict.fromkeys((_ITO, _STRATONOVICH), Scheme(add_second_order, is_second_order=True)),
 }
 # For each of sdeint's names: the calculus, our like scheme, and how sdeint takes noise.
 SDEINT_SOLVERS = {
@@ -30,10 +26,9 @@ SDEINT_SOLVERS = {
 }
 
 
-def scheme_for(method: Any, calculus: Any, vectorized: bool) -> Scheme:
-    calculus = _checks.one_of("calculus", calculus, (_ITO, _STRATONOVICH))
+def scheme_for(method: Any, calculus: str, vectorized: bool) -> Scheme:
     if not callable(method):
-        schemes = _SCHEMES[_checks.one_of("method", method, tuple(_SCHEMES))]
+        schemes = _SCHEMES[method]
         _check_fit(method, next(iter(schemes)) if calculus not in schemes else calculus, calculus)
         return schemes[calculus]
     while isinstance(method, partial) and not (method.args or method.keywords):

@@ -3,9 +3,13 @@
 from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 
+from .._draw._increment import Size
+from .._lanes._paths import Lanes
 from .._lanes._program import Program
-from .._types import Floats, Ints
-from ._evaluator import Coefficients, Evaluator
+from .._types import Floats
+from ._evaluator import Evaluator
+from ._noise import Noise
+from ._step_law import StepLaw
 
 # Adds the passes that bring the points y, at the times t, back into the domain.
 Confiner: TypeAlias = Callable[[Program, Floats, Floats], None]
@@ -24,25 +28,24 @@ class Stages(NamedTuple):
     """A scheme adds its passes to `program`."""
 
     program: Program
+    lanes: Lanes
     evaluator: Evaluator
+    law: StepLaw
+    size: Size  # of the step that was drawn: uniform, a rim law, or Gaussian if it lands
     step: Trial
-    law: Ints  # of the step that was drawn: uniform, a rim law, or Gaussian if it lands
     confine: Confiner | None = None
-    # As `confine`, for the supports, which may be moved further.
-    confine_support: Confiner | None = None
-    noises_are_separate: bool = True
+    # Whether a point is sure to be in the domain if Euler's step could end there.
+    reach_is_inside: bool = False
 
-    def inside(self, y: Floats, t: Floats, is_support: bool = False) -> Floats:
+    def inside(self, y: Floats, t: Floats, may_be_far: bool = False) -> Floats:
         """Keep the rows `y` in the domain, in place."""
-        if confine := self.confine_support if is_support else self.confine:
-            confine(self.program, t, y)
+        if self.confine and (may_be_far or not self.reach_is_inside):
+            self.confine(self.program, t, y)
         return y
 
     def drift_at(self, y: Floats, t: Floats) -> Floats:
         return self.evaluator.add_drift(self.program, self.inside(y, t), t)
 
-    def noise_at(self, y: Floats, t: Floats) -> Floats:
+    def noise_at(self, y: Floats, t: Floats) -> Noise:
+        """The result holds only until G is next evaluated."""
         return self.evaluator.add_noise(self.program, self.inside(y, t), t)
-
-    def both_at(self, y: Floats, t: Floats, is_support: bool = False) -> Coefficients:
-        return self.evaluator.add_both(self.program, self.inside(y, t, is_support), t)

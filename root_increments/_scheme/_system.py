@@ -1,53 +1,73 @@
-"""The coefficients f and G of an SDE, as passes over the lanes."""
+"""A `Diffusion` at its start: the shapes of f and G, and the fastest way to call each."""
 
-from collections.abc import Sequence
 from math import prod
+from typing import cast
 
 import numpy as np
 
-from .. import _checks
-from .._barrier._radial import MAX_DIM
 from .._callbacks._callback import Callback
 from .._callbacks._compiled import add_compiled_call, compiles
 from .._callbacks._form import Form, Place
 from .._callbacks._lane_calls import add_call
 from .._callbacks._per_path import FIRST_PATH, HINT, PerPath
 from .._callbacks._results import wrong_shape
-from .._compilation._vectorise import each
-from .._lanes._program import Program, lane_pass
+from .._callbacks._unused import ignores
+from .._lanes._program import Program
+from .._process._diffusion import Diffusion
 from .._types import Floats, Function
+from ._constant_noise import checked_constant, value_if_constant, wrong_noise_shape
+
+_STATE, _TIME = 0, 1
 
 
 class System:
-    """With `scalar`, the functions get a number for a state. If `vectorized` is None, they are
-    used on blocks where they allow it.
+    """If `vectorized` is None, the functions are used on blocks where they allow it.
+
+    Attributes
+    ----------
+    constant
+        G if it is a constant: its diagonal (d,), or the matrix (d, m).
+    is_diagonal
+        Whether G is held as its diagonal.
     """
 
-    def __init__(
-        self,
-        f: Function,
-        G: Function | Sequence[Function],
-        y0: Floats,
-        t0: float,
-        scalar: bool,
-        vectorized: bool | None,
-        args: Sequence[object] = (),
-    ) -> None:
-        form = "(y, t, *args)" if args else "(y, t)"
-        _checks.function("f", f, "f" + form, 2 + len(args))
-        columns = [] if callable(G) or not np.iterable(G) else list(G)
-        if callable(G):
-            _checks.function("G", G, "G" + form, 2 + len(args))
-        elif not columns or not all(map(callable, columns)):
-            raise ValueError("G must be a function G(y, t), or a list of functions for its columns")
-        self.form, self._vectorized, self._args = Form(y0, t0, scalar), vectorized, tuple(args)
+    # For exit laws that were saved without these.
+    constant: Floats | None = None
+    is_diagonal, is_ito = False, True
+
+    def __init__(self, diffusion: Diffusion, form: Form, vectorized: bool | None = None) -> None:
+        self.form, self._vectorized, self._args = form, vectorized, tuple(diffusion.args)
+        self.is_ito, self.is_diagonal = diffusion.calculus == "ito", diffusion.noise == "diagonal"
         self._compiled: list[Callback] = []
-        self.f = self._read("f", f, (len(y0),))
-        self._columns = [self._read("G", column, (len(y0),)) for column in columns]
-        self._G = self._read("G", G, None) if callable(G) else None
-        self.noise_dim = self._G.shape[1] if self._G else len(columns)
+        self._G: Callback | None = None
+        self._columns: list[Callback] = []
+        G, dim = diffusion.G, len(form.y0)
+        # A G that is random, or that returns what f has left for it, is no constant.
+        before = value_if_constant(G, form, self._args)
+        self.f = self._read("f", diffusion.f, (dim,))
+        after = value_if_constant(G, form, self._args)
+        if isinstance(G, np.ndarray):
+            self.constant = checked_constant(G, form)
+        elif before is not None and after is not None and np.array_equal(before, after):
+            self.constant = checked_constant(self._as_returned(before), form)
+        elif callable(G):
+            self._G = self._read("G", G, None)
+        else:
+            self._columns = [
+                self._read("G", column, (dim,)) for column in cast("list[Function]", G)
+            ]
+        if self.constant is not None:
+            self.is_diagonal, self.noise_dim = self.constant.ndim == 1, self.constant.shape[-1]
+        else:
+            self.noise_dim = self._G.shape[-1] if self._G else len(self._columns)
+            self.is_diagonal |= dim == self.noise_dim == 1 and self._G is not None
         self._functions = [c for c in (self.f, self._G, *self._columns) if c]
         self.calls_python = any(map(self.is_in_python, self._functions))
+
+    @property
+    def is_vectorized(self) -> bool:
+        """Whether a user's own method takes blocks. That is never guessed."""
+        return bool(self._vectorized)
 
     @property
     def per_paths(self) -> list[PerPath]:
@@ -57,6 +77,23 @@ class System:
     def breaks(self) -> list[Floats]:
         return [function.breaks for function in self.per_paths if function.breaks.size]
 
+    @property
+    def noise_functions(self) -> list[Callback]:
+        """G itself, or its columns, or nothing if it is a constant."""
+        return self._functions[1:]
+
+    @property
+    def noise_may_use_state(self) -> bool:
+        return not all(ignores(g.function, _STATE) for g in self.noise_functions)
+
+    @property
+    def noise_may_use_time(self) -> bool:
+        return not all(ignores(g.function, _TIME) for g in self.noise_functions)
+
+    @property
+    def drift_may_use_time(self) -> bool:
+        return not ignores(self.f.function, _TIME)
+
     def is_in_python(self, callback: Callback) -> bool:
         return callback not in self._compiled
 
@@ -64,13 +101,28 @@ class System:
         """Read a step-size rule, which gets the state in the form that f does."""
         return self._read("eps", eps, ())
 
+    def _as_returned(self, values: Floats) -> Floats:
+        """A function's vector is a diagonal only if that was declared."""
+        if self.is_diagonal and not values.ndim:
+            return values
+        return values.reshape(self._noise_shape(values.shape))
+
+    def _noise_shape(self, found: tuple[int, ...]) -> tuple[int, ...]:
+        dim = len(self.form.y0)
+        if self.is_diagonal:
+            if found == (dim,) or dim == prod(found) == 1:
+                return (dim,)
+        elif prod(found) and (found[:-1] == (dim,) or (dim == 1 and found[:-1] in ((), (1, 1)))):
+            return dim, prod(found) // dim
+        raise wrong_noise_shape(found, dim, self.is_diagonal)
+
     def _read(self, name: str, function: Function, shape: tuple[int, ...] | None) -> Callback:
-        """`shape` is what it must return for each path; None for a matrix of any width."""
+        """`shape` is what it must return for each path; None for G, whose width is not known."""
         is_rule, dim = shape == (), len(self.form.y0)
         kinds = "biufc" if self.form.is_complex and not is_rule else "biuf"
         callback = Callback(name, function, (), kinds, False, "y, t", () if is_rule else self._args)
         found = self._settle(callback)
-        callback.shape = shape = (dim, _noise_dim(found, dim)) if shape is None else shape
+        callback.shape = shape = self._noise_shape(found) if shape is None else shape
         may_be_lone = (dim == 1 or is_rule) and prod(found) == prod(shape)
         # A number stands for a constant vector.
         is_constant = (
@@ -112,30 +164,39 @@ class System:
         noise, drift = (float(np.nan_to_num(np.abs(v).max(), posinf=0.0)) for v in values)
         return noise, drift
 
-    def drift(self, at: Place) -> Floats:
-        """Return f, of shape (d, k). Here `at.y` is the state itself, which may be complex."""
-        return self._values(self.f, at)
+    def drift(self, at: Place, lenient: bool = False) -> Floats:
+        """Return f, of shape (d, k). Here `at.y` is the state itself, which may be complex.
 
-    def noise(self, at: Place) -> Floats:
-        """As `drift`, for G, of shape (d, m, k)."""
-        if self._G:
-            return self._values(self._G, at)
-        return np.stack([self._values(column, at) for column in self._columns], 1)
+        If `lenient`, it is NaN where it raises an error.
+        """
+        return self._values(self.f, at, lenient)
 
-    def drift_and_variance(self, at: Place) -> tuple[Floats, Floats]:
-        """Return f and the sum of G**2 of a scalar equation, (k,), with NaN where undefined."""
-        values = []
-        for callback in self._functions:
-            if self.is_in_python(callback):
-                values.append(callback.lenient(at.y[0], at.t, path_index=at.path_index))
-            else:
-                values.append(np.empty((*callback.shape, len(at.t))))
-                self.add_call(program := Program(), callback, at, values[-1])
-                program.run(len(at.t))
-        return values[0][0], (values[1][0] ** 2).sum(axis=0)
+    def noise(self, at: Place, lenient: bool = False) -> Floats:
+        """As `drift`, for G: its diagonal (d, k) if it is held so, and else (d, m, k)."""
+        if self.constant is not None:
+            return np.broadcast_to(self.constant[..., None], (*self.constant.shape, len(at.t)))
+        if self._columns:
+            return np.stack([self._values(column, at, lenient) for column in self._columns], 1)
+        values = self._values(self.noise_functions[0], at, lenient)
+        return values.reshape(-1, len(at.t)) if self.is_diagonal else values
 
-    def _values(self, callback: Callback, at: Place) -> Floats:
-        return callback.evaluate((self.form.argument(at.y), at.t), at.path_index)
+    def noise_matrix(self, at: Place) -> Floats:
+        """As `noise`, but always of shape (d, m, k)."""
+        values = self.noise(at)
+        return values[:, None] * np.eye(len(values))[..., None] if self.is_diagonal else values
+
+    def _values(self, callback: Callback, at: Place, lenient: bool) -> Floats:
+        # Many points are worth the set-up of the compiled loop.
+        if lenient and not (self.is_in_python(callback) or self.form.is_complex):
+            y, t = np.ascontiguousarray(at.y), np.ascontiguousarray(at.t)
+            values = np.empty((*callback.shape, len(t)))
+            self.add_call(program := Program(), callback, Place(y, t, at.path_index), values)
+            try:
+                program.run(len(t))
+                return values
+            except (ValueError, IndexError, ArithmeticError):
+                pass  # one point at a time then finds where
+        return callback.evaluate((self.form.argument(at.y), at.t), at.path_index, lenient)
 
     def add_call(
         self,
@@ -149,41 +210,8 @@ class System:
         add(program, callback, self.form, at, out, column)
 
     def add_noise(self, program: Program, at: Place, out: Floats) -> None:
+        """Add one pass for G, or one for each of its columns. `out` is as `noise` returns it."""
         if self._G:
-            self.add_call(program, self._G, at, out)
+            self.add_call(program, self._G, at, out.reshape(-1, *self._G.shape[1:], len(at.t)))
         for j, column in enumerate(self._columns):
             self.add_call(program, column, at, out, j)
-
-    def add_column(self, program: Program, j: int, at: Place, out: Floats, spare: Floats) -> None:
-        """Fill column j of `out`. `spare` has its shape, and may be overwritten."""
-        if self._columns:
-            self.add_call(program, self._columns[j], at, out, j)
-        elif self.noise_dim == 1:
-            self.add_noise(program, at, out)
-        else:
-            self.add_noise(program, at, spare)
-            program.add(_copy_column, spare, j, out)
-
-
-def _noise_dim(shape: tuple[int, ...], dim: int) -> int:
-    if dim > 1 and (len(shape) != 2 or shape[0] != dim):
-        raise wrong_shape(
-            "G",
-            shape,
-            f"a ({dim}, m) matrix for each path, diagonal for independent noises (for many starts "
-            "of a scalar equation, give y0[:, None])",
-        )
-    if dim == 1 and len(shape) > 1 and shape[0] != 1:
-        raise wrong_shape("G", shape, "a number or a (1, m) matrix")
-    m = int(np.prod(shape)) // dim
-    if not 1 <= m <= MAX_DIM:
-        raise ValueError(f"G must have from 1 to {MAX_DIM} columns, got {m}")
-    return m
-
-
-@lane_pass
-def _copy_column(n: int, source: Floats, j: int, target: Floats) -> None:
-    """target[:, j] = source[:, j], both (d, m, k)."""
-    for i in range(len(target)):
-        for k in each(n):
-            target[i, j, k] = source[i, j, k]

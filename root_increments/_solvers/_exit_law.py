@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._domain._base import Domain
-from .._engine._driver._setting import Setting
 from .._law._answers import answer
 from .._law._limits import Search
 from .._law._problem import Problem
@@ -20,6 +19,7 @@ from .._law._queries import EITHER, Quantity
 from .._plotting import axes
 from .._process._processes import Process
 from .._run._blocks import Runner
+from .._setting._setting import Setting
 from .._types import Bools, Floats, Ints, Values, Workers
 
 if TYPE_CHECKING:

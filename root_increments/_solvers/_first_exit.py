@@ -13,7 +13,7 @@ from .. import _checks
 from .._domain._base import Domain, as_points
 from .._draw._array_rqmc import largest_group
 from .._draw._keyed import path_seeds, run_key
-from .._engine._driver._setting import Setting
+from .._engine._driver._planner import Planner
 from .._engine._driver._walker import Walk, Walker
 from .._engine._recording._dates import Dates
 from .._lanes._paths import Parameters, Paths, select
@@ -22,6 +22,7 @@ from .._plotting import axes
 from .._process._processes import Process
 from .._run._blocks import Runner
 from .._scales._rounding import ROUNDING
+from .._setting._setting import Setting
 from .._types import Floats, Ints, Seed, Workers
 
 if TYPE_CHECKING:
@@ -165,7 +166,7 @@ def first_exit(
     dates, order = _checked_dates(t_eval, t.min(), latest) if t_eval is not None else (None, None)
     n_values = 3 + dim * (1 + (0 if order is None else len(order)))
     _checks.fits_in_memory(8 * total * n_values, "lower n_paths, or average with solve_parabolic")
-    walk, starts["x0"] = setting.walk("x0", t, starts["x0"], latest, delta, total)
+    walk, starts["x0"] = Planner(setting).walk("x0", t, starts["x0"], latest, delta, total)
 
     def task(paths: slice) -> tuple[slice, Parameters, Parameters]:
         return paths, select(starts, paths), select(setting.parameters, paths)

@@ -11,10 +11,10 @@ from .. import _checks
 from .._callbacks._callback import Callback, state_argument
 from .._callbacks._per_path import PathIndex, among
 from .._domain._base import Domain
-from .._engine._driver._setting import Setting
 from .._lanes._paths import INSIDE
 from .._medium._medium import Medium
 from .._process._processes import Brownian
+from .._setting._setting import Setting
 from .._types import Floats, Function, Ints, Seed, Workers
 from ._estimate import Estimate
 from ._feynman_kac import Data, Terms

@@ -6,9 +6,9 @@ from numpy.typing import ArrayLike
 
 from .. import _checks
 from .._domain._base import Domain
-from .._engine._driver._setting import Setting
 from .._medium._medium import Medium
 from .._process._processes import Process
+from .._setting._setting import Setting
 from .._types import Function, Seed, Workers
 from ._estimate import Estimate
 from ._feynman_kac import Data, Terms

@@ -14,10 +14,11 @@ from .._callbacks._per_path import FIRST_PATH
 from .._domain._base import as_points, broadcast_points
 from .._draw._array_rqmc import largest_group
 from .._draw._keyed import run_key
-from .._engine._driver._setting import Setting
+from .._engine._driver._planner import Planner
 from .._lanes._paths import select
 from .._run._blocks import MOST_PATHS, Block, Runner, possible_count
 from .._scales._problem import Refinement
+from .._setting._setting import Setting
 from .._types import Bools, Floats, Ints, Seed, Workers
 from ._budget import FIRST_ROUND, SORTED_POWER, Tolerance, group_sizes
 from ._estimate import Estimate
@@ -155,7 +156,13 @@ class _Sampler:
         _checks.fits_in_memory(8 * sets * (x.size + 4 * t.size), "give fewer points at a time")
         pairs = t.repeat(sets), x.repeat(sets, axis=1)
         self._make_walk = partial(
-            setting.walk, "x", *pairs, t_max, options.delta, cap * len(t), lifetime=lifetime
+            Planner(setting).walk,
+            "x",
+            *pairs,
+            t_max,
+            options.delta,
+            cap * len(t),
+            lifetime=lifetime,
         )
         self._walk, checked = self._make_walk()
         self._x = checked if sets == 1 else x

@@ -14,34 +14,29 @@ from .._callbacks._form import Form, as_rows
 from .._callbacks._per_path import agreed_count, per_path_lengths
 from .._domain._base import Domain
 from .._draw._keyed import path_seeds, run_key
-from .._engine._driver._setting import Setting
+from .._engine._driver._planner import Planner, free_walk
 from .._engine._driver._walker import Walk, Walker
 from .._engine._recording._dates import Dates
 from .._engine._recording._step_log import StepLog
-from .._engine._sde._wave import SchemeSteps
-from .._geometry._groups import Group
 from .._lanes._paths import INSIDE, Paths
+from .._process._diffusion import Diffusion
 from .._run._blocks import Runner
-from .._scales._problem import Scales
-from .._scheme._control import SdeScales
-from .._scheme._methods import scheme_for
 from .._scheme._system import System
+from .._setting._setting import Setting
 from .._types import Floats, Function, Seed, Workers
 from ._sde_result import SDESolution
-
-
-class OneStepIn(float):
-    """As `eps`: the size with which a step nearly always lands after this long, as in sdeint."""
 
 
 @_checks.quietly
 def solve_sde(
     f: Function,
-    G: Function | Sequence[Function],
+    G: Function | Sequence[Function] | ArrayLike,
     y0: ArrayLike,
     tspan: ArrayLike,
     *,
     eps: float | Function | None = None,
+    refine: float = 1.0,
+    noise: Literal["general", "diagonal"] = "general",
     method: str | Function = "srk",
     calculus: Literal["ito", "stratonovich"] = "ito",
     domain: Domain | None = None,
@@ -58,10 +53,12 @@ def solve_sde(
 
     Parameters
     ----------
-    f, G : callable
-        ``f(y, t, *args)`` returns shape (d,), and ``G`` shape (d, m). G may also be a list of m
-        functions for its columns. If `y0` is a number, they take and may return numbers.
-        They, and a rule for `eps`, may be `numba.njit` functions of one path, which run compiled.
+    f : callable
+        ``f(y, t, *args)`` returns shape (d,). If `y0` is a number, it takes and may return numbers.
+        It, G and a rule for `eps` may be `numba.njit` functions of one path, which run compiled.
+    G : callable, number or array_like
+        A function like f that returns shape (d, m), or a list of m functions for its columns. A
+        constant is faster: a number or a (d,) vector for independent noises, or a (d, m) matrix.
     y0 : number or array_like
         Shape (d,), or (n_paths, d) for a start per path. It may be complex.
     tspan : array_like
@@ -69,6 +66,10 @@ def solve_sde(
     eps : float or callable, optional
         The bound on ``|dW|`` in a step, or a rule ``eps(y, t)``. By default it adapts to how
         fast f and G change. The weak error of "srk" is of order ``eps**4``.
+    refine : float
+        Every default eps is divided by this. Compare 2 with 1 to check convergence.
+    noise : {"general", "diagonal"}
+        With "diagonal", G returns what has y's shape, and each component has a noise of its own.
     method : str or callable
         "srk", "euler" (Ito), "heun" (Stratonovich), a function ``step(f, G, y, t, dt, dw)`` that
         returns the new y, or one of sdeint's one-step solvers.
@@ -97,46 +98,39 @@ def solve_sde(
     >>> bool(cir.y.min() >= 0)
     True
     """
-    scheme = scheme_for(method, calculus, vectorized)
+    sde = Diffusion(
+        f, G, eps=eps, refine=refine, noise=noise, calculus=calculus, method=method, args=args
+    )
     reflect = _checks.one_of("on_boundary", on_boundary, ("stop", "reflect")) == "reflect"
     if reflect and domain is None:
         raise ValueError("on_boundary='reflect' needs a domain to reflect in")
-    if not isinstance(args, tuple | list):
-        raise TypeError(f"args must be a tuple, such as (value,); got {args!r:.60}")
     times, start = checked_tspan(tspan), checked_start(y0, most_axes=2)
     starts = np.ascontiguousarray(np.atleast_2d(start).T)
     given = None if n_paths is None else _checks.count("n_paths", n_paths)
-    columns = {f"G[{j}]": g for j, g in enumerate(G)} if isinstance(G, list | tuple) else {"G": G}
-    setting = None if domain is None else Setting(domain, None, times[0], all_reflect=reflect)
-    lengths = per_path_lengths({"f": f, "eps": eps, **columns})
-    lengths |= setting.build.lengths if setting else {}
+    setting = None if domain is None else Setting(domain, sde, times[0], all_reflect=reflect)
+    lengths = per_path_lengths(sde._functions) | (setting.build.lengths if setting else {})
     total = agreed_count({"y0": starts.shape[1]} | lengths, given) or 1
     dim, t0 = len(starts), np.full(starts.shape[1], times[0])
     n_bytes = total * (starts.itemsize * len(times) * dim + 24)
     _checks.fits_in_memory(n_bytes, "lower n_paths or ask for fewer times in tspan")
 
-    if setting:
-        if setting.dim != dim or np.iscomplexobj(starts):
-            raise ValueError(
-                f"domain has dimension {setting.dim}, so y0 must have {setting.dim} real components"
-            )
-        scale_finder, starts = setting.scale_finder("y0", t0, starts, times[-1])
-    system = System(f, G, starts[:, 0], times[0], start.ndim == 0, bool(vectorized), args)
-    if isinstance(eps, OneStepIn):
-        eps = (5 * (system.noise_dim + 2) * eps) ** 0.5
-    duration = float(times[-1] - times[0])
-    region, scales = Group(()), Scales(times[0], times[-1], duration, 0.0, 0.0, 0.0, 0)
-    if setting:
-        region, scales = setting.region, scale_finder.scales(system.typical, None, total)
-    steps = SchemeSteps(system, scheme, eps, region, scales, SdeScales(duration), calculus == "ito")
-    walk = Walk(steps, region, scales)
+    form = Form(starts[:, 0], times[0], scalar=start.ndim == 0)
+    if not setting:
+        walk = free_walk(sde, System(sde, form, bool(vectorized)), times[-1], total)
+    elif setting.dim != dim or form.is_complex:
+        raise ValueError(
+            f"domain has dimension {setting.dim}, so y0 must have {setting.dim} real components"
+        )
+    else:
+        planner = Planner(setting, form.scalar, bool(vectorized))
+        walk, starts = planner.walk("y0", t0, starts, times[-1], None, total)
 
     def task(paths: slice) -> tuple[slice, Floats]:
         return paths, as_rows(starts if starts.shape[1] == 1 else starts[:, paths])
 
-    job = _Ensemble(walk, run_key(rng), times, system.form, bool(keep_steps), bool(lengths))
+    job = _Ensemble(walk, run_key(rng), times, form, bool(keep_steps), bool(lengths))
     with Runner(workers, progress, total) as runner:
-        size = walk.block_size(dim * max(system.noise_dim, len(times) // 64))
+        size = walk.block_size(dim * max(walk.steps.values_per_component, len(times) // 64))
         y, exit_time, boundary, n_steps, *kept = runner.gather(total, size, task, job)
     solution = SDESolution(
         times, y.transpose(2, 0, 1), exit_time, boundary, n_steps, *map(list, kept)

@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _checks
+from .._process._diffusion import OutputSpacing
 from .._scheme._methods import SDEINT_SOLVERS
-from .._solvers._sde import OneStepIn, checked_start, checked_tspan, solve_sde
+from .._solvers._sde import checked_start, checked_tspan, solve_sde
 from .._stream._generator import as_generator
 from .._types import Floats, Function, Seed
 from ._forwarding import SDEValueError, _error, forwarder, if_installed, solver_of_sdeint
@@ -196,7 +197,7 @@ def _solve(
         start = checked_start(y0, 1)
         gaps = np.diff(times)
         if eps is None and np.ptp(gaps) <= _EVEN * gaps.max():
-            eps = OneStepIn(gaps.max())
+            eps = OutputSpacing(gaps.max())
         options = {"method": method, "calculus": calculus, "progress": False}
         y = solve_sde(f, G, start, times, eps=eps, rng=rng, **options).y  # type: ignore[arg-type]
     except ValueError as error:

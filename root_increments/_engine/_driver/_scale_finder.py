@@ -11,10 +11,9 @@ from ..._curve._sampling import FEWEST_SAMPLES
 from ..._geometry._conditions import ends_paths
 from ..._geometry._groups import Group
 from ..._process._motion import HUGE
-from ..._scales._problem import Scales
-from ..._scheme._control import SdeScales
+from ..._scales._problem import Scales, SdeScales
+from ..._setting._starts import ray_inwards, thickness, width
 from ..._types import Floats
-from ._starts import ray_inwards, thickness, width
 from ._watchdog import never_ending
 
 # The default delta, as a share of the shortest length. A tenth of it would cost about one step
@@ -85,11 +84,8 @@ class ScaleFinder:
         extent = self._extent(noise, speed) or across or self._size or 1.0  # or any scale will do
         delta = self._delta(delta, extent, finer)
         centre = x.item() if x.size == 1 else float(np.median(x))
-        samples = FEWEST_SAMPLES << max((n_paths // FEWEST_SAMPLES).bit_length() - 1, 0)
         span = self._span(extent, noise, speed)
-        scales = Scales(
-            self._t0, self._t_max, span, delta, centre, extent, min(samples, _MOST_SAMPLES)
-        )
+        scales = Scales(self._t0, self._t_max, span, delta, centre, extent, samples_for(n_paths))
         if self.bounces:
             breadth = min(across or np.inf, _reach(noise, speed, min(self._horizon, lifetime)))
             scales.breadth = breadth if breadth < np.inf else extent
@@ -178,6 +174,11 @@ class ScaleFinder:
 
     def _width(self) -> float:
         return width(self._walls, self._t, self._x, self._path_index)
+
+
+def samples_for(n_paths: int) -> int:
+    doublings = max((n_paths // FEWEST_SAMPLES).bit_length() - 1, 0)
+    return min(FEWEST_SAMPLES << doublings, _MOST_SAMPLES)
 
 
 def _reach(noise: float, speed: float, time: float) -> float:

@@ -22,6 +22,9 @@ from ._watchdog import Watchdog, never_ending
 
 # Lanes fit the first cache, unless Python's cost for each wave has to be spread over more.
 _LANES, _LANES_FOR_PYTHON, _MOST_VALUES = 256, 4096, 1 << 18
+# With many components, a state's rows hold about this many values, and so stay in the second cache.
+# But there are enough lanes for whole vectors.
+_STATE_VALUES, _FEWEST_LANES = 1 << 14, 8
 # So many paths' own tables stay in the cache.
 _PATHS_WITH_TABLES = 4096
 # A block has this many paths, or twice as many if it is slow to start, and at most so many values.
@@ -62,6 +65,7 @@ class Walker:
         steps, self._walk, self.paths, self._scores = walk.steps, walk, paths, scores
         values = len(paths.x) * steps.values_per_component
         width = min(_LANES_FOR_PYTHON if steps.calls_python else _LANES, _MOST_VALUES // values + 1)
+        width = min(width, max(_STATE_VALUES // len(paths.x), _FEWEST_LANES))
         self.lanes, self._wave = Lanes(paths, width), Program()
         self._coarse, seams = np.zeros(2, np.int64), None
         if walk.region.has_union and walk.region.part(reflects).members:  # no exit would show them

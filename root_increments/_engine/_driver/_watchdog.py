@@ -1,6 +1,7 @@
 """Looking in on a running block: for progress, for cancelling, and for walks that will not end."""
 
 import time
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -28,6 +29,9 @@ _PATIENCE, _STEPS_PER_EXIT = 1e8, 1e6
 _PACE_WAVES = 1024
 # A walk that has not ended is blamed on short steps if it takes this many to cross the domain.
 _TOO_MANY_TO_CROSS = 1e4
+# A stiff equation is reported if a path needs the first number of steps, and all of them the second
+# in values of the state, which takes half a minute or more.
+_MANY_STEPS, _LONG_RUN = 1e5, 1e9
 
 
 def never_ending(reason: str) -> ValueError:
@@ -54,6 +58,7 @@ class Watchdog:
         self._meter = np.array([self._interval, 0, 0])
         self._looked, self._exits, self._cost_by_last_exit = time.monotonic(), 0, 0
         self.queued = self._live = 0
+        self._last_pace = 0.0
         self._paced: tuple[Any, ...] = 0, lanes.ids[:0], lanes.t[:0], lanes.steps[:0]
 
     def add_pass(self, program: Program) -> None:
@@ -123,11 +128,35 @@ class Watchdog:
         if self._scales.t_max == np.inf:  # then the duration is only a guess
             scale = np.minimum(scale, now - self._scales.t0)
         stuck = (taken >= _PACE_WAVES / 4) & (now - before[old] <= scale * taken / MOST_STEPS)
+        pace = (now - before[old]) / np.maximum(taken, 1)
         if stuck.any():
-            t, y = now[stuck.argmax()], lanes.x[:, new[stuck.argmax()]]
+            lane, cause = new[stuck.argmax()], "the solution blows up there, or eps is too small"
+            if rate := self._steps.limiting_rate(lanes, lane, pace[stuck.argmax()]):
+                cause = f"f has a rate of about {rate:.2g} there, so it is stiff or it blows up"
             raise ValueError(
-                f"the steps have become too short to get past t = {t:.6g}, where y = {y}: the "
-                "solution blows up there, or eps is too small"
+                f"the steps have become too short to get past t = {lanes.t[lane]:.6g}, where "
+                f"y = {lanes.x[:, lane]}: {cause}"
+            )
+        if pace.size and not self._steps.has_warned:
+            typical = pace.argsort()[pace.size // 2]
+            self._warn_if_stiff(new[typical], pace[typical])
+
+    def _warn_if_stiff(self, lane: int, pace: float) -> None:
+        """Only a pace that has held for a while counts, since a fast start may soon be over."""
+        lanes, scales, last_pace = self._lanes, self._scales, self._last_pace
+        self._last_pace = pace
+        count = min(scales.t_max - lanes.t[lane], scales.span) / max(pace, 1e-300)
+        cost = count * (self._wave_cost + len(lanes.paths) * len(lanes.x))
+        if count < _MANY_STEPS or cost < _LONG_RUN or not last_pace / 1.2 < pace < 1.2 * last_pace:
+            return
+        if rate := self._steps.limiting_rate(lanes, lane, pace):
+            self._steps.has_warned = True
+            warnings.warn(
+                f"this run will be long: the equation is stiff, with a rate of about {rate:.2g} in "
+                f"f, so each path needs about {count:.1e} steps; shorten the run, or replace the "
+                "fast components by their equilibrium",
+                RuntimeWarning,
+                stacklevel=1,
             )
 
 

@@ -8,19 +8,19 @@ import numpy as np
 from ..._compilation._vectorise import each, where
 from ..._draw._keyed import AT_WALL, uniform
 from ..._draw._landing import Wanted
-from ..._draw._laws import RIM, UNIFORM, step_laws
+from ..._draw._laws import RIM, UNIFORM
 from ..._geometry._groups import Group
 from ..._geometry._located import Points
 from ..._lanes._paths import GOING, Lanes, PathState
-from ..._lanes._program import Program, lane_pass, run_passes
+from ..._lanes._program import Program, lane_pass, lanes_to_search, run_passes
 from ..._process._motion import Motion
 from ..._process._room import Room, largest_eps
 from ..._scales._problem import Scales
 from ..._scales._rounding import ROUNDING
-from ..._scheme._evaluator import Coefficients
-from ..._scheme._stages import Trial
+from ..._scheme._evaluator import Start
+from ..._scheme._stages import Stages, Trial
 from ..._types import Floats
-from ._frozen_motion import SAFETY, Across, across_wall
+from ._frozen_motion import SAFETY, Across, add_across
 
 # A path within delta is at the wall only if that holds its step to this share of the wanted eps.
 # Otherwise its noise has died out, as a price's does near 0, and it may never get there.
@@ -49,6 +49,7 @@ class _RimTimes(NamedTuple):
 
     uniform: float
     rim: float
+    rim_stage: float  # how far ahead a rim step evaluates f
     last_noise: Floats
     last_gap: Floats
 
@@ -65,7 +66,10 @@ class _Landing(NamedTuple):
 
 
 class AbsorbingWalls:
-    """Making one adds the passes that fill `largest_eps`, and `gap` with the walls' distance."""
+    """Making one adds the passes that fill `largest_eps`, and `gap` with the walls' distance.
+
+    A step evaluates f up to `stage_time` eps**2 ahead.
+    """
 
     def __init__(
         self,
@@ -75,24 +79,41 @@ class AbsorbingWalls:
         points: Points,
         motion: Motion,
         gap: Floats,
+        stage_time: float,
     ) -> None:
         self._walls, self._scales, self._lanes, self._stop = walls, scales, lanes, points.stop
-        self._times, self._picking = step_laws(motion.noise_dim).max_time, Program()
+        self._picking = Program()
         self._room, nearest = walls.add_room(
             points._replace(need_normals=True), motion, picking=self._picking
         )
         self._normal, self._setback, self.largest_eps = nearest.normal, lanes.rows(), lanes.rows()
-        points.program.add(_largest_eps, self._room, self._times[UNIFORM], self.largest_eps, gap)
+        self.exist, self.gap = bool(walls.members), self._room.gap
+        points.program.add(_largest_eps, self._room, stage_time, self.largest_eps, gap)
+
+    def add_crowding(self, program: Program, lengths: Floats, factor: float, most: Floats) -> None:
+        """Raise `most` to the part of the `lengths` (d, k) across a wall, over factor * gap."""
+        lanes, look = self._lanes, Program()
+        motion = Motion.of(lanes.rows, len(lengths))
+        motion = motion._replace(axes=motion.axes._replace(noise=lengths, scale=lengths))
+        if any(face.axis is None for face in self._walls.faces()):
+            motion.add_summary(look, bounces=False)
+        room = self._walls.add_room(Points.of_lanes(look, lanes), motion).room
+        look.add(_raise_to_share, room, factor, most)
+        always = any(face.remembers_paths for face in self._walls.faces())
+        program.add(_if_crowded, lengths, factor, self.gap, always, lanes.rows(), look)
 
     def add_approach(
         self,
-        program: Program,
-        start: Coefficients,
+        stages: Stages,
         wanted: Wanted,
         delta_growth: float,
-        by_rim_steps: bool,
+        rim_stage_time: float,
     ) -> Wanted:
-        """Return the step that fits. Its eps is 0 in a lane whose path exits."""
+        """Return the step that fits. Its eps is 0 in a lane whose path exits.
+
+        With a `rim_stage_time` of 0 there are no rim steps.
+        """
+        program, start, law = stages.program, stages.evaluator.start, stages.law
         lanes, scales, rows = self._lanes, self._scales, self._lanes.rows
         fitting, delta, look = wanted._replace(eps=rows()), rows(fill=scales.delta), Program()
         if delta_growth > 1:
@@ -104,9 +125,9 @@ class AbsorbingWalls:
                 scales.delta * delta_growth,
                 delta,
             )
-        close = _Close(delta, Across.of(rows), self._setback)
         look.extend(self._picking)
-        look.add(across_wall, self._normal, start, close.across)
+        across = add_across(look, self._normal, start.drift, stages.evaluator.noise)
+        close = _Close(delta, across, self._setback)
         program.add(
             _at_wall,
             wanted.eps,
@@ -117,9 +138,9 @@ class AbsorbingWalls:
             lanes.state,
             fitting.eps,
         )
-        if by_rim_steps and len(self._times) > RIM:
-            last_noise, last_gap = lanes.carry(np.zeros((2, len(lanes.paths))))
-            times = _RimTimes(self._times[UNIFORM], self._times[RIM], last_noise, last_gap)
+        if rim_stage_time:
+            last_noise, last_gap = lanes.carry_zeros(2)
+            times = _RimTimes(law.max_time, law.rim_time, rim_stage_time, last_noise, last_gap)
             program.add(
                 _prefer_rim_steps, self._room, start, wanted.eps, self.largest_eps, times, fitting
             )
@@ -160,6 +181,29 @@ def _largest_eps(n: int, room: Room, max_time: float, eps: Floats, gap: Floats) 
 
 
 @lane_pass
+def _if_crowded(
+    n: int, lengths: Floats, factor: float, gap: Floats, always: bool, total: Floats, look: Program
+) -> None:
+    """Run `look` if in some lane the sum of the lengths (d, k) is over factor * gap."""
+    count = 0
+    for i in range(len(lengths)):
+        for k in each(n):
+            total[k] = where(i > 0, total[k], 0.0) + lengths[i, k]
+    for k in each(n):
+        count += total[k] > factor * gap[k]
+    if count or always:
+        run_passes(look, n)
+
+
+@lane_pass
+def _raise_to_share(n: int, room: Room, factor: float, most: Floats) -> None:
+    """most = max(most, noise_per_gap / factor) where that is over 1, as if no other lane looked."""
+    for k in each(n):
+        share = room.noise_per_gap[k] / factor
+        most[k] = max(most[k], where(share > 1, share, 0.0))
+
+
+@lane_pass
 def _grow_delta(n: int, room: Room, share: float, most: float, delta: Floats) -> None:
     """delta = the share of the largest gap that the path has had, up to `most`."""
     for k in each(n):
@@ -183,13 +227,15 @@ def _at_wall(
     time, with power = 1 - 2 inward d / variance. That is 1 for an ordinary wall, and 0 or less if
     the wall is out of reach.
     """
-    count = 0
+    count = places = 0
     for k in each(n):
         eps[k], close.setback[k] = min(wanted[k], largest[k]), 0.0
-        count += (room.gap[k] <= close.delta[k]) & (largest[k] < _AT_WALL * wanted[k])
+        is_there = (room.gap[k] <= close.delta[k]) & (largest[k] < _AT_WALL * wanted[k])
+        count += is_there
+        places += k * is_there
     if count:
         run_passes(look, n)
-    for k in range(n if count else 0):
+    for k in lanes_to_search(n, count, places):
         gap = room.gap[k]
         if gap <= close.delta[k] and largest[k] < _AT_WALL * wanted[k]:
             power = 1 - 2 * close.across.inward[k] * gap / max(close.across.variance[k], 1e-300)
@@ -205,7 +251,7 @@ def _at_wall(
 def _prefer_rim_steps(
     n: int,
     room: Room,
-    start: Coefficients,
+    start: Start,
     wanted: Floats,
     largest: Floats,
     times: _RimTimes,
@@ -219,7 +265,8 @@ def _prefer_rim_steps(
             gap - times.last_gap[k]
         )
         times.last_noise[k], times.last_gap[k] = noise, gap
-        allowed_time = min(times.uniform * wanted[k] ** 2, step.limit[k] - start.t[k])
+        left = (step.limit[k] - start.t[k]) * (times.rim / times.rim_stage)
+        allowed_time = min(times.uniform * wanted[k] ** 2, left)
         per_time = room.noise_per_gap[k] ** 2 * (1 / times.rim)
         fits = (per_time * allowed_time >= 1) & (room.speed_per_gap[k] < _SLIGHT_DRIFT * per_time)
         law[k] = RIM if steady & fits & (eps[k] > 0) else UNIFORM

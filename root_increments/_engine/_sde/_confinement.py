@@ -11,19 +11,24 @@ from ..._geometry._groups import Group
 from ..._geometry._located import Points
 from ..._geometry._regions import Region
 from ..._lanes._paths import Lanes, paths_at
-from ..._lanes._program import Program
+from ..._lanes._program import Program, copy_rows
+from ..._lanes._rows import NO_ROWS
 from ..._scales._problem import Scales
-from ..._scheme._evaluator import Coefficients, Evaluator
-from ..._scheme._schemes import Scheme
+from ..._scheme._evaluator import Evaluator
 from ..._scheme._stages import Confiner, Stages
+from ..._scheme._step_limits import Limits
 from ..._types import Floats
 from .._boundary._layer import ReflectingPart, reflecting_parts, scores_at
 from .._boundary._robin import Contacts, NoiseAcross, Scoring, Segment
 from .._boundary._specular import Bounce, add_folds, add_reflection
 from .._stepper import Extras
 from ._absorption import AbsorbingWalls
-from ._frozen_motion import Across, across_wall, add_frozen_motion
+from ._fitting import StepTimes
+from ._frozen_motion import add_across, add_frozen_motion
 from ._reflection import ReflectingWall
+
+# A path is beside a wall within this many deltas, which by default is 0.1% of the domain.
+_BESIDE = 1e3
 
 
 class Confinement:
@@ -42,75 +47,78 @@ class Confinement:
         region: Group,
         scales: Scales,
         evaluator: Evaluator,
-        scheme: Scheme,
+        times: StepTimes,
         flux: float | Callback,
     ) -> None:
         self._lanes, self._region, self._scales = lanes, region, scales
-        self._evaluator, self._scheme, self._flux = evaluator, scheme, flux
+        self._evaluator, self._times, self._flux = evaluator, times, flux
         parts, faces = reflecting_parts(region, scales, bool(flux)), list(region.faces())
         self._scores, is_box = (
             scores_at(parts, bool(flux)) or any(part.condition.is_conormal for part in parts),
             all(face.axis is not None for face in faces),
         )
         points, self._gap = Points.of_lanes(program, lanes), lanes.rows()
-        motion = add_frozen_motion(
-            points, evaluator.start, in_any_direction=bool(parts) or not is_box
-        )
+        motion = add_frozen_motion(points, evaluator, in_any_direction=bool(parts) or not is_box)
         self._absorbing = AbsorbingWalls(
-            region.part(absorbs), scales, lanes, points, motion, self._gap
+            region.part(absorbs), scales, lanes, points, motion, self._gap, times.stage
         )
         self._reflecting = [
-            ReflectingWall(piece, scales, lanes, points, motion, self._gap)
+            ReflectingWall(piece, scales, lanes, points, motion, self._gap, times.longest)
             for part in parts
             for piece in _side_by_side(part)
         ]
         self.largest_eps, self.stop = self._absorbing.largest_eps, points.stop
-        self._confine: Confiner | None = None
-        may_stray = bool(parts) or not scheme.stays_in_reach or any(face.moves for face in faces)
-        if is_box and not region.has_union and may_stray:
-            self._confine = partial(add_folds, region, lanes.path_index)
-        elif may_stray or not is_box:
-            self._confine = partial(self._add_bounce, Bounce(lanes, region, scales))
+        self._reach_is_inside = is_box and not (
+            parts or evaluator.noise_varies or any(face.moves for face in faces)
+        )
+        self._confine: Confiner = (
+            partial(add_folds, region, lanes.path_index)
+            if is_box and not region.has_union
+            else partial(self._add_bounce, Bounce(lanes, region, scales))
+        )
 
     def _add_bounce(self, bounce: Bounce, program: Program, t: Floats, y: Floats) -> None:
         bounce.add(program, Segment(self._lanes.t, self._lanes.x, self._gap, t, y))
 
-    def add_plans(self, stages: Stages, ito: bool, largest: Floats) -> tuple[list[Floats], Stages]:
-        """Decide how each reflecting wall treats a step of up to this eps.
+    def add_plans(self, stages: Stages, largest: Floats) -> list[Floats]:
+        """Decide how each reflecting wall treats a step of up to this eps; return their caps."""
+        stages, ito = self.confined(stages, freezes=False), self._evaluator.system.is_ito
+        return [wall.add_plan(stages, ito, largest) for wall in self._reflecting]
 
-        Return their caps on eps, and stages that keep to the domain.
+    def confined(self, stages: Stages, freezes: bool) -> Stages:
+        """Return stages that keep to the domain.
+
+        If it `freezes` them, they do not move across a wall whose own law takes care of that.
         """
-        stages = stages._replace(confine=self._confine, confine_support=self._confine)
-        caps = [wall.add_plan(stages, ito, largest) for wall in self._reflecting]
-        if self._reflecting:
-            confine = self._add_freezing if self._freezes(ito) else self._confine
-            stages = stages._replace(confine=confine, confine_support=self._add_freezing)
-        return caps, stages
+        confine = self._add_freezing if freezes else self._confine
+        return stages._replace(confine=confine, reach_is_inside=self._reach_is_inside)
 
-    def _freezes(self, ito: bool) -> bool:
-        """Whether all stages, and not only the supports, leave a wall's own law to that wall."""
-        return ito and self._scheme.uses_supports
+    def limiting(self, limits: Limits, delta_growth: float) -> Limits:
+        """Return the limits of the step rule, with what it needs to know of the absorbing walls."""
+        absorbing = self._absorbing
+        return limits._replace(
+            gap=absorbing.gap,
+            beside=_BESIDE * self._scales.delta * delta_growth,
+            add_crowding=absorbing.add_crowding if absorbing.exist else None,
+        )
 
     def _add_freezing(self, program: Program, t: Floats, y: Floats) -> None:
         for wall in self._reflecting:
             wall.add_freezing(program, y)
-        if self._confine:
-            self._confine(program, t, y)
+        self._confine(program, t, y)
 
-    def add_approach(self, program: Program, wanted: Wanted, delta_growth: float) -> Wanted:
-        start = self._evaluator.start
-        return self._absorbing.add_approach(
-            program, start, wanted, delta_growth, not self._reflecting
-        )
+    def add_approach(self, stages: Stages, wanted: Wanted, delta_growth: float) -> Wanted:
+        rim_stage = 0.0 if self._reflecting else self._times.rim_stage
+        return self._absorbing.add_approach(stages, wanted, delta_growth, rim_stage)
 
-    def add_enforcement(self, stages: Stages, eps: Floats, ito: bool, extras: Extras) -> None:
+    def add_enforcement(self, stages: Stages, eps: Floats, frozen: bool, extras: Extras) -> None:
         """Make `moved` the step's true end, and mark the lanes that it has carried out."""
-        lanes, freezes, program, step = self._lanes, self._freezes(ito), stages.program, stages.step
-        for wall in self._reflecting if ito else ():
-            wall.add_plain_move(program, self._evaluator.start, step, eps, freezes)
+        lanes, program, step = self._lanes, stages.program, stages.step
+        for wall in self._reflecting if self._evaluator.system.is_ito else ():
+            wall.add_plain_move(stages, eps, frozen)
         self._absorbing.add_setback(program, step)
         for number, wall in enumerate(self._reflecting):
-            wall.add_law(stages._replace(confine=self._confine), number, freezes)
+            wall.add_law(self.confined(stages, freezes=False), number, frozen)
         if self._reflecting:
             scoring = (
                 Scoring(self._add_variance, self._flux, extras.scores, extras.coarse)
@@ -123,13 +131,11 @@ class Confinement:
 
     def _add_variance(self, program: Program, contacts: Contacts, out: NoiseAcross) -> None:
         """G counts at the wall itself; where the step began it may differ a little."""
-        rows, shape = self._lanes.rows, self._evaluator.start.noise.shape
-        at = Coefficients(contacts.point, contacts.time, rows(shape[0]), rows(*shape[:2]))
-        place = Place(at.y, at.t, paths_at(program, self._lanes, contacts.lane))
-        self._evaluator.system.add_noise(program, place, at.noise)
-        program.add(
-            across_wall, contacts.normal, at, Across(rows(), out.variance, out.covariance, rows())
-        )
+        place = Place(contacts.point, contacts.time, paths_at(program, self._lanes, contacts.lane))
+        noise = self._evaluator.add_noise_elsewhere(program, place)
+        across = add_across(program, contacts.normal, NO_ROWS, noise, with_covariance=True)
+        program.add(copy_rows, across.variance[None], out.variance[None])
+        program.add(copy_rows, across.covariance, out.covariance)
 
 
 def _side_by_side(part: ReflectingPart) -> list[ReflectingPart]:

@@ -11,7 +11,6 @@ from typing import NamedTuple
 from ..._compilation._vectorise import each, where
 from ..._draw._chi_square import SLOTS, fill_chi_square
 from ..._draw._keyed import AT_WALL
-from ..._draw._laws import UNIFORM, step_laws
 from ..._geometry._located import Points, fill_outward
 from ..._geometry._regions import Measured
 from ..._lanes._arithmetic import expm1
@@ -21,12 +20,12 @@ from ..._process._motion import HUGE, Motion
 from ..._process._room import largest_eps
 from ..._scales._problem import Scales
 from ..._scales._rounding import ROUNDING
-from ..._scheme._evaluator import Coefficients
-from ..._scheme._schemes import fill_euler
+from ..._scheme._evaluator import Start
+from ..._scheme._schemes import add_euler_move
 from ..._scheme._stages import Stages, Trial
 from ..._types import Floats
 from .._boundary._layer import DriftLength, ReflectingPart, layer_bounds
-from ._frozen_motion import SAFETY, Across, across_wall
+from ._frozen_motion import SAFETY, Across, add_across
 
 # The wall is looked at closely from within this many steps of it.
 _ZONE = 3.0
@@ -51,6 +50,12 @@ class _Look(NamedTuple):
     point: Floats  # (d, k)
     depth: Floats  # its distance from the wall
     clear_eps: Floats  # the largest eps that keeps off the wall
+
+
+class _Seen(NamedTuple):
+    """The motion across the wall, at the lane and at its second point."""
+
+    look: _Look
     here: Across
     there: Across
 
@@ -95,13 +100,14 @@ class ReflectingWall:
         points: Points,
         motion: Motion,
         gap: Floats,
+        max_time: float,
     ) -> None:
         program, rows, dim = points.program, lanes.rows, len(lanes.x)
         self._lanes, self._wall = (
             lanes,
             part.region.add_room(points._replace(need_normals=True), motion),
         )
-        noise, max_time = rows(), step_laws(motion.noise_dim).max_time[UNIFORM]
+        noise = rows()
         if part.condition.reactivity:
             noise = motion.add_along(program, rows, self._wall.nearest.normal).bounds.noise
         layer = part.add_length(points, self._wall, noise, motion.rate, scales.delta)
@@ -112,7 +118,7 @@ class ReflectingWall:
             _SPREAD * part.factor**2 * scales.thickness,
             max_time,
         )
-        self._look = _Look(rows(dim), rows(), rows(), Across.of(rows, dim), Across.of(rows, dim))
+        self._look = _Look(rows(dim), rows(), rows())
         self._law = _Cir(rows(), rows(), rows(), rows(), rows(dim))
         program.add(_aim, self._wall, max_time, _ON_WALL * scales.delta, lanes.x, self._look, gap)
 
@@ -120,14 +126,16 @@ class ReflectingWall:
         """Return a cap on eps. Where a lane is near, look at f and G at a second depth."""
         look, normal, start = self._look, self._wall.nearest.normal, stages.evaluator.start
         looking = stages._replace(program=Program())
-        there = stages.evaluator.add_both(
-            looking.program, looking.inside(look.point, start.t), start.t
+        drift = looking.drift_at(look.point, start.t)
+        noise = stages.evaluator.add_noise(looking.program, look.point, start.t)
+        seen = _Seen(
+            look,
+            add_across(looking.program, normal, start.drift, stages.evaluator.noise, True),
+            add_across(looking.program, normal, drift, noise, True),
         )
-        looking.program.add(across_wall, normal, start, look.here)
-        looking.program.add(across_wall, normal, there, look.there)
         cap = self._lanes.rows()
         stages.program.add(
-            _plan, largest, looking.program, self._wall, look, self._lengths, ito, self._law, cap
+            _plan, largest, looking.program, self._wall, seen, self._lengths, ito, self._law, cap
         )
         return cap
 
@@ -137,16 +145,16 @@ class ReflectingWall:
             _freeze, self._law, self._wall.nearest.normal, self._lanes.x, y, self._lanes.rows()
         )
 
-    def add_plain_move(
-        self, program: Program, start: Coefficients, step: Trial, eps: Floats, frozen: bool
-    ) -> None:
+    def add_plain_move(self, stages: Stages, eps: Floats, frozen: bool) -> None:
         """A scheme's differences of G mean nothing across a root, so Euler's step serves there.
 
         If its stages were `frozen` wherever the law is exact, it took no such differences there.
         """
-        if len(start.y) > 1:
-            euler = self._lanes.rows(len(start.y))
-            program.add(_take_euler, self._law, self._look, eps, frozen, start, step, euler)
+        if len(moved := stages.step.moved) > 1:
+            taking = stages._replace(program=Program())
+            add_euler_move(taking, euler := self._lanes.rows(len(moved)))
+            taking.program.add(_take_euler, self._law, self._look, eps, frozen, euler, moved)
+            stages.program.add(_if_used, self._law, taking.program)
 
     def add_law(self, stages: Stages, number: int, frozen: bool) -> None:
         """`number` tells the walls of one problem apart, so that each has draws of its own."""
@@ -161,8 +169,10 @@ class ReflectingWall:
             drawing.add(
                 _midway, self._law, self._wall, start.y, chi.end, point := rows(len(start.y))
             )
-            midway = stages._replace(program=drawing).both_at(point, start.t)
-            drawing.add(_use_midway, self._law, start, midway, step)
+            drift = stages._replace(program=drawing).drift_at(point, start.t)
+            kick = stages.evaluator.add_noise(drawing, point, start.t).times(drawing, step.dw)
+            first_kick = stages.evaluator.noise.times(drawing, step.dw)
+            drawing.add(_use_midway, self._law, start, first_kick, drift, kick, step)
         drawing.add(_replace_move, self._law, self._wall, chi.end, start.y, rows(), step)
         stages.program.add(_if_used, self._law, drawing)
 
@@ -195,7 +205,7 @@ def _plan(
     largest: Floats,
     looking: Program,
     wall: Measured,
-    look: _Look,
+    seen: _Seen,
     lengths: _Lengths,
     ito: bool,
     law: _Cir,
@@ -206,7 +216,7 @@ def _plan(
     Then slope = variance / distance, and the inward drift is push - pull * distance through both
     points. Otherwise `cap` keeps a step that may bounce within the layer.
     """
-    near, here, there, gap = 0, look.here, look.there, wall.room.gap
+    (look, here, there), gap, near = seen, wall.room.gap, 0
     for k in each(n):
         law.use[k], cap[k] = _BY_SCHEME, inf
         near += look.clear_eps[k] < _ZONE * largest[k]
@@ -257,22 +267,14 @@ def _freeze(n: int, law: _Cir, normal: Floats, x: Floats, y: Floats, outward: Fl
 
 @lane_pass
 def _take_euler(
-    n: int,
-    law: _Cir,
-    look: _Look,
-    eps: Floats,
-    frozen: bool,
-    start: Coefficients,
-    step: Trial,
-    euler: Floats,
+    n: int, law: _Cir, look: _Look, eps: Floats, frozen: bool, euler: Floats, moved: Floats
 ) -> None:
-    """moved = y + f dt + G dw, where the law is used and the step could reach the wall."""
-    fill_euler(n, start, step, euler)
+    """moved = euler, both (d, k), where the law is used and the step could reach the wall."""
     for i in range(len(euler)):
         for k in each(n):
             is_rough = (law.use[k] == _BY_LAW) | ((law.use[k] == _BY_EXACT_LAW) & (not frozen))
             close = is_rough & (look.clear_eps[k] < eps[k])
-            step.moved[i, k] = where(close, euler[i, k], step.moved[i, k])
+            moved[i, k] = where(close, euler[i, k], moved[i, k])
 
 
 @lane_pass
@@ -320,18 +322,18 @@ def _midway(n: int, law: _Cir, wall: Measured, x: Floats, end: Floats, point: Fl
 
 
 @lane_pass
-def _use_midway(n: int, law: _Cir, start: Coefficients, midway: Coefficients, step: Trial) -> None:
-    """moved += (f - first f) dt + (G - first G) dw, with f and G from midway.
+def _use_midway(
+    n: int, law: _Cir, start: Start, first_kick: Floats, drift: Floats, kick: Floats, step: Trial
+) -> None:
+    """moved += (drift - first f) dt + kick - first_kick, with f and G dw (d, k) from midway.
 
     That is the trapezoid rule for what the distance does to the other components, such as the
     variance that a price gathers under Heston's model.
     """
     for i in range(len(start.y)):
-        for j in range(len(step.dw)):
-            for k in each(n):
-                change = (midway.noise[i, j, k] - start.noise[i, j, k]) * step.dw[j, k]
-                change += where(j > 0, 0.0, (midway.drift[i, k] - start.drift[i, k]) * step.dt[k])
-                step.moved[i, k] += where(law.use[k] == _BY_EXACT_LAW, change, 0.0)
+        for k in each(n):
+            change = (drift[i, k] - start.drift[i, k]) * step.dt[k] + kick[i, k] - first_kick[i, k]
+            step.moved[i, k] += where(law.use[k] == _BY_EXACT_LAW, change, 0.0)
 
 
 @lane_pass

@@ -4,12 +4,12 @@ from itertools import islice
 
 import numpy as np
 
-from ..._callbacks._per_path import PathIndex, among
-from ..._domain._base import Build, Domain
-from ..._geometry._groups import Group
-from ..._process._motion import norm
-from ..._scales._rounding import ROUNDING, just_after
-from ..._types import Floats
+from .._callbacks._per_path import PathIndex, among
+from .._domain._base import Build, Domain
+from .._geometry._groups import Group
+from .._process._motion import norm
+from .._scales._rounding import ROUNDING, just_after
+from .._types import Floats
 
 # Offsets along a ray, from half the gap to the end of what doubles resolve.
 _DOUBLINGS = 2.0 ** np.arange(-1.0, 60.0, 0.5)

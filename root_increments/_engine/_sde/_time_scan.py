@@ -1,0 +1,137 @@
+"""Searching f and G for jumps and pulses in time, which a step could otherwise pass over.
+
+They are followed at two fixed states, and cut into cubic cells as a wall is. Wherever the cells are
+narrower than those on both sides, something happens. Steps stop there, and so the step rule sees
+it.
+"""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from math import prod, sqrt
+
+import numpy as np
+
+from ..._callbacks._callback import Callback
+from ..._callbacks._form import Place, as_rows
+from ..._curve._cells import LEFT, RIGHT
+from ..._curve._fit import Spans, Tolerance
+from ..._curve._sampling import FEWEST_SAMPLES, Budget, Sampler, scattered
+from ..._curve._spans import NO_KNOTS, Recipe
+from ..._geometry._groups import Group
+from ..._scales._problem import Scales
+from ..._scheme._system import System
+from ..._types import Floats
+
+# A feature must stand out by this share of a coefficient's size. Less would show the rounding of
+# single precision.
+_TOLERANCE = Tolerance(atol=1e-5, rtol=1e-5)
+# A function that needs more cells for one chunk changes all the time, which the step rule follows.
+_MOST_CELLS = 200_000
+# A walk without a horizon is searched for this many spans. Few paths live longer.
+_SPANS = 2.0**10
+# The second state is as far from the start as a path gets in this share of the span.
+_ASIDE = 1e-3
+_PILOT_TIMES, _VALUES_AT_ONCE = 16, 1 << 18
+
+
+def times_to_stop_at(system: System, region: Group, scales: Scales) -> Floats:
+    """Return them in order. `region` is not bound to the scales."""
+    if not (system.drift_may_use_time or system.noise_may_use_time):
+        return NO_KNOTS
+    signal = _Signal(system, region, scales)
+    recipe = Recipe(Callback("f or G", signal), scales, _TOLERANCE, NO_KNOTS)
+    probes = scales.samples * (scales.samples > FEWEST_SAMPLES)
+    budget, stops = Budget(FEWEST_SAMPLES, scales.samples, probes, leeway=2.0), [NO_KNOTS]
+    for ends in _chunks(scales):
+        try:
+            spans = Spans(np.array([ends]), np.zeros(1, np.int64))
+            cells = Sampler(recipe, _MOST_CELLS).probed_fit(spans, budget)[0].rows
+        except ValueError:
+            break
+        stops.append(_ends_of_narrowest(np.append(cells[:, LEFT], cells[-1, RIGHT])))
+    times = np.unique(np.concatenate(stops))
+    return times[(times > scales.t0) & (times < scales.t_max)]
+
+
+def _chunks(scales: Scales) -> Iterator[tuple[float, float]]:
+    start = scales.t0
+    last = scales.t_max if scales.t_max < np.inf else start + _SPANS * scales.span
+    while start < last:
+        yield start, (start := scales.chunk_end(start))
+
+
+def _ends_of_narrowest(edges: Floats) -> Floats:
+    """Return both ends of each run of like cells that has wider cells, or none, on either side."""
+    levels = np.round(np.log2(np.diff(edges) / (edges[-1] - edges[0])))
+    firsts = np.flatnonzero(np.diff(levels, prepend=np.inf))
+    if len(firsts) == 1 and len(levels) == 1:
+        return NO_KNOTS
+    rises = np.diff(levels[firsts], prepend=np.inf, append=np.inf) > 0
+    runs = np.flatnonzero(rises[1:] & ~rises[:-1])
+    bounds = edges[np.append(firsts, len(levels))]
+    return np.concatenate([bounds[runs], bounds[runs + 1]])
+
+
+class _Signal:
+    """One function of time that changes whenever any entry of f or of G v does, for a fixed v.
+
+    It sums their changes since the start, each in units of its own size. An entry counts as
+    unchanged where it is undefined, or where the state is not in the domain.
+    """
+
+    def __init__(self, system: System, region: Group, scales: Scales) -> None:
+        self._system, self._region = system, region
+        self._direction = (1 + scattered(system.noise_dim)) / sqrt(scales.span)
+        start, t0 = system.form.y0[:, None], np.array([system.form.t0])
+        drift, noise = np.nan_to_num(self._coefficients(start, t0), posinf=0.0, neginf=0.0)
+        aside = (drift * _ASIDE + noise * sqrt(_ASIDE)) * scales.span
+        self._states = [start, start + aside]
+        self._at_once = max(_VALUES_AT_ONCE // prod(system.noise(self._at(start, t0)).shape), 1)
+
+        pilot = self._entries(t0 + scales.span * scattered(_PILOT_TIMES))
+        self._first = np.nan_to_num(pilot[..., :1], posinf=0.0, neginf=0.0)
+        # f and G v have the same units, so an entry that is 0 so far takes its size from the other.
+        sizes = np.abs(np.nan_to_num(pilot, posinf=0.0, neginf=0.0)).max(axis=(0, 3))
+        changes = np.ptp(np.nan_to_num(pilot, posinf=0.0, neginf=0.0), axis=3).max(axis=0)
+        sizes = np.where(changes > 0, np.maximum(changes, sizes / 16), sizes.max(axis=0))
+        shares = 1 + scattered(self._first.size).reshape(self._first.shape)
+        self._weights = shares / np.where(sizes > 0, sizes, 1.0)[..., None]
+
+    def __call__(self, t: Floats) -> Floats:
+        times, total = np.atleast_1d(t), []
+        for first in range(0, len(times), self._at_once):
+            terms = (
+                self._entries(times[first : first + self._at_once]) - self._first
+            ) * self._weights
+            total.append(np.where(np.isfinite(terms), terms, 0.0).sum(axis=(0, 1, 2)))
+        return np.concatenate(total).reshape(np.shape(t))
+
+    def _entries(self, t: Floats) -> Floats:
+        """Return shape (states, 2, d, k)."""
+        dim = len(as_rows(self._states[0]))
+        entries = np.full((len(self._states), 2, dim, len(t)), np.nan)
+        for own, state in zip(entries, self._states, strict=True):
+            inside = np.ones(len(t), bool)
+            if self._region.members:
+                at = self._at(state, t)
+                inside = (
+                    self._region.nearest(t, at.y, lenient=True, path_index=at.path_index).gap >= 0
+                )
+            if inside.any():
+                with suppress(ValueError, IndexError, ArithmeticError):  # no path may come there
+                    own[..., inside] = [*map(as_rows, self._coefficients(state, t[inside]))]
+        return entries
+
+    def _coefficients(self, state: Floats, t: Floats) -> Floats:
+        """Return f and G v, as (2, d, k)."""
+        system, at = self._system, self._at(state, t)
+        noise = system.noise(at, lenient=True)
+        if system.is_diagonal:
+            along = noise * self._direction[:, None]
+        else:
+            along = np.einsum("imk,m->ik", noise, self._direction)
+        return np.array([system.drift(at, lenient=True), along])
+
+    @staticmethod
+    def _at(state: Floats, t: Floats) -> Place:
+        return Place(state.repeat(len(t), axis=1), t, np.zeros(len(t), np.int64))

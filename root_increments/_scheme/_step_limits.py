@@ -1,0 +1,205 @@
+"""The trial step that `_step_rule.py` judges, and what is made of its verdict.
+
+Steps are given as H, the longest time that they may last.
+
+The *cap* is there because probes see only where they are. It is theta times the problem's duration,
+and so sets how narrow a feature in y can be and still be met. It is also theta / 2 times the
+stretch from the start, or the last break, to the next date, since the rule counts on many steps
+adding up.
+
+The *floor* is there because no step is short enough at a jump or a pole. It is a small share of the
+path's longest step. Feedback that damps would make a longer step unstable, so the floor holds
+against it only while it is no larger than the noise.
+"""
+
+from collections.abc import Callable
+from math import inf, sqrt
+from typing import NamedTuple
+
+from .._compilation._vectorise import each, where
+from .._lanes._program import Program, lane_pass, lanes_to_search
+from .._process._motion import HUGE
+from .._types import Floats
+from ._evaluator import Start
+from ._probes import LEVER_SQUARED, Reach
+from ._stages import Stages
+
+# The floor's share. The bias from a jump in G goes as its root, and the steps spent beside that
+# jump as the inverse of its root.
+FLOOR = 1e-4
+# A step is this many times longer than the last at most, since one direction may miss a rate. The
+# second factor holds while the excess is under the third number.
+_GROWTH, _GROWTH_IF_IDLE, _IDLE = 1.3, 4.0, 1e-3
+# Probes with a larger excess than this say too little about the shorter step, and are made again.
+_MOST_EXCESS = 4.0
+# A step under this share of the cap is negligible. A path starts as if that were its longest, and
+# beside an absorbing wall the rule lets such a step pass.
+_NEGLIGIBLE = 1e-3
+# Damping that lasts is stiffness, and no pole. Each step that it spends there lowers the floor so.
+_SINKING = 0.998
+
+
+class Limits(NamedTuple):
+    """What bounds a step, besides f and G.
+
+    Attributes
+    ----------
+    duration, longest_duration
+        The problem's time scale, and the most that it may be for a path that is far from the walls.
+    date
+        The time that a step must not pass.
+    room, gap
+        The largest eps that the walls allow, and the distance to the nearest that absorbs.
+    beside
+        The gap within which a path is beside a wall.
+    add_crowding
+        Given lengths (d, k) and a factor, it adds passes that raise a row to the lengths' part
+        across an absorbing wall, over that factor times the gap.
+    """
+
+    duration: float
+    longest_duration: float
+    date: Floats
+    room: Floats
+    gap: Floats
+    beside: float = 0.0
+    add_crowding: Callable[[Program, Floats, float, Floats], None] | None = None
+
+
+class Excess(NamedTuple):
+    """The largest over a lane's components."""
+
+    unstable: Floats  # of damping that is larger than the noise of a step at the floor
+    damping: Floats  # of any feedback that damps
+    other: Floats  # of any dropped term
+
+
+class _Bounds(NamedTuple):
+    theta: float
+    max_time: float  # H / eps**2
+    usual: float  # the cap, unless the walls are far away
+    most: float
+    beside: float
+    per_root_m: float
+
+
+class _Lane(NamedTuple):
+    """The first three are carried from step to step."""
+
+    trial: Floats  # 0 before the first step
+    longest: Floats  # the longest step, plus the time that the path has spent sliding on the floor
+    began: Floats
+    last_break: Floats
+    date: Floats
+    room: Floats
+    gap: Floats
+
+
+class TrialSteps:
+    """Making one adds the passes that fill `reach`, and clear `excess`."""
+
+    def __init__(self, stages: Stages, theta: float, limits: Limits) -> None:
+        program, evaluator, lanes, law = stages.program, stages.evaluator, stages.lanes, stages.law
+        self._stages, self.reach = stages, Reach(*lanes.rows(len(Reach._fields)))
+        self.excess = Excess(*lanes.rows(len(Excess._fields)))
+        self._bounds = _Bounds(
+            theta,
+            law.max_time,
+            theta * limits.duration,
+            theta * limits.longest_duration,
+            limits.beside,
+            law.noise_dim**-0.5,
+        )
+        last_break = evaluator.breaks.earliest if evaluator.breaks else lanes.rows(fill=-inf)
+        trial, longest, began = lanes.carry_zeros(3)
+        self._lane = _Lane(trial, longest, began, last_break, limits.date, limits.room, limits.gap)
+        noise = evaluator.noise_sizes(program)
+        program.add(_first_trial, evaluator.start, noise, self._bounds, self._lane)
+        program.add(_reach, lanes.t, self._bounds, self._lane, self.reach, self.excess)
+
+    def add_verdict(self) -> Floats:
+        """Return the row of eps."""
+        program, lanes = self._stages.program, self._stages.lanes
+        eps = lanes.rows()
+        program.add(_settle, lanes.t, self.reach, self.excess, self._bounds, self._lane, eps)
+        return eps
+
+
+@lane_pass
+def _first_trial(n: int, start: Start, noise: Floats, bounds: _Bounds, lane: _Lane) -> None:
+    """A new path starts short, and moves no component by over a fifth of its distance from 0.
+
+    Beyond 0, a function such as math.log would raise an error.
+    """
+    fresh = places = 0
+    for k in each(n):
+        fresh += lane.trial[k] == 0
+        places += k * (lane.trial[k] == 0)
+    for k in lanes_to_search(n, fresh, places):
+        if lane.trial[k] == 0:
+            lane.longest[k] = _NEGLIGIBLE * bounds.usual
+            lane.began[k] = start.t[k]
+            trial = bounds.usual / 16
+            for i in range(len(noise)):
+                move = abs(start.y[i, k]) / 5
+                if move > 0:
+                    by_noise = (move / noise[i, k]) ** 2 / LEVER_SQUARED
+                    trial = min(trial, by_noise, move / abs(start.drift[i, k]))
+            lane.trial[k] = max(FLOOR * lane.longest[k], trial)
+
+
+@lane_pass
+def _reach(n: int, t: Floats, bounds: _Bounds, lane: _Lane, reach: Reach, excess: Excess) -> None:
+    """Cap the trial, and find the floor. H = the trial, cut to the room and the date.
+
+    The lever is sqrt(LEVER_SQUARED H), cut to the room.
+    """
+    for k in each(n):
+        room, date = lane.room[k], lane.date[k]
+        by_room = bounds.max_time * room * room
+        is_waived = (lane.gap[k] < bounds.beside) & (by_room < _NEGLIGIBLE * bounds.usual)
+        floor = max(FLOOR * lane.longest[k], where(is_waived, _NEGLIGIBLE * bounds.usual, 0.0))
+
+        far_from_walls = where(by_room < HUGE, bounds.theta * by_room, 0.0)
+        stretch = date - max(lane.began[k], lane.last_break[k])
+        cap = min(max(bounds.usual, far_from_walls), bounds.most, bounds.theta / 2 * stretch)
+        lane.trial[k] = trial = min(lane.trial[k], max(cap, floor))
+
+        time = max(min(trial, by_room, date - t[k]), 0.0)
+        reach.floor[k] = floor
+        reach.time[k] = time
+        reach.lever[k] = min(sqrt(LEVER_SQUARED * time), room * bounds.per_root_m)
+        reach.end[k] = min(t[k] + time, date)
+        reach.midway[k] = t[k] + time / 2
+        excess.unstable[k] = excess.damping[k] = excess.other[k] = 0.0
+
+
+@lane_pass
+def _settle(
+    n: int, t: Floats, reach: Reach, excess: Excess, bounds: _Bounds, lane: _Lane, eps: Floats
+) -> None:
+    """The step is H / sqrt(excess) if that is less than H, and else the trial. Choose the next.
+
+    A step that doubles cannot resolve is taken as it is, and will itself show what is wrong.
+    """
+    per_max_time = 1 / bounds.max_time
+    for k in each(n):
+        time, at_floor = reach.time[k], (reach.time[k] / reach.floor[k]) ** 2
+        is_floored = not excess.other[k] < at_floor
+        worst = max(excess.unstable[k], where(is_floored, at_floor, excess.other[k]))
+        shortest = 1e-15 * abs(t[k]) + 1e-40 * bounds.usual
+        worst = where(time > 2 * shortest, min(worst, 1e4), 0.0)
+
+        fitting = max(time / sqrt(worst + 1e-300), shortest)
+        grown = max(time * where(worst < _IDLE, _GROWTH_IF_IDLE, _GROWTH), reach.floor[k])
+        step = where(worst > 1, fitting, lane.trial[k])
+        eps[k] = where(worst > _MOST_EXCESS, 0.0, sqrt(step * per_max_time))
+        lane.trial[k] = max(step, min(fitting, grown))
+
+        taken = where(worst > _MOST_EXCESS, 0.0, min(step, time))
+        is_stiff = (excess.damping[k] > max(at_floor, 1.0)) & (time > reach.floor[k] / 2)
+        is_sliding = is_floored & (excess.unstable[k] <= at_floor)
+        longest = max(lane.longest[k], taken)
+        lane.longest[k] = where(
+            is_stiff, _SINKING * longest, longest + where(is_sliding, taken, 0.0)
+        )
