@@ -13,6 +13,7 @@ from ._recording._dates import Dates
 
 
 class Extras(NamedTuple):
+    floored: Ints  # (1,): counts an SDE's steps that met a jump or a pole
     dates: Dates | None = None
     rqmc: ArrayRqmc | None = None
     scores: Floats | None = None  # (3, paths): a `Score` for the flux through reflecting walls
@@ -38,6 +39,8 @@ class Stepper(ABC):
     delta_growth = 1.0
     # Whether results depend on a default eps or layer, and on one that the user gave.
     has_default_bias = has_given_bias = False
+    # Whether the bias goes as eps**4, as long as no step meets a jump or a pole.
+    has_fourth_order_bias = False
     # Whether the user has been told that the steps are short.
     has_warned = False
 

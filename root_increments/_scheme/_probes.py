@@ -4,8 +4,8 @@ For a step that lasts up to H, and a direction v of the noise, the probes lie on
 
     p(u) = (y + u**2 H f + u lever G v,  t + u**2 H),
 
-at u = 1, -1 and 1 / sqrt(2). Along it, the powers of u are the orders of a stochastic Taylor
-series.
+along which the powers of u are the orders of a stochastic Taylor series. The *outer* pair is at
+u = 1 and -1, and the *inner* pair at u = INNER and -INNER, halfway in time.
 """
 
 from math import sqrt
@@ -15,13 +15,13 @@ import numpy as np
 
 from .._compilation._vectorise import each
 from .._lanes._program import lane_pass
-from .._types import Floats
+from .._types import Floats, Ints
 from ._evaluator import Start
 from ._signs import FOR_RULE, add_signs
 from ._stages import Stages
 
-MIDDLE = sqrt(0.5)
-# The lever, squared, over H. A uniform step with one noise reaches about as far.
+INNER = sqrt(0.5)
+# The lever, squared, over H. A uniform step with one noise reaches as far.
 LEVER_SQUARED = 2.5
 # The entries of v differ in size by up to this share, so that the difference of two like components
 # always moves. With more, some noises would hardly be probed.
@@ -33,63 +33,86 @@ class Reach(NamedTuple):
 
     time: Floats  # H
     lever: Floats
-    floor: Floats  # the least H that the rule will ask for, as a rule
     end: Floats  # t + H
     midway: Floats  # t + H / 2
 
 
-class Ends(NamedTuple):
-    """A coefficient (d, k) at u = 0, 1 and -1. Times `length`, it is a move of the state."""
+class Pair(NamedTuple):
+    """Points, or a coefficient's values, at u and -u. Both are (d, k)."""
 
-    start: Floats
     plus: Floats
     minus: Floats
+
+
+class Coefficient(NamedTuple):
+    """f or G v. Times `length`, which is H or the lever, it is a move of the state."""
+
+    start: Floats  # (d, k)
+    outer: Pair
     length: Floats
 
 
 class Probes:
-    """Making one adds the passes that evaluate the ends, and that find the `middle` point.
+    """Making one adds the passes that evaluate the outer pair.
 
-    The coefficients are f and, if it varies, G v. Every list has an entry for each.
+    The `coefficients` are f and, if it varies, G v.
     """
 
     def __init__(self, stages: Stages, reach: Reach) -> None:
         program, evaluator, start = stages.program, stages.evaluator, stages.evaluator.start
-        sizes = 1 - _UNEVEN * (np.arange(stages.law.noise_dim) * _GOLDEN % 1)
-        self._stages, self._direction = stages, add_signs(program, stages.lanes, FOR_RULE, sizes)
+        self._stages, self.reach, self._direction = stages, reach, evaluator.rows(1)
+        if (m := stages.law.noise_dim) > 1:
+            sizes = 1 - _UNEVEN * (np.arange(m) * _GOLDEN % 1)
+            self._direction = add_signs(program, stages.lanes, FOR_RULE, sizes)
+        program.add(_alternate, stages.lanes.steps, self._direction[0])
         aside = evaluator.noise.times(program, self._direction)
-        plus, minus, self.middle = evaluator.rows(3, len(start.y))
-        program.add(_aim, start, reach, aside, plus, minus)
-        values = self.add_values(plus, reach.end), self.add_values(minus, reach.end)
-        self.ends = [
-            Ends(*rows)
-            for rows in zip((start.drift, aside), *values, (reach.time, reach.lever), strict=False)
+        self.outer = Pair(*evaluator.rows(2, len(start.y)))
+        program.add(_place_outer, start, reach, aside, self.outer)
+        values = self._add_values(self.outer, reach.end, may_be_far=False)
+        self.coefficients = [
+            Coefficient(*rows)
+            for rows in zip((start.drift, aside), values, (reach.time, reach.lever), strict=False)
         ]
-        program.add(_between, start.y, plus, minus, self.middle)
 
-    def add_values(self, y: Floats, t: Floats, may_be_far: bool = False) -> list[Floats]:
-        """Keep the rows `y` in the domain, and return the coefficients there."""
-        program, evaluator = self._stages.program, self._stages.evaluator
-        values = [evaluator.add_drift(program, self._stages.inside(y, t, may_be_far), t)]
-        if evaluator.noise_varies:
-            values.append(evaluator.add_noise(program, y, t).times(program, self._direction))
-        return values
+    def add_inner(self, factor: float, shift: Floats) -> list[Pair]:
+        """Return each coefficient at the inner pair, with both points moved by factor * shift."""
+        y, inner = self._stages.lanes.x, Pair(*self._stages.lanes.rows(2, len(shift)))
+        self._stages.program.add(_place_inner, y, self.outer, factor, shift, inner)
+        return self._add_values(inner, self.reach.midway, may_be_far=True)
+
+    def _add_values(self, points: Pair, t: Floats, may_be_far: bool) -> list[Pair]:
+        stages, program, evaluator = self._stages, self._stages.program, self._stages.evaluator
+        drifts, noises = [], []
+        for y in points:
+            drifts.append(evaluator.add_drift(program, stages.inside(y, t, may_be_far), t))
+            if evaluator.noise_varies:
+                noises.append(evaluator.add_noise(program, y, t).times(program, self._direction))
+        return [Pair(*values) for values in (drifts, noises) if values]
 
 
 @lane_pass
-def _aim(n: int, start: Start, reach: Reach, aside: Floats, plus: Floats, minus: Floats) -> None:
-    """plus, minus = y + H f +- lever aside, where aside = G v. All are (d, k)."""
+def _alternate(n: int, steps: Ints, entry: Floats) -> None:
+    """entry = 1 and -1 by turns, so that an odd and an even change never cancel for long."""
+    for k in each(n):
+        entry[k] = -1.0 if steps[k] & 1 else 1.0
+
+
+@lane_pass
+def _place_outer(n: int, start: Start, reach: Reach, aside: Floats, outer: Pair) -> None:
+    """outer = y + H f +- lever aside, where aside (d, k) is G v."""
     for i in range(len(aside)):
         for k in each(n):
             centre = start.y[i, k] + reach.time[k] * start.drift[i, k]
-            plus[i, k] = centre + reach.lever[k] * aside[i, k]
-            minus[i, k] = centre - reach.lever[k] * aside[i, k]
+            outer.plus[i, k] = centre + reach.lever[k] * aside[i, k]
+            outer.minus[i, k] = centre - reach.lever[k] * aside[i, k]
 
 
 @lane_pass
-def _between(n: int, y: Floats, plus: Floats, minus: Floats, middle: Floats) -> None:
-    """middle = p(MIDDLE), on the parabola through the ends as they are, after any bounce."""
+def _place_inner(n: int, y: Floats, outer: Pair, factor: float, shift: Floats, inner: Pair) -> None:
+    """inner = p(+- INNER) + factor shift, on the parabola through the outer pair as it is now."""
     for i in range(len(y)):
         for k in each(n):
-            up, down = plus[i, k] - y[i, k], minus[i, k] - y[i, k]
-            middle[i, k] = y[i, k] + ((up + down) / 4 + MIDDLE * (up - down) / 2)
+            up, down = outer.plus[i, k] - y[i, k], outer.minus[i, k] - y[i, k]
+            centre = (up + down) / 4 + factor * shift[i, k]
+            inner.plus[i, k] = y[i, k] + (centre + INNER * (up - down) / 2)
+            inner.minus[i, k] = y[i, k] + (centre - INNER * (up - down) / 2)

@@ -8,25 +8,27 @@ stretch from the start, or the last break, to the next date, since the rule coun
 adding up.
 
 The *floor* is there because no step is short enough at a jump or a pole. It is a small share of the
-path's longest step. Feedback that damps would make a longer step unstable, so the floor holds
-against it only while it is no larger than the noise.
+path's longest step. It does not hold against stiffness (see `_damping.py`), nor where f or G is not
+finite.
 """
 
 from collections.abc import Callable
 from math import inf, sqrt
 from typing import NamedTuple
 
+from .._compilation._jit import device
 from .._compilation._vectorise import each, where
-from .._lanes._program import Program, lane_pass, lanes_to_search
+from .._lanes._program import Program, lane_pass, lanes_to_search, run_passes
 from .._process._motion import HUGE
-from .._types import Floats
+from .._types import Floats, Ints
+from ._damping import Yardsticks, add_damping
 from ._evaluator import Start
-from ._probes import LEVER_SQUARED, Reach
+from ._probes import LEVER_SQUARED, Probes, Reach
 from ._stages import Stages
 
 # The floor's share. The bias from a jump in G goes as its root, and the steps spent beside that
 # jump as the inverse of its root.
-FLOOR = 1e-4
+_FLOOR = 1e-3
 # A step is this many times longer than the last at most, since one direction may miss a rate. The
 # second factor holds while the excess is under the third number.
 _GROWTH, _GROWTH_IF_IDLE, _IDLE = 1.3, 4.0, 1e-3
@@ -35,8 +37,11 @@ _MOST_EXCESS = 4.0
 # A step under this share of the cap is negligible. A path starts as if that were its longest, and
 # beside an absorbing wall the rule lets such a step pass.
 _NEGLIGIBLE = 1e-3
-# Damping that lasts is stiffness, and no pole. Each step that it spends there lowers the floor so.
-_SINKING = 0.998
+# A path that slides along a jump never takes a long step. So this share of its time on the floor
+# counts towards its longest. More would end a slide sooner, and coarsen a long run beside a jump.
+_CREEP = 0.1
+# A stretch under this share of the cap lies within a jump, and takes one step.
+_INSTANT = 1e-9
 
 
 class Limits(NamedTuple):
@@ -50,6 +55,8 @@ class Limits(NamedTuple):
         The time that a step must not pass.
     room, gap
         The largest eps that the walls allow, and the distance to the nearest that absorbs.
+    floored
+        Of shape (1,). It counts the steps that the floor kept longer than the rule asked.
     beside
         The gap within which a path is beside a wall.
     add_crowding
@@ -62,16 +69,9 @@ class Limits(NamedTuple):
     date: Floats
     room: Floats
     gap: Floats
+    floored: Ints
     beside: float = 0.0
     add_crowding: Callable[[Program, Floats, float, Floats], None] | None = None
-
-
-class Excess(NamedTuple):
-    """The largest over a lane's components."""
-
-    unstable: Floats  # of damping that is larger than the noise of a step at the floor
-    damping: Floats  # of any feedback that damps
-    other: Floats  # of any dropped term
 
 
 class _Bounds(NamedTuple):
@@ -81,14 +81,16 @@ class _Bounds(NamedTuple):
     most: float
     beside: float
     per_root_m: float
+    floored: Ints
 
 
 class _Lane(NamedTuple):
     """The first three are carried from step to step."""
 
     trial: Floats  # 0 before the first step
-    longest: Floats  # the longest step, plus the time that the path has spent sliding on the floor
+    longest: Floats  # the longest step, with what _CREEP adds
     began: Floats
+    floor: Floats
     last_break: Floats
     date: Floats
     room: Floats
@@ -101,7 +103,7 @@ class TrialSteps:
     def __init__(self, stages: Stages, theta: float, limits: Limits) -> None:
         program, evaluator, lanes, law = stages.program, stages.evaluator, stages.lanes, stages.law
         self._stages, self.reach = stages, Reach(*lanes.rows(len(Reach._fields)))
-        self.excess = Excess(*lanes.rows(len(Excess._fields)))
+        self.excess = lanes.rows()
         self._bounds = _Bounds(
             theta,
             law.max_time,
@@ -109,19 +111,27 @@ class TrialSteps:
             theta * limits.longest_duration,
             limits.beside,
             law.noise_dim**-0.5,
+            limits.floored,
         )
         last_break = evaluator.breaks.earliest if evaluator.breaks else lanes.rows(fill=-inf)
         trial, longest, began = lanes.carry_zeros(3)
-        self._lane = _Lane(trial, longest, began, last_break, limits.date, limits.room, limits.gap)
+        self._lane = _Lane(
+            trial, longest, began, lanes.rows(), last_break, limits.date, limits.room, limits.gap
+        )
         noise = evaluator.noise_sizes(program)
         program.add(_first_trial, evaluator.start, noise, self._bounds, self._lane)
         program.add(_reach, lanes.t, self._bounds, self._lane, self.reach, self.excess)
 
-    def add_verdict(self) -> Floats:
-        """Return the row of eps."""
-        program, lanes = self._stages.program, self._stages.lanes
-        eps = lanes.rows()
-        program.add(_settle, lanes.t, self.reach, self.excess, self._bounds, self._lane, eps)
+    def add_verdict(self, probes: Probes, shift: Floats, allowed: Floats) -> Floats:
+        """Return the row of eps. `shift` and `allowed` (d, k) are those of the rule."""
+        program, lanes, time = self._stages.program, self._stages.lanes, self.reach.time
+        look, noise = Program(), self._stages.evaluator.noise_sizes(program)
+        yardsticks = Yardsticks(self._lane.floor, self._bounds.theta, shift, noise, allowed)
+        damping = add_damping(self._stages._replace(program=look), probes, yardsticks)
+        program.add(_apply_floor, time, look, damping, self._bounds, self._lane, self.excess)
+        program.add(
+            _settle, lanes.t, time, self.excess, self._bounds, self._lane, eps := lanes.rows()
+        )
         return eps
 
 
@@ -145,11 +155,11 @@ def _first_trial(n: int, start: Start, noise: Floats, bounds: _Bounds, lane: _La
                 if move > 0:
                     by_noise = (move / noise[i, k]) ** 2 / LEVER_SQUARED
                     trial = min(trial, by_noise, move / abs(start.drift[i, k]))
-            lane.trial[k] = max(FLOOR * lane.longest[k], trial)
+            lane.trial[k] = max(_FLOOR * lane.longest[k], trial)
 
 
 @lane_pass
-def _reach(n: int, t: Floats, bounds: _Bounds, lane: _Lane, reach: Reach, excess: Excess) -> None:
+def _reach(n: int, t: Floats, bounds: _Bounds, lane: _Lane, reach: Reach, excess: Floats) -> None:
     """Cap the trial, and find the floor. H = the trial, cut to the room and the date.
 
     The lever is sqrt(LEVER_SQUARED H), cut to the room.
@@ -157,26 +167,59 @@ def _reach(n: int, t: Floats, bounds: _Bounds, lane: _Lane, reach: Reach, excess
     for k in each(n):
         room, date = lane.room[k], lane.date[k]
         by_room = bounds.max_time * room * room
-        is_waived = (lane.gap[k] < bounds.beside) & (by_room < _NEGLIGIBLE * bounds.usual)
-        floor = max(FLOOR * lane.longest[k], where(is_waived, _NEGLIGIBLE * bounds.usual, 0.0))
-
         far_from_walls = where(by_room < HUGE, bounds.theta * by_room, 0.0)
         stretch = date - max(lane.began[k], lane.last_break[k])
-        cap = min(max(bounds.usual, far_from_walls), bounds.most, bounds.theta / 2 * stretch)
-        lane.trial[k] = trial = min(lane.trial[k], max(cap, floor))
+        by_stretch = where(stretch > _INSTANT * bounds.usual, bounds.theta / 2 * stretch, inf)
+        cap = min(max(bounds.usual, far_from_walls), bounds.most, by_stretch)
+        lane.trial[k] = trial = min(lane.trial[k], cap)
+
+        is_waived = (lane.gap[k] < bounds.beside) & (by_room < _NEGLIGIBLE * bounds.usual)
+        floor = max(
+            _FLOOR * min(lane.longest[k], cap), where(is_waived, _NEGLIGIBLE * bounds.usual, 0.0)
+        )
 
         time = max(min(trial, by_room, date - t[k]), 0.0)
-        reach.floor[k] = floor
+        lane.floor[k] = floor
         reach.time[k] = time
         reach.lever[k] = min(sqrt(LEVER_SQUARED * time), room * bounds.per_root_m)
         reach.end[k] = min(t[k] + time, date)
         reach.midway[k] = t[k] + time / 2
-        excess.unstable[k] = excess.damping[k] = excess.other[k] = 0.0
+        excess[k] = 0.0
+
+
+@device
+def _is_under_floor(excess: float, time: float, floor: float) -> bool:
+    return (excess > 1) & (excess < inf) & (excess * floor * floor > time * time)
+
+
+@lane_pass
+def _apply_floor(
+    n: int,
+    time: Floats,
+    look: Program,
+    damping: Floats,
+    bounds: _Bounds,
+    lane: _Lane,
+    excess: Floats,
+) -> None:
+    """Lower an excess that asks for less than the floor to the floor's, or to the damping's."""
+    count = 0
+    for k in each(n):
+        count += _is_under_floor(excess[k], time[k], lane.floor[k])
+    if count:
+        run_passes(look, n)
+    for k in range(n if count else 0):
+        if _is_under_floor(excess[k], time[k], lane.floor[k]):
+            at_floor = (time[k] / lane.floor[k]) ** 2
+            excess[k] = min(excess[k], max(at_floor, damping[k]))
+            if damping[k] <= at_floor:
+                bounds.floored[0] += 1
+                lane.longest[k] += _CREEP * min(time[k], lane.floor[k])
 
 
 @lane_pass
 def _settle(
-    n: int, t: Floats, reach: Reach, excess: Excess, bounds: _Bounds, lane: _Lane, eps: Floats
+    n: int, t: Floats, time: Floats, excess: Floats, bounds: _Bounds, lane: _Lane, eps: Floats
 ) -> None:
     """The step is H / sqrt(excess) if that is less than H, and else the trial. Choose the next.
 
@@ -184,22 +227,13 @@ def _settle(
     """
     per_max_time = 1 / bounds.max_time
     for k in each(n):
-        time, at_floor = reach.time[k], (reach.time[k] / reach.floor[k]) ** 2
-        is_floored = not excess.other[k] < at_floor
-        worst = max(excess.unstable[k], where(is_floored, at_floor, excess.other[k]))
         shortest = 1e-15 * abs(t[k]) + 1e-40 * bounds.usual
-        worst = where(time > 2 * shortest, min(worst, 1e4), 0.0)
-
-        fitting = max(time / sqrt(worst + 1e-300), shortest)
-        grown = max(time * where(worst < _IDLE, _GROWTH_IF_IDLE, _GROWTH), reach.floor[k])
+        worst = where(time[k] > 2 * shortest, min(excess[k], 1e4), 0.0)
+        fitting = max(time[k] / sqrt(worst + 1e-300), shortest)
         step = where(worst > 1, fitting, lane.trial[k])
-        eps[k] = where(worst > _MOST_EXCESS, 0.0, sqrt(step * per_max_time))
-        lane.trial[k] = max(step, min(fitting, grown))
+        is_taken = worst <= _MOST_EXCESS
+        eps[k] = where(is_taken, sqrt(step * per_max_time), 0.0)
+        lane.longest[k] = max(lane.longest[k], where(is_taken, min(step, time[k]), 0.0))
 
-        taken = where(worst > _MOST_EXCESS, 0.0, min(step, time))
-        is_stiff = (excess.damping[k] > max(at_floor, 1.0)) & (time > reach.floor[k] / 2)
-        is_sliding = is_floored & (excess.unstable[k] <= at_floor)
-        longest = max(lane.longest[k], taken)
-        lane.longest[k] = where(
-            is_stiff, _SINKING * longest, longest + where(is_sliding, taken, 0.0)
-        )
+        grown = max(time[k] * where(worst < _IDLE, _GROWTH_IF_IDLE, _GROWTH), lane.floor[k])
+        lane.trial[k] = max(step, min(fitting, grown))

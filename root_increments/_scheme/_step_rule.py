@@ -11,12 +11,13 @@ about its *spread* S, and with rho = sqrt(5 theta), they are about
 
 The rule works backwards from that. For a trial step H, and for each component:
 
-1. The probes of `_probes.py` measure the terms that the scheme keeps. Each implies a spread, and
-   the largest counts. The move f H is left out, since it differs between moving frames.
-2. Two more probes measure the terms that it drops. The *bend* is how far f at the middle probe is
-   from the parabola through the other three. The *feedback* is the change of f under the kept
-   terms; for a linear f, it is to them as H times f's rate.
-3. The *excess* is the dropped terms over theta**3 S.
+1. The outer probes of `_probes.py` measure the two changes, which the scheme keeps. They and the
+   noise each imply a spread, and the largest counts. The move f H is left out, since it differs
+   between moving frames.
+2. The inner probes are shifted by those changes. How far f there is from the parabola through the
+   other probes is the *error*. It holds the terms that the scheme drops: the curvature of f, and
+   its feedback on its own change. For a linear f, that is the change times H times the rate.
+3. The *excess* is the error over theta**3 S.
 
 A G that varies has like terms, with sizes of their own. `_step_limits.py` then divides H by the
 root of the largest excess, and keeps it between a floor and a cap.
@@ -30,21 +31,24 @@ from .._lanes._program import lane_pass
 from .._process._motion import HUGE
 from .._types import Floats
 from ._evaluator import Start
-from ._probes import LEVER_SQUARED, MIDDLE, Ends, Probes, Reach
+from ._probes import INNER, LEVER_SQUARED, Coefficient, Pair, Probes, Reach
 from ._stages import Stages
 from ._step_law import StepLaw
-from ._step_limits import Excess, Limits, TrialSteps
+from ._step_limits import Limits, TrialSteps
 
 # Theta for a mean step. The bias goes as its square for "srk", and as itself for other methods.
 # These keep it between 0.1% and 0.2% of a mean or a variance.
-_THETA, _THETA_FOR_FIRST_ORDER = 0.1, 0.003
-# The feedback is a difference over this share of the kept terms, and so hardly ever meets a jump.
-_NUDGE = 1 / 32
-# Terms under this share of the state are taken for rounding.
-_ROUNDING = 1e-14
-# Steps of random length turn the error of a fast drift into false variance. So the dropped terms
-# are held to this many theta of a weak noise, at a cost of up to the second factor in steps.
+_THETA, _THETA_FOR_FIRST_ORDER = 0.09, 0.003
+# The error is this many times the distance from the parabola, and the shift is divided by as much.
+# So it weighs curvature against feedback, about as the scheme's true error does.
+_CURVATURE = 10.0
+# The odd part of the error is 0 on average, so it may also be this many theta**2 of the noise.
+_ODD_ERROR = 4.0
+# Steps of random length turn the error of a fast drift into false variance. So the error is held to
+# this many theta of a weak noise, at a cost of up to the second factor in steps.
 _WEAK_NOISE, _WEAK_NOISE_COST = 5.0, 8.0
+# An error under this share of the state, or of its move, is taken for rounding.
+_ROUNDING = 1e-14
 
 
 def theta_for(law: StepLaw, is_second_order: bool, refine: float) -> float:
@@ -56,28 +60,26 @@ def theta_for(law: StepLaw, is_second_order: bool, refine: float) -> float:
 class _Targets(NamedTuple):
     theta: float
     rho: float
-    weak_noise: float  # the most that the dropped terms may be, over the noise
+    weak_noise: float  # the most that the error may be, over the noise
 
 
 class _Pattern(NamedTuple):
-    """For one coefficient, what turns each of its terms into a spread."""
+    """The sizes of one coefficient's terms, over the spread, at a step that is just right."""
 
     odd: float
     even: float
-    dropped: float  # into theta**3 times a spread
-    may_damp: bool
+    error: float
 
 
 class _Components(NamedTuple):
     """All are (d, k)."""
 
     noise: Floats  # the lengths of G's rows
-    implied: Floats  # the spread that the changes of f and G imply
+    implied: Floats  # the spread that the changes imply
+    shift: Floats  # their sum, with its sign
     spread: Floats
     last_spread: Floats
-    allowed: Floats  # the size that the dropped terms may have
-    middle: Floats  # the middle probe
-    nudged: Floats  # the same, moved by _NUDGE times the kept terms
+    allowed: Floats  # the size that the error may have
 
 
 def add_step_rule(stages: Stages, theta: float, limits: Limits) -> Floats:
@@ -85,10 +87,10 @@ def add_step_rule(stages: Stages, theta: float, limits: Limits) -> Floats:
     program, evaluator, rows = stages.program, stages.evaluator, stages.lanes.rows
     dim, rho = len(evaluator.start.y), sqrt(2 * LEVER_SQUARED * theta)
     targets = _Targets(theta, rho, _WEAK_NOISE * theta if stages.law.is_root else HUGE)
-    # Across a step that is just right, G changes by the share sqrt(theta).
+    # Those of f and of G. Across a step that is just right, G changes by the share sqrt(theta).
     patterns = (
-        _Pattern(1 / (rho * theta), 1 / theta**2, dropped=1.0, may_damp=True),
-        _Pattern(1 / (rho * sqrt(theta)), 1 / (rho * theta), dropped=sqrt(theta), may_damp=False),
+        _Pattern(odd=rho * theta, even=theta**2, error=theta**3),
+        _Pattern(odd=rho * theta**0.5, even=rho * theta, error=theta**2.5),
     )
     trials = TrialSteps(stages, theta, limits)
     reach, excess = trials.reach, trials.excess
@@ -96,64 +98,61 @@ def add_step_rule(stages: Stages, theta: float, limits: Limits) -> Floats:
     parts = _Components(
         evaluator.noise_sizes(program),
         implied=rows(dim),
+        shift=rows(dim),
         spread=rows(dim),
         last_spread=stages.lanes.carry_zeros(dim),
         allowed=rows(dim),
-        middle=probes.middle,
-        nudged=rows(dim),
     )
 
-    for i, ends in enumerate(probes.ends):
-        program.add(_kept_terms, ends, patterns[i], i == 0, reach, targets, parts)
+    for i, coefficient in enumerate(probes.coefficients):
+        program.add(_measure_changes, coefficient, patterns[i], i == 0, reach, targets, parts)
     program.add(_allow, evaluator.start, reach, targets, parts)
-    at_middle = probes.add_values(parts.middle, reach.midway)
-    at_nudged = probes.add_values(parts.nudged, reach.midway, may_be_far=True)
-    for i, ends in enumerate(probes.ends):
-        inner = at_middle[i], at_nudged[i]
-        program.add(_dropped_terms, ends, *inner, patterns[i], reach, targets, parts, excess)
+    for i, inner in enumerate(probes.add_inner(theta**2 / _CURVATURE, parts.shift)):
+        coefficient = probes.coefficients[i]
+        program.add(_measure_error, coefficient, inner, patterns[i], reach, targets, parts, excess)
     if limits.add_crowding:
         # The room allowed for f and G as they are at the start, so their change must fit it too.
-        limits.add_crowding(program, parts.implied, 2 / rho, excess.other)
+        limits.add_crowding(program, parts.implied, 2 / rho, excess)
 
-    eps = trials.add_verdict()
+    eps = trials.add_verdict(probes, parts.shift, parts.allowed)
     program.add(_remember, eps, parts)
     return eps
 
 
 @lane_pass
-def _kept_terms(
+def _measure_changes(
     n: int,
-    ends: Ends,
+    coefficient: Coefficient,
     pattern: _Pattern,
     is_first: bool,
     reach: Reach,
     targets: _Targets,
     parts: _Components,
 ) -> None:
-    """Raise `implied` to what the odd and the even change imply, and nudge by theta**2 of those.
+    """Divide the odd and the even change by their sizes. Raise `implied`, and add to `shift`.
 
     The odd change is 0 on average, so its feedback matters only to a noise that the component has
-    itself. It counts for no more than a few times that noise.
+    itself. In the shift it counts for no more than a few times that noise.
     """
-    nudge, most_odd = _NUDGE * targets.theta**2, 4 / targets.rho
-    for i in range(len(ends.start)):
-        base = parts.middle[i] if is_first else parts.nudged[i]
+    (start, outer, length), most_odd = coefficient, 4 / targets.rho
+    per_odd, per_even = 0.5 / pattern.odd, 0.5 / pattern.even
+    for i in range(len(start)):
         for k in each(n):
-            up, down = ends.plus[i, k] - ends.start[i, k], ends.minus[i, k] - ends.start[i, k]
-            odd = (up - down) / 2 * ends.length[k] * pattern.odd
-            even = (up + down) / 2 * ends.length[k] * pattern.even
+            up, down = outer.plus[i, k] - start[i, k], outer.minus[i, k] - start[i, k]
+            odd = (up - down) * length[k] * per_odd
+            even = (up + down) * length[k] * per_even
             so_far = where(is_first, 0.0, parts.implied[i, k])
             parts.implied[i, k] = max(so_far, abs(odd), abs(even))
             most = most_odd * reach.lever[k] * parts.noise[i, k]
-            shift = max(-most, min(odd, most)) + even
-            parts.nudged[i, k] = base[k] + where(abs(shift) < inf, nudge * shift, 0.0)
+            shift = where(is_first, 0.0, parts.shift[i, k]) + max(-most, min(odd, most)) + even
+            parts.shift[i, k] = where(abs(shift) < inf, shift, 0.0)
 
 
 @lane_pass
 def _allow(n: int, start: Start, reach: Reach, targets: _Targets, parts: _Components) -> None:
     """spread = the largest of `implied`, noise / rho and the last spread; allowed = theta**3 of it.
 
-    The last spread fades in 1 / (2 theta) steps, which outlasts a term that passes through 0.
+    The last spread fades in 1 / (2 theta) steps, which outlasts a change that passes through 0.
     """
     fading, per_rho, share = 1 / (1 + 2 * targets.theta), 1 / targets.rho, targets.theta**3
     for i in range(len(start.y)):
@@ -162,49 +161,39 @@ def _allow(n: int, start: Start, reach: Reach, targets: _Targets, parts: _Compon
             spread = max(parts.implied[i, k], noise * per_rho, fading * parts.last_spread[i, k])
             allowed = share * spread
             if_weak = max(targets.weak_noise * noise, allowed * (1 / _WEAK_NOISE_COST))
-            size = abs(start.y[i, k]) + abs(start.drift[i, k]) * reach.time[k] * (1 / _NUDGE)
+            size = abs(start.y[i, k]) + abs(start.drift[i, k]) * reach.time[k]
             rounding = _ROUNDING * size + 1e-300
             parts.spread[i, k] = spread
             parts.allowed[i, k] = where(noise > 0, min(allowed, if_weak), allowed) + rounding
 
 
 @lane_pass
-def _dropped_terms(
+def _measure_error(
     n: int,
-    ends: Ends,
-    at_middle: Floats,
-    at_nudged: Floats,
+    coefficient: Coefficient,
+    inner: Pair,
     pattern: _Pattern,
     reach: Reach,
     targets: _Targets,
     parts: _Components,
-    excess: Excess,
+    excess: Floats,
 ) -> None:
-    """Raise the excesses to this coefficient's, from its values (d, k) at the two inner probes.
+    """Raise `excess` to that of the even and of the odd part of this coefficient's error.
 
-    12 times the bend is 1.5 H**2 times the second derivative in time. The noise's part of the bend
-    is 0 on average, and so may be as large as theta**2 times the noise. A coefficient that is
-    not finite has an infinite excess, so that the step backs away from it.
+    It is inf where the coefficient is not finite.
     """
-    for_noise = targets.theta**2
-    for i in range(len(at_middle)):
+    (start, outer, length), for_noise = coefficient, _ODD_ERROR * targets.theta**2
+    weight = _CURVATURE / 2 * targets.theta**3 / pattern.error
+    for i in range(len(start)):
         for k in each(n):
-            up, down = ends.plus[i, k] - ends.start[i, k], ends.minus[i, k] - ends.start[i, k]
-            on_parabola = (up + down) / 4 + MIDDLE * (up - down) / 2
-            length, allowed = ends.length[k] * pattern.dropped, parts.allowed[i, k]
-            bend = 12 * length * (at_middle[i, k] - ends.start[i, k] - on_parabola)
-            feedback = length * (at_nudged[i, k] - at_middle[i, k]) * (1 / _NUDGE)
-            of_bend = abs(bend) / (allowed + for_noise * reach.lever[k] * parts.noise[i, k])
-            of_feedback = abs(feedback) / allowed
-
-            nudge = parts.nudged[i, k] - parts.middle[i, k]
-            damps = pattern.may_damp & (nudge != 0) & ((feedback > 0) != (nudge > 0))
-            is_large = feedback**2 >= LEVER_SQUARED * reach.floor[k] * parts.noise[i, k] ** 2
-            damping = where(damps, of_feedback, 0.0)
-            unstable = where(abs(bend + feedback) < inf, where(is_large, damping, 0.0), inf)
-            excess.unstable[k] = max(excess.unstable[k], unstable)
-            excess.damping[k] = max(excess.damping[k], damping)
-            excess.other[k] = max(excess.other[k], of_bend, of_feedback)
+            up, down = outer.plus[i, k] - start[i, k], outer.minus[i, k] - start[i, k]
+            near_up, near_down = inner.plus[i, k] - start[i, k], inner.minus[i, k] - start[i, k]
+            even = weight * length[k] * abs(near_up + near_down - (up + down) / 2)
+            odd = weight * length[k] * abs(near_up - near_down - INNER * (up - down))
+            allowed = parts.allowed[i, k]
+            allowed_odd = allowed + for_noise * reach.lever[k] * parts.noise[i, k]
+            own = max(even / allowed, odd / allowed_odd)
+            excess[k] = max(excess[k], where(even + odd < inf, min(own, HUGE), inf))
 
 
 @lane_pass

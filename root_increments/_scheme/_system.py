@@ -70,6 +70,11 @@ class System:
         return bool(self._vectorized)
 
     @property
+    def goes_path_by_path(self) -> bool:
+        """Whether some function is called in Python for one point at a time."""
+        return any(self.is_in_python(c) and not c.takes_blocks for c in self._functions)
+
+    @property
     def per_paths(self) -> list[PerPath]:
         return [function.per_path for function in self._functions if function.per_path]
 

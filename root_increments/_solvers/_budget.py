@@ -56,7 +56,7 @@ class Tolerance:
             (error == 0) & (sums.steps > 0) & (allowed * sums.count < surprise)
         )
 
-    def _shortfall(self, sums: Rounds) -> Floats:
+    def shortfall(self, sums: Rounds) -> Floats:
         """Return how many times too large each point's variance is."""
         allowed = np.maximum(self.allowed(sums.mean), 1e-150)
         return np.minimum((sums.standard_error / allowed) ** 2, 1e100)
@@ -66,12 +66,12 @@ class Tolerance:
         if is_sorted:
             # Aim well below the tolerance. Stopping just as a noisy error dips under it would
             # favour errors that are too small.
-            needed, least, most = (1.5 * self._shortfall(sums)) ** (1 / SORTED_POWER), 1.5, 16.0
+            needed, least, most = (1.5 * self.shortfall(sums)) ** (1 / SORTED_POWER), 1.5, 16.0
             in_fewer = needed * (_FEWEST_GROUPS / _GROUPS) ** (1 - 1 / SORTED_POWER)
             regroups = (sums.count < _FEWEST_FROM) & (sums.count * in_fewer >= _FEWEST_FROM)
             needed = np.where(regroups, in_fewer, needed)
         else:
-            needed, least, most = 1.05 * self._shortfall(sums) - 1, 0.125, 4.0
+            needed, least, most = 1.05 * self.shortfall(sums) - 1, 0.125, 4.0
         growth = np.where(sums.standard_error > 0, needed, 4.0)
         # A long way is better cut into equal leaps than into long ones and a short last one.
         leaps = np.ceil(np.log(growth.clip(2)) / np.log(most)) if is_sorted else 1.0

@@ -105,15 +105,14 @@ class FeynmanKac:
             firsts = np.arange(len(task.points))[:, None] * task.repeats + task.groups[:-1]
             bounds = np.append(firsts, len(paths))
         scores = np.zeros((3, len(paths))) if self.has_flux else None
-        samples = self._sample(Walker(self.walk, paths, None, bounds, scores)).reshape(
-            -1, task.repeats
-        )
+        walker = Walker(self.walk, paths, None, bounds, scores)
+        samples = self._sample(walker).reshape(-1, task.repeats)
         part = Part.of(samples, paths.steps.reshape(samples.shape), task.groups)
         if not np.isfinite(part.squares).all():
             raise ValueError(
                 "the samples overflow; rescale g, or check for a large negative potential"
             )
-        return part
+        return part._replace(is_rough=bool(walker.floored[0]))
 
     def measured_range(self, t: Floats, x: Floats, parameters: Parameters) -> float:
         """Watch the potential along a few paths. This sets the variance, never the mean."""

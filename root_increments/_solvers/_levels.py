@@ -14,7 +14,7 @@ from .._types import Floats
 
 _ORDERS = np.array([1.0, 1.5, 2.0, 3.0, 4.0])
 # An order is ruled out if the means miss it by this many standard errors.
-_RULED_OUT = 2.5
+RULED_OUT = 2.5
 # A term of high order may hide one of lower order that matters on the finest level. So the bias is
 # at least what the two finest levels show at order 2.
 _LEAST_RATIO = 4.0
@@ -53,7 +53,7 @@ class Comparison:
         mean = self._applied(weights / weights.sum(axis=0))
         fitted = mean + self._applied(self._for_slope)[:, None] * (size - centre)
         misfit = (((self._values - fitted) / self._errors) ** 2).sum(axis=1)
-        self._best, self._allowed = misfit.argmin(axis=0), misfit <= _RULED_OUT**2
+        self._best, self._allowed = misfit.argmin(axis=0), misfit <= RULED_OUT**2
         self._fits = self._allowed.any(axis=0)
 
     def _applied(self, weights: Floats) -> Floats:

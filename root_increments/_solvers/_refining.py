@@ -1,10 +1,14 @@
 """Meeting a tolerance on the whole error, where steps leave a bias.
 
 An eps or layer that the user gave stays, and its bias is measured on either side of it. Those that
-were left unset are halved until their bias, and the standard error, fit into what remains.
+were left unset are refined until their bias, and the standard error, fit into what remains.
+
+Where the bias is known to go as eps**4, the search starts coarse and climbs by `_smooth_levels.py`.
+Elsewhere the order must be measured too, which takes the wider spacing of `_levels.py`.
 """
 
 from collections.abc import Callable
+from itertools import count
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -13,6 +17,7 @@ from .._scales._problem import Refinement
 from .._types import Bools, Floats, Ints
 from ._budget import Tolerance
 from ._levels import Comparison, Level
+from ._smooth_levels import RATIO, doubt_on_next, extrapolated, finer_of_two
 from ._sums import Rounds
 
 # Each level is sampled to this share of the tolerance, which leaves as much again for the bias.
@@ -20,6 +25,9 @@ _SAMPLING_SHARE = 0.7
 # The bias of a given setting cannot be lowered, so it is measured more finely, lest noise be
 # blamed.
 _SAMPLING_SHARE_IF_GIVEN = 0.45
+# With a known order, the shares for the coarsest level, the others, and one that should be last.
+# A level should be the last if its bias is expected within the fourth share.
+_COARSEST_SHARE, _COARSE_SHARE, _LAST_SHARE, _EXPECTED_SHARE = 3.0, 2.0, 0.8, 0.6
 # The defaults are scaled by this at the least, where a path takes a thousand times its usual steps.
 _FINEST = 2.0**-5
 
@@ -43,7 +51,7 @@ class Refiner:
         self._spent, self._ran_out = np.zeros(n_points, np.int64), np.zeros(n_points, bool)
         self._all, self._sums = np.ones(n_points, bool), dict[Refinement, Rounds]()
 
-    def solve(self, has_default_bias: bool, has_given_bias: bool) -> Outcome:
+    def solve(self, has_default_bias: bool, has_given_bias: bool, is_fourth_order: bool) -> Outcome:
         self._share = _SAMPLING_SHARE_IF_GIVEN if has_given_bias else _SAMPLING_SHARE
         self._levels_ahead = 1 + 2 * (has_default_bias + has_given_bias)
         if self._cap < 2 * self._levels_ahead:
@@ -52,7 +60,10 @@ class Refiner:
             return Outcome(
                 level, self._spent, self._sums[Refinement()], self._cap_message(self._all)
             )
-        level, given = self._level(Refinement(), self._all), np.zeros(len(self._all))
+        given = np.zeros(len(self._all))
+        if is_fourth_order and (found := self._climbed()):
+            return Outcome(found[0], self._spent, found[1], self._why_unmet(found[0], given))
+        level = self._level(Refinement(), self._all)
         sums = self._sums[Refinement()]
         if has_given_bias:
             given = self._bias_of_given()
@@ -61,10 +72,10 @@ class Refiner:
             level, sums = self._refined(given)
         return Outcome(level, self._spent, sums, self._why_unmet(level, given))
 
-    def _level(self, refinement: Refinement, points: Bools) -> Level:
+    def _level(self, refinement: Refinement, points: Bools, share: float = 0.0) -> Level:
         if refinement not in self._sums:
             # A coarse level's bias is large and its weight small, so it needs less precision.
-            tolerance = self._tolerance.times(self._share * max(*refinement, 1.0) ** 0.5)
+            tolerance = self._tolerance.times(share or self._share * max(*refinement, 1.0) ** 0.5)
             cap = max((self._cap - int(self._spent[points].max())) // self._levels_ahead, 2)
             self._levels_ahead = max(self._levels_ahead - 1, 1)
             self._sums[refinement] = sums = self._run(refinement, points, tolerance, cap)
@@ -74,10 +85,10 @@ class Refiner:
             )
         return Level(self._sums[refinement].mean, self._sums[refinement].standard_error)
 
-    def _coarse_level(self, refinement: Refinement) -> Level | None:
+    def _coarse_level(self, refinement: Refinement, share: float = 0.0) -> Level | None:
         """Steps longer than were asked for may well blow up."""
         try:
-            return self._level(refinement, self._all)
+            return self._level(refinement, self._all, share)
         except ValueError:
             return None
 
@@ -87,6 +98,40 @@ class Refiner:
             return Comparison([double, same, half]).bias(level=1)
         quarter = self._level(Refinement(given=0.25), self._all)
         return np.abs(same.value - half.value) + Comparison([same, half, quarter]).bias(level=1)
+
+    def _climbed(self) -> tuple[Level, Rounds] | None:
+        """Return None, and forget its levels, if the problem turns out not to be smooth."""
+        levels: list[Level] = []
+        for factor, share in ((2.0, _COARSEST_SHARE), (RATIO, _COARSE_SHARE)):
+            level = self._coarse_level(Refinement(factor), share)
+            if not level or self._sums[Refinement(factor)].is_rough.any():
+                self._forget_levels()
+                return None
+            levels.append(level)
+        best, sums, going = finer_of_two(*levels), self._sums[Refinement(RATIO)], self._all
+        for halvings in count():
+            allowed, refinement = (
+                self._tolerance.allowed(best.value),
+                Refinement(0.5 ** (halvings / 2)),
+            )
+            # Samples that all agree may only have missed a rare event, which more paths would show.
+            is_unmet = (best.total_error > allowed) | ((best.standard_error == 0) & (halvings == 0))
+            going = going & is_unmet & ~(self._ran_out & (halvings > 0))
+            if not going.any() or refinement.default < _FINEST:
+                break
+            is_last = (doubt_on_next(*levels[-2:]) <= _EXPECTED_SHARE * allowed)[going].all()
+            levels.append(self._level(refinement, going, _LAST_SHARE if is_last else _COARSE_SHARE))
+            if self._sums[refinement].is_rough.any():
+                self._forget_levels()
+                return None
+            found = extrapolated(levels[-3:])
+            best = Level(*(np.where(going, a, b) for a, b in zip(found, best, strict=True)))
+            sums = sums.replaced_by(self._sums[refinement])
+        return best, sums
+
+    def _forget_levels(self) -> None:
+        self._sums.clear()
+        self._ran_out[:], self._levels_ahead = False, 3
 
     def _refined(self, given: Floats) -> tuple[Level, Rounds]:
         levels, factor = [self._level(Refinement(), self._all)], 1.0

@@ -120,7 +120,7 @@ def _solved(sampler: "_Sampler", n_points: int, tolerance: Tolerance | None, cap
     has_bias = steps.has_default_bias or steps.has_given_bias
     if tolerance and has_bias:
         return Refiner(sampler.run, n_points, tolerance, cap).solve(
-            steps.has_default_bias, steps.has_given_bias
+            steps.has_default_bias, steps.has_given_bias, steps.has_fourth_order_bias
         )
     sums, shortfall = sampler.run(Refinement(), np.ones(n_points, bool), tolerance, cap), ""
     if tolerance and (missed := tolerance.unmet(sums)).any():
@@ -179,6 +179,8 @@ class _Sampler:
 
         self.stepper = self._walk.steps
         self.is_sorted, self._on_trial = self._sorting_helps() if qmc is None else qmc, qmc is None
+        # An SDE's draws are sorted only once a tolerance is seen to need enough paths.
+        self._starts_plain = qmc is None and not setting.model
 
     def _job(self, key: int) -> FeynmanKac:
         return FeynmanKac(
@@ -230,18 +232,26 @@ class _Sampler:
         with Runner(
             options.workers, options.progress, int(wanted.max()) * int(points.sum())
         ) as runner:
-            sums = Rounds(len(points), 1.0)
+            sums, is_plain = Rounds(len(points), 1.0), self._starts_plain and bool(tolerance)
             while wanted.any():
-                if self.is_sorted and self._on_trial and wanted.max() >= _TRIAL_FROM:
+                if (
+                    self.is_sorted
+                    and not is_plain
+                    and self._on_trial
+                    and wanted.max() >= _TRIAL_FROM
+                ):
                     self._on_trial, self.is_sorted = False, self._passes_trial(runner, wanted)
                 if self.is_sorted and wanted.max() > _FINER_FROM and options.delta is None:
                     finer = max(_FINER_FROM / wanted.max(), 1e-3)
                     self._walk = self._make_walk(finer, refinement=refinement)[0]
-                sums.power = SORTED_POWER if self.is_sorted else 1.0
-                sums.add(self._round(runner, key, sums.count, wanted, self.is_sorted))
+                is_sorted = self.is_sorted and not is_plain
+                sums.power = SORTED_POWER if is_sorted else 1.0
+                sums.add(self._round(runner, key, sums.count, wanted, is_sorted))
                 if not tolerance:
                     break
-                wanted, runner.progress.total = tolerance.next_round(sums, cap, self.is_sorted)
+                is_plain &= bool((sums.count * tolerance.shortfall(sums)).max() < self._sorted_from)
+                is_sorted = self.is_sorted and not is_plain
+                wanted, runner.progress.total = tolerance.next_round(sums, cap, is_sorted)
         return sums
 
     def _passes_trial(self, runner: Runner, wanted: Ints) -> bool:

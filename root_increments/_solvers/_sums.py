@@ -22,6 +22,7 @@ class Part(NamedTuple):
     by_groups: tuple[Floats, Floats, float, int]
     steps: Ints
     deviations: Floats  # the sum of the samples' distances from their mean
+    is_rough: bool = False  # whether a step met a jump or a pole
 
     @classmethod
     def of(cls, samples: Floats, steps: Ints, bounds: Ints | None) -> "Part":
@@ -44,6 +45,7 @@ class Round:
         self.count = np.zeros(n_points, np.int64)
         self.mean, self.steps, self.groups, self.squares, self.deviations = np.zeros((5, n_points))
         self._by_groups = np.zeros((3, n_points))
+        self.is_rough = np.zeros(n_points, bool)
 
     def add(self, points: Ints, part: Part) -> None:
         before = self.count[points]
@@ -58,6 +60,7 @@ class Round:
         kept = _moved(squares, cross, sizes, old)
         self._by_groups[:, points] = kept + _moved(*part.by_groups[:3], new)
         self.count[points] += part.size
+        self.is_rough[points] |= part.is_rough
         self.groups[points] += part.by_groups[3]
         self.mean[points], self.steps[points] = mean, self.steps[points] + part.steps
 
@@ -89,6 +92,7 @@ class Rounds:
         self.count, self.power = np.zeros(n_points, np.int64), power
         self.mean, self.steps, self._worth, self._variance, self._doubt = np.zeros((5, n_points))
         self._squares, self._deviations = np.zeros((2, n_points))
+        self.is_rough = np.zeros(n_points, bool)
 
     def add(self, latest: Round) -> None:
         own = latest.count > 0
@@ -106,6 +110,7 @@ class Rounds:
             latest.groups[own] - 1
         ).clip(1)
         self.count, self.steps = self.count + latest.count, self.steps + latest.steps
+        self.is_rough |= latest.is_rough
         self._squares += latest.squares
         self._deviations += latest.deviations
 

@@ -67,6 +67,7 @@ class Walker:
         width = min(_LANES_FOR_PYTHON if steps.calls_python else _LANES, _MOST_VALUES // values + 1)
         width = min(width, max(_STATE_VALUES // len(paths.x), _FEWEST_LANES))
         self.lanes, self._wave = Lanes(paths, width), Program()
+        self.floored = np.zeros(1, np.int64)
         self._coarse, seams = np.zeros(2, np.int64), None
         if walk.region.has_union and walk.region.part(reflects).members:  # no exit would show them
             seams = partial(
@@ -88,7 +89,9 @@ class Walker:
         self._watchdog.add_pass(self._wave)
         if walk.scales.t_max > walk.scales.t0:  # or there is no time to tabulate the walls on
             self._wave.extend(
-                steps.wave(self.lanes, Extras(dates, self._rqmc, scores, self._coarse))
+                steps.wave(
+                    self.lanes, Extras(self.floored, dates, self._rqmc, scores, self._coarse)
+                )
             )
         if not walk.is_logged:
             walk.is_logged = True

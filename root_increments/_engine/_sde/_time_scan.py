@@ -27,6 +27,9 @@ from ..._types import Floats
 _TOLERANCE = Tolerance(atol=1e-5, rtol=1e-5)
 # A function that needs more cells for one chunk changes all the time, which the step rule follows.
 _MOST_CELLS = 200_000
+# Functions that take blocks are probed for at least this many values, which takes milliseconds.
+# Once a probe has met a feature, they may be sampled at up to the second number of times.
+_CHEAP, _MOST_SAMPLES = 3 << 13, 3 << 15
 # A walk without a horizon is searched for this many spans. Few paths live longer.
 _SPANS = 2.0**10
 # The second state is as far from the start as a path gets in this share of the span.
@@ -40,8 +43,8 @@ def times_to_stop_at(system: System, region: Group, scales: Scales) -> Floats:
         return NO_KNOTS
     signal = _Signal(system, region, scales)
     recipe = Recipe(Callback("f or G", signal), scales, _TOLERANCE, NO_KNOTS)
-    probes = scales.samples * (scales.samples > FEWEST_SAMPLES)
-    budget, stops = Budget(FEWEST_SAMPLES, scales.samples, probes, leeway=2.0), [NO_KNOTS]
+    probes = max(scales.samples, 0 if system.goes_path_by_path else _CHEAP // signal.size)
+    budget, stops = Budget(FEWEST_SAMPLES, _MOST_SAMPLES, probes, leeway=2.0), [NO_KNOTS]
     for ends in _chunks(scales):
         try:
             spans = Spans(np.array([ends]), np.zeros(1, np.int64))
@@ -86,7 +89,8 @@ class _Signal:
         drift, noise = np.nan_to_num(self._coefficients(start, t0), posinf=0.0, neginf=0.0)
         aside = (drift * _ASIDE + noise * sqrt(_ASIDE)) * scales.span
         self._states = [start, start + aside]
-        self._at_once = max(_VALUES_AT_ONCE // prod(system.noise(self._at(start, t0)).shape), 1)
+        self.size = prod(system.noise(self._at(start, t0)).shape)
+        self._at_once = max(_VALUES_AT_ONCE // self.size, 1)
 
         pilot = self._entries(t0 + scales.span * scattered(_PILOT_TIMES))
         self._first = np.nan_to_num(pilot[..., :1], posinf=0.0, neginf=0.0)

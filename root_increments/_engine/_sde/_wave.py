@@ -72,6 +72,7 @@ class SchemeSteps(Stepper):
         layers = [c.layer for face in self._region.faces() for c in face.conditions if c]
         self.has_default_bias = eps is None or None in layers
         self.has_given_bias = eps is not None or any(layers)
+        self.has_fourth_order_bias = self._scheme.is_second_order and eps is None and not layers
         self.calls_python = self.is_slow_to_start = (
             system.calls_python
             or callable(flux)
@@ -110,7 +111,7 @@ class SchemeSteps(Stepper):
         step = Trial(rows(), rows(self.noise_dim), rows(), rows(len(lanes.x)))
         stages = Stages(program, lanes, evaluator, self._law, Size.of(rows), step)
 
-        wanted, tube = self._add_choice(stages, walls, limit)
+        wanted, tube = self._add_choice(stages, walls, limit, extras)
         add_fitted_draw(stages, self._times, wanted, tube, rqmc.add_words if rqmc else None)
 
         # Take the step, and keep it.
@@ -126,7 +127,7 @@ class SchemeSteps(Stepper):
         return program
 
     def _add_choice(
-        self, stages: Stages, walls: Confinement | None, limit: Floats
+        self, stages: Stages, walls: Confinement | None, limit: Floats, extras: Extras
     ) -> tuple[Wanted, Floats]:
         """Return the step to take, and the bound on its noise that the walls or the user set."""
         program, lanes, given = stages.program, stages.lanes, self._given
@@ -138,7 +139,7 @@ class SchemeSteps(Stepper):
             tube = least_of(program, eps, room) if walls else eps
         else:
             longest = max(self._duration, (self._scales.t_max - self._scales.t0) / 4)
-            limits = Limits(self._duration, longest, limit, room, gap=room)
+            limits = Limits(self._duration, longest, limit, room, gap=room, floored=extras.floored)
             if walls:
                 stages = walls.confined(stages, freezes=True)
                 limits = walls.limiting(limits, self.delta_growth)
