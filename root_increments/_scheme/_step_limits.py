@@ -7,28 +7,22 @@ and so sets how narrow a feature in y can be and still be met. It is also theta 
 stretch from the start, or the last break, to the next date, since the rule counts on many steps
 adding up.
 
-The *floor* is there because no step is short enough at a jump or a pole. It is a small share of the
-path's longest step. It does not hold against stiffness (see `_damping.py`), nor where f or G is not
-finite.
+The *floor* is there for jumps and poles, and is applied by `_step_floor.py`.
 """
 
 from collections.abc import Callable
 from math import inf, sqrt
 from typing import NamedTuple
 
-from .._compilation._jit import device
 from .._compilation._vectorise import each, where
-from .._lanes._program import Program, lane_pass, lanes_to_search, run_passes
+from .._lanes._program import Program, lane_pass, lanes_to_search
 from .._process._motion import HUGE
 from .._types import Floats, Ints
-from ._damping import Yardsticks, add_damping
 from ._evaluator import Start
 from ._probes import LEVER_SQUARED, Probes, Reach
 from ._stages import Stages
+from ._step_floor import FLOOR, Floor, Yardsticks, add_floor
 
-# The floor's share. The bias from a jump in G goes as its root, and the steps spent beside that
-# jump as the inverse of its root.
-_FLOOR = 1e-3
 # A step is this many times longer than the last at most, since one direction may miss a rate. The
 # second factor holds while the excess is under the third number.
 _GROWTH, _GROWTH_IF_IDLE, _IDLE = 1.3, 4.0, 1e-3
@@ -37,9 +31,6 @@ _MOST_EXCESS = 4.0
 # A step under this share of the cap is negligible. A path starts as if that were its longest, and
 # beside an absorbing wall the rule lets such a step pass.
 _NEGLIGIBLE = 1e-3
-# A path that slides along a jump never takes a long step. So this share of its time on the floor
-# counts towards its longest. More would end a slide sooner, and coarsen a long run beside a jump.
-_CREEP = 0.1
 # A stretch under this share of the cap lies within a jump, and takes one step.
 _INSTANT = 1e-9
 
@@ -81,16 +72,15 @@ class _Bounds(NamedTuple):
     most: float
     beside: float
     per_root_m: float
-    floored: Ints
 
 
 class _Lane(NamedTuple):
     """The first three are carried from step to step."""
 
     trial: Floats  # 0 before the first step
-    longest: Floats  # the longest step, with what _CREEP adds
+    longest: Floats  # the longest step
     began: Floats
-    floor: Floats
+    floor: Floor
     last_break: Floats
     date: Floats
     room: Floats
@@ -111,24 +101,21 @@ class TrialSteps:
             theta * limits.longest_duration,
             limits.beside,
             law.noise_dim**-0.5,
-            limits.floored,
         )
         last_break = evaluator.breaks.earliest if evaluator.breaks else lanes.rows(fill=-inf)
-        trial, longest, began = lanes.carry_zeros(3)
+        trial, longest, began, lift = lanes.carry_zeros(4)
+        floor = Floor(lanes.rows(), lift, limits.floored)
         self._lane = _Lane(
-            trial, longest, began, lanes.rows(), last_break, limits.date, limits.room, limits.gap
+            trial, longest, began, floor, last_break, limits.date, limits.room, limits.gap
         )
         noise = evaluator.noise_sizes(program)
         program.add(_first_trial, evaluator.start, noise, self._bounds, self._lane)
         program.add(_reach, lanes.t, self._bounds, self._lane, self.reach, self.excess)
 
-    def add_verdict(self, probes: Probes, shift: Floats, allowed: Floats) -> Floats:
-        """Return the row of eps. `shift` and `allowed` (d, k) are those of the rule."""
+    def add_verdict(self, probes: Probes, yardsticks: Yardsticks) -> Floats:
+        """Return the row of eps."""
         program, lanes, time = self._stages.program, self._stages.lanes, self.reach.time
-        look, noise = Program(), self._stages.evaluator.noise_sizes(program)
-        yardsticks = Yardsticks(self._lane.floor, self._bounds.theta, shift, noise, allowed)
-        damping = add_damping(self._stages._replace(program=look), probes, yardsticks)
-        program.add(_apply_floor, time, look, damping, self._bounds, self._lane, self.excess)
+        add_floor(self._stages, probes, yardsticks, self._lane.floor, self.excess)
         program.add(
             _settle, lanes.t, time, self.excess, self._bounds, self._lane, eps := lanes.rows()
         )
@@ -155,7 +142,7 @@ def _first_trial(n: int, start: Start, noise: Floats, bounds: _Bounds, lane: _La
                 if move > 0:
                     by_noise = (move / noise[i, k]) ** 2 / LEVER_SQUARED
                     trial = min(trial, by_noise, move / abs(start.drift[i, k]))
-            lane.trial[k] = max(_FLOOR * lane.longest[k], trial)
+            lane.trial[k] = max(FLOOR * lane.longest[k], trial)
 
 
 @lane_pass
@@ -174,47 +161,16 @@ def _reach(n: int, t: Floats, bounds: _Bounds, lane: _Lane, reach: Reach, excess
         lane.trial[k] = trial = min(lane.trial[k], cap)
 
         is_waived = (lane.gap[k] < bounds.beside) & (by_room < _NEGLIGIBLE * bounds.usual)
-        floor = max(
-            _FLOOR * min(lane.longest[k], cap), where(is_waived, _NEGLIGIBLE * bounds.usual, 0.0)
-        )
+        floor = FLOOR * min(lane.longest[k] * (1 + lane.floor.lift[k]), cap)
+        floor = max(floor, where(is_waived, _NEGLIGIBLE * bounds.usual, 0.0))
 
         time = max(min(trial, by_room, date - t[k]), 0.0)
-        lane.floor[k] = floor
+        lane.floor.time[k] = floor
         reach.time[k] = time
         reach.lever[k] = min(sqrt(LEVER_SQUARED * time), room * bounds.per_root_m)
         reach.end[k] = min(t[k] + time, date)
         reach.midway[k] = t[k] + time / 2
         excess[k] = 0.0
-
-
-@device
-def _is_under_floor(excess: float, time: float, floor: float) -> bool:
-    return (excess > 1) & (excess < inf) & (excess * floor * floor > time * time)
-
-
-@lane_pass
-def _apply_floor(
-    n: int,
-    time: Floats,
-    look: Program,
-    damping: Floats,
-    bounds: _Bounds,
-    lane: _Lane,
-    excess: Floats,
-) -> None:
-    """Lower an excess that asks for less than the floor to the floor's, or to the damping's."""
-    count = 0
-    for k in each(n):
-        count += _is_under_floor(excess[k], time[k], lane.floor[k])
-    if count:
-        run_passes(look, n)
-    for k in range(n if count else 0):
-        if _is_under_floor(excess[k], time[k], lane.floor[k]):
-            at_floor = (time[k] / lane.floor[k]) ** 2
-            excess[k] = min(excess[k], max(at_floor, damping[k]))
-            if damping[k] <= at_floor:
-                bounds.floored[0] += 1
-                lane.longest[k] += _CREEP * min(time[k], lane.floor[k])
 
 
 @lane_pass
@@ -235,5 +191,5 @@ def _settle(
         eps[k] = where(is_taken, sqrt(step * per_max_time), 0.0)
         lane.longest[k] = max(lane.longest[k], where(is_taken, min(step, time[k]), 0.0))
 
-        grown = max(time[k] * where(worst < _IDLE, _GROWTH_IF_IDLE, _GROWTH), lane.floor[k])
+        grown = max(time[k] * where(worst < _IDLE, _GROWTH_IF_IDLE, _GROWTH), lane.floor.time[k])
         lane.trial[k] = max(step, min(fitting, grown))

@@ -33,6 +33,7 @@ from .._types import Floats
 from ._evaluator import Start
 from ._probes import INNER, LEVER_SQUARED, Coefficient, Pair, Probes, Reach
 from ._stages import Stages
+from ._step_floor import Yardsticks
 from ._step_law import StepLaw
 from ._step_limits import Limits, TrialSteps
 
@@ -114,7 +115,7 @@ def add_step_rule(stages: Stages, theta: float, limits: Limits) -> Floats:
         # The room allowed for f and G as they are at the start, so their change must fit it too.
         limits.add_crowding(program, parts.implied, 2 / rho, excess)
 
-    eps = trials.add_verdict(probes, parts.shift, parts.allowed)
+    eps = trials.add_verdict(probes, Yardsticks(theta, parts.shift, parts.noise, parts.allowed))
     program.add(_remember, eps, parts)
     return eps
 

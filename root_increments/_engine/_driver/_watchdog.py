@@ -137,7 +137,8 @@ class Watchdog:
                 f"the steps have become too short to get past t = {lanes.t[lane]:.6g}, where "
                 f"y = {lanes.x[:, lane]}: {cause}"
             )
-        if pace.size and not self._steps.has_warned:
+        # If other paths have finished, these are only held up for a while, as beside a pole.
+        if pace.size > 0.9 * lanes.started and not self._steps.has_warned:
             typical = pace.argsort()[pace.size // 2]
             self._warn_if_stiff(new[typical], pace[typical])
 
