@@ -52,7 +52,7 @@ def wrong_noise_shape(found: tuple[int, ...], dim: int, is_diagonal: bool) -> Va
             remedy += (
                 "; if each component has a noise of its own, pass noise='diagonal' to solve_sde "
                 "or Diffusion; if they share one, return G[:, None]; for many starts of a scalar "
-                "equation, give y0[:, None]"
+                "equation, give y0[:, None] (np.diag cannot build a matrix for a block of paths)"
             )
         elif not found:
             remedy += "; for independent noises of one constant size, give that number as G"

@@ -43,6 +43,9 @@ def add_second_order(stages: Stages) -> None:
     drift = stages.drift_at(stage.y, stage.t)
     if varying:
         varying.add_change_of_ito_drift(stage.y, stage.t, drift)
+    if stages.spread is not None and stages.law.noise_dim > 1:
+        noise = evaluator.noise_sizes(program)
+        program.add(_drop_if_wild, start.drift, drift, stages.spread, noise, stage.weight)
     program.add(_correct, start.drift, drift, stage.weight, step.moved)
 
 
@@ -79,6 +82,22 @@ def _aim(
             y, by_drift = start.y[i, k], start.drift[i, k] * step.dt[k]
             step.moved[i, k] = y + (by_drift + better_kick[i, k])
             stage.y[i, k] = y + (by_drift * stage.stretch[k] + kick[i, k])
+
+
+@lane_pass
+def _drop_if_wild(
+    n: int, first: Floats, at_stage: Floats, spread: Floats, noise: Floats, weight: Floats
+) -> None:
+    """weight = 0 where the correction to a component with noise is over its whole spread.
+
+    Several noises can take a stage where no probe has looked, as into the core of a particle. Its
+    force would throw the path far away. Euler's step ends there instead, and short steps lead out.
+    All but `weight` are (d, k).
+    """
+    for i in range(len(first)):
+        for k in each(n):
+            correction = weight[k] * abs(at_stage[i, k] - first[i, k])
+            weight[k] = where((correction > spread[i, k]) & (noise[i, k] > 0), 0.0, weight[k])
 
 
 @lane_pass

@@ -36,6 +36,7 @@ class Stages(NamedTuple):
     confine: Confiner | None = None
     # Whether a point is sure to be in the domain if Euler's step could end there.
     reach_is_inside: bool = False
+    spread: Floats | None = None  # (d, k): what the step rule found, if it chose the step
 
     def inside(self, y: Floats, t: Floats, may_be_far: bool = False) -> Floats:
         """Keep the rows `y` in the domain, in place."""

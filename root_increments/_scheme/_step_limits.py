@@ -31,8 +31,15 @@ _MOST_EXCESS = 4.0
 # A step under this share of the cap is negligible. A path starts as if that were its longest, and
 # beside an absorbing wall the rule lets such a step pass.
 _NEGLIGIBLE = 1e-3
+# The lever of a step that lands is that of a Root step so many times as long: 3.5 deviations.
+_LANDING_REACH = 5.0
 # A stretch under this share of the cap lies within a jump, and takes one step.
 _INSTANT = 1e-9
+
+
+class Fineness(NamedTuple):
+    theta: float  # for the trial
+    share: float  # of the trial that is taken
 
 
 class Limits(NamedTuple):
@@ -67,6 +74,7 @@ class Limits(NamedTuple):
 
 class _Bounds(NamedTuple):
     theta: float
+    share: float
     max_time: float  # H / eps**2
     usual: float  # the cap, unless the walls are far away
     most: float
@@ -90,12 +98,14 @@ class _Lane(NamedTuple):
 class TrialSteps:
     """Making one adds the passes that fill `reach`, and clear `excess`."""
 
-    def __init__(self, stages: Stages, theta: float, limits: Limits) -> None:
+    def __init__(self, stages: Stages, fineness: Fineness, limits: Limits) -> None:
+        theta, share = fineness
         program, evaluator, lanes, law = stages.program, stages.evaluator, stages.lanes, stages.law
         self._stages, self.reach = stages, Reach(*lanes.rows(len(Reach._fields)))
         self.excess = lanes.rows()
         self._bounds = _Bounds(
             theta,
+            share,
             law.max_time,
             theta * limits.duration,
             theta * limits.longest_duration,
@@ -149,7 +159,8 @@ def _first_trial(n: int, start: Start, noise: Floats, bounds: _Bounds, lane: _La
 def _reach(n: int, t: Floats, bounds: _Bounds, lane: _Lane, reach: Reach, excess: Floats) -> None:
     """Cap the trial, and find the floor. H = the trial, cut to the room and the date.
 
-    The lever is sqrt(LEVER_SQUARED H), cut to the room.
+    The lever is sqrt(LEVER_SQUARED H), cut to the room. A step that lands on a date is Gaussian and
+    may go further, as far as the trial allows.
     """
     for k in each(n):
         room, date = lane.room[k], lane.date[k]
@@ -167,7 +178,9 @@ def _reach(n: int, t: Floats, bounds: _Bounds, lane: _Lane, reach: Reach, excess
         time = max(min(trial, by_room, date - t[k]), 0.0)
         lane.floor.time[k] = floor
         reach.time[k] = time
-        reach.lever[k] = min(sqrt(LEVER_SQUARED * time), room * bounds.per_root_m)
+        reach.lever[k] = min(
+            sqrt(LEVER_SQUARED * min(trial, _LANDING_REACH * time)), room * bounds.per_root_m
+        )
         reach.end[k] = min(t[k] + time, date)
         reach.midway[k] = t[k] + time / 2
         excess[k] = 0.0
@@ -181,7 +194,7 @@ def _settle(
 
     A step that doubles cannot resolve is taken as it is, and will itself show what is wrong.
     """
-    per_max_time = 1 / bounds.max_time
+    per_max_time = bounds.share / bounds.max_time
     for k in each(n):
         shortest = 1e-15 * abs(t[k]) + 1e-40 * bounds.usual
         worst = where(time[k] > 2 * shortest, min(excess[k], 1e4), 0.0)

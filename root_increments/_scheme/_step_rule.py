@@ -35,11 +35,14 @@ from ._probes import INNER, LEVER_SQUARED, Coefficient, Pair, Probes, Reach
 from ._stages import Stages
 from ._step_floor import Yardsticks
 from ._step_law import StepLaw
-from ._step_limits import Limits, TrialSteps
+from ._step_limits import Fineness, Limits, TrialSteps
 
-# Theta for a mean step. The bias goes as its square for "srk", and as itself for other methods.
-# These keep it between 0.1% and 0.2% of a mean or a variance.
-_THETA, _THETA_FOR_FIRST_ORDER = 0.09, 0.003
+# Theta for a mean step of "srk". The bias goes as its square, and is 0.1% to 0.2% of a mean or a
+# variance. For as small a bias, a method of first order takes this share of that step.
+_THETA, _FIRST_ORDER_SHARE = 0.09, 0.02
+# The spread from f's even change is remembered for 1 / (this theta) steps, which outlasts a passage
+# through 0. Under 1, it would outlast a decay as well.
+_FADING = 1.5
 # The error is this many times the distance from the parabola, and the shift is divided by as much.
 # So it weighs curvature against feedback, about as the scheme's true error does.
 _CURVATURE = 10.0
@@ -52,15 +55,17 @@ _WEAK_NOISE, _WEAK_NOISE_COST = 5.0, 8.0
 _ROUNDING = 1e-14
 
 
-def theta_for(law: StepLaw, is_second_order: bool, refine: float) -> float:
+def fineness_for(law: StepLaw, is_second_order: bool, refine: float) -> Fineness:
     """A trial is the longest that a step may last, so its theta is larger than the mean step's."""
-    theta = _THETA if is_second_order else _THETA_FOR_FIRST_ORDER
-    return theta * min(law.max_time / law.mean_time, 2.0) / refine**2
+    share = (1.0 if is_second_order else _FIRST_ORDER_SHARE) / refine**2
+    theta = _THETA * min(law.max_time / law.mean_time, 2.0)
+    return Fineness(theta * max(share, 1.0), min(share, 1.0))
 
 
 class _Targets(NamedTuple):
     theta: float
     rho: float
+    fading: float  # the share of a spread that is forgotten in a step
     weak_noise: float  # the most that the error may be, over the noise
 
 
@@ -79,21 +84,23 @@ class _Components(NamedTuple):
     implied: Floats  # the spread that the changes imply
     shift: Floats  # their sum, with its sign
     spread: Floats
-    last_spread: Floats
+    recent: Floats  # the spread that f's even change implies, or lately did
+    last_recent: Floats  # the same, carried from the last step
     allowed: Floats  # the size that the error may have
 
 
-def add_step_rule(stages: Stages, theta: float, limits: Limits) -> Floats:
-    """Return the row of eps, which is 0 in a lane that must probe again."""
+def add_step_rule(stages: Stages, fineness: Fineness, limits: Limits) -> tuple[Floats, Floats]:
+    """Return the row of eps, which is 0 in a lane that must probe again; and the spreads (d, k)."""
     program, evaluator, rows = stages.program, stages.evaluator, stages.lanes.rows
-    dim, rho = len(evaluator.start.y), sqrt(2 * LEVER_SQUARED * theta)
-    targets = _Targets(theta, rho, _WEAK_NOISE * theta if stages.law.is_root else HUGE)
+    dim, theta = len(evaluator.start.y), fineness.theta
+    rho, fading = sqrt(2 * LEVER_SQUARED * theta), _FADING * theta * fineness.share
+    targets = _Targets(theta, rho, fading, _WEAK_NOISE * theta if stages.law.is_root else HUGE)
     # Those of f and of G. Across a step that is just right, G changes by the share sqrt(theta).
     patterns = (
         _Pattern(odd=rho * theta, even=theta**2, error=theta**3),
         _Pattern(odd=rho * theta**0.5, even=rho * theta, error=theta**2.5),
     )
-    trials = TrialSteps(stages, theta, limits)
+    trials = TrialSteps(stages, fineness, limits)
     reach, excess = trials.reach, trials.excess
     probes = Probes(stages, reach)
     parts = _Components(
@@ -101,7 +108,8 @@ def add_step_rule(stages: Stages, theta: float, limits: Limits) -> Floats:
         implied=rows(dim),
         shift=rows(dim),
         spread=rows(dim),
-        last_spread=stages.lanes.carry_zeros(dim),
+        recent=rows(dim),
+        last_recent=stages.lanes.carry_zeros(dim),
         allowed=rows(dim),
     )
 
@@ -117,7 +125,7 @@ def add_step_rule(stages: Stages, theta: float, limits: Limits) -> Floats:
 
     eps = trials.add_verdict(probes, Yardsticks(theta, parts.shift, parts.noise, parts.allowed))
     program.add(_remember, eps, parts)
-    return eps
+    return eps, parts.spread
 
 
 @lane_pass
@@ -143,6 +151,7 @@ def _measure_changes(
             odd = (up - down) * length[k] * per_odd
             even = (up + down) * length[k] * per_even
             so_far = where(is_first, 0.0, parts.implied[i, k])
+            parts.recent[i, k] = where(is_first, abs(even), parts.recent[i, k])
             parts.implied[i, k] = max(so_far, abs(odd), abs(even))
             most = most_odd * reach.lever[k] * parts.noise[i, k]
             shift = where(is_first, 0.0, parts.shift[i, k]) + max(-most, min(odd, most)) + even
@@ -151,21 +160,21 @@ def _measure_changes(
 
 @lane_pass
 def _allow(n: int, start: Start, reach: Reach, targets: _Targets, parts: _Components) -> None:
-    """spread = the largest of `implied`, noise / rho and the last spread; allowed = theta**3 of it.
-
-    The last spread fades in 1 / (2 theta) steps, which outlasts a change that passes through 0.
-    """
-    fading, per_rho, share = 1 / (1 + 2 * targets.theta), 1 / targets.rho, targets.theta**3
+    """spread = the largest of `implied`, noise / rho and `recent`; allowed = theta**3 S."""
+    per_rho, share = 1 / targets.rho, targets.theta**3
+    kept, kept_if_weak = 1 / (1 + targets.fading), 1 / (1 + targets.fading / _WEAK_NOISE_COST)
     for i in range(len(start.y)):
         for k in each(n):
             noise = reach.lever[k] * parts.noise[i, k]
-            spread = max(parts.implied[i, k], noise * per_rho, fading * parts.last_spread[i, k])
+            recent = max(parts.recent[i, k], parts.last_recent[i, k])
+            parts.spread[i, k] = spread = max(parts.implied[i, k], noise * per_rho, recent)
             allowed = share * spread
             if_weak = max(targets.weak_noise * noise, allowed * (1 / _WEAK_NOISE_COST))
             size = abs(start.y[i, k]) + abs(start.drift[i, k]) * reach.time[k]
             rounding = _ROUNDING * size + 1e-300
-            parts.spread[i, k] = spread
-            parts.allowed[i, k] = where(noise > 0, min(allowed, if_weak), allowed) + rounding
+            is_weak = (noise > 0) & (if_weak < allowed)
+            parts.allowed[i, k] = where(is_weak, if_weak, allowed) + rounding
+            parts.recent[i, k] = recent * where(is_weak, kept_if_weak, kept)
 
 
 @lane_pass
@@ -199,8 +208,8 @@ def _measure_error(
 
 @lane_pass
 def _remember(n: int, eps: Floats, parts: _Components) -> None:
-    """last_spread = spread, in the lanes that take their step."""
-    for i in range(len(parts.spread)):
+    """last_recent = recent, in the lanes that take their step."""
+    for i in range(len(parts.recent)):
         for k in each(n):
-            is_kept = (eps[k] > 0) & (parts.spread[i, k] < inf)
-            parts.last_spread[i, k] = where(is_kept, parts.spread[i, k], parts.last_spread[i, k])
+            is_kept = (eps[k] > 0) & (parts.recent[i, k] < inf)
+            parts.last_recent[i, k] = where(is_kept, parts.recent[i, k], parts.last_recent[i, k])

@@ -119,7 +119,7 @@ def _solved(sampler: "_Sampler", n_points: int, tolerance: Tolerance | None, cap
     steps = sampler.stepper
     has_bias = steps.has_default_bias or steps.has_given_bias
     if tolerance and has_bias:
-        return Refiner(sampler.run, n_points, tolerance, cap).solve(
+        return Refiner(sampler.run_level, n_points, tolerance, cap).solve(
             steps.has_default_bias, steps.has_given_bias, steps.has_fourth_order_bias
         )
     sums, shortfall = sampler.run(Refinement(), np.ones(n_points, bool), tolerance, cap), ""
@@ -210,6 +210,14 @@ class _Sampler:
     def _sorted_from(self) -> float:
         fewest = _SORTED_FROM if self._setting.model else _SDE_SORTED_FROM
         return fewest.get(max(self._setting.dim, self.stepper.noise_dim), np.inf)
+
+    def run_level(
+        self, refinement: Refinement, points: Bools, tolerance: Tolerance, cap: int
+    ) -> Rounds:
+        """As `run`, but a `refine` below 1 is undone: steps so coarse need not show their bias."""
+        coarseness = min(getattr(self._setting.process, "refine", 1.0), 1.0)
+        undone = refinement._replace(default=refinement.default * coarseness)
+        return self.run(undone, points, tolerance, cap)
 
     def run(
         self, refinement: Refinement, points: Bools, tolerance: Tolerance | None, cap: int

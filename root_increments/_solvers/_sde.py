@@ -62,7 +62,8 @@ def solve_sde(
     y0 : number or array_like
         Shape (d,), or (n_paths, d) for a start per path. It may be complex.
     tspan : array_like
-        Increasing output times, the first being the start. Steps land on each.
+        Increasing output times, the first being the start. Steps land on each. A pulse in f or G
+        that lasts under a thousandth of the run may be missed, unless its ends are among them.
     eps : float or callable, optional
         The bound on ``|dW|`` in a step, or a rule ``eps(y, t)``. By default it adapts to how
         fast f and G change. The weak error of "srk" is of order ``eps**4``.
@@ -116,13 +117,13 @@ def solve_sde(
 
     form = Form(starts[:, 0], times[0], scalar=start.ndim == 0)
     if not setting:
-        walk = free_walk(sde, System(sde, form, bool(vectorized)), times[-1], total)
+        walk = free_walk(sde, System(sde, form, bool(vectorized)), times, total)
     elif setting.dim != dim or form.is_complex:
         raise ValueError(
             f"domain has dimension {setting.dim}, so y0 must have {setting.dim} real components"
         )
     else:
-        planner = Planner(setting, form.scalar, bool(vectorized))
+        planner = Planner(setting, form.scalar, bool(vectorized), times)
         walk, starts = planner.walk("y0", t0, starts, times[-1], None, total)
 
     def task(paths: slice) -> tuple[slice, Floats]:

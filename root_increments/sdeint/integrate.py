@@ -53,6 +53,8 @@ def itoint(
 ) -> Floats:
     """Solve the Ito equation ``dy = f(y, t) dt + G(y, t) dW``; return shape (len(tspan), d).
 
+    As in sdeint, an even `tspan` is the grid of steps. For steps that adapt, call `solve_sde`.
+
     Examples
     --------
     >>> from root_increments import sdeint

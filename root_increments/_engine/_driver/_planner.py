@@ -10,6 +10,7 @@ from ..._callbacks._form import Form
 from ..._geometry._conditions import NEUMANN
 from ..._geometry._groups import Group
 from ..._geometry._regions import Face
+from ..._lanes._rows import NO_ROW
 from ..._process._diffusion import Diffusion
 from ..._process._processes import Brownian
 from ..._scales._problem import Refinement, Scales, SdeScales
@@ -26,12 +27,20 @@ from ._walker import Walk
 
 
 class Planner:
-    """`is_scalar` and `vectorized` say how an SDE's functions are called. None finds that out."""
+    """`is_scalar` and `vectorized` say how an SDE's functions are called. None finds that out.
+
+    `dates` are the times at which the state is wanted.
+    """
 
     def __init__(
-        self, setting: Setting, is_scalar: bool | None = None, vectorized: bool | None = None
+        self,
+        setting: Setting,
+        is_scalar: bool | None = None,
+        vectorized: bool | None = None,
+        dates: Floats = NO_ROW,
     ) -> None:
         self._setting, self._is_scalar, self._vectorized = setting, is_scalar, vectorized
+        self._dates = dates
         self._patch_edges: dict[object, Floats] | None = None
 
     def scale_finder(
@@ -94,7 +103,7 @@ class Planner:
             system = System(sde, Form(x[:, 0], t0, is_scalar), self._vectorized)
             scales = find_scales(system.typical)
             sde_scales = finder.for_an_sde(scales, system.sizes_at, delta is None)
-            steps = SchemeSteps(sde, system, region, scales, sde_scales, setting.flux)
+            steps = SchemeSteps(sde, system, region, scales, sde_scales, self._dates, setting.flux)
             return Walk(steps, region, scales), x
         scales = find_scales(partial(model.typical, t0, x[:, :1]))
         model = model.within(region)
@@ -119,11 +128,11 @@ class Planner:
         ), x
 
 
-def free_walk(sde: Diffusion, system: System, t_max: float, n_paths: int) -> Walk:
+def free_walk(sde: Diffusion, system: System, dates: Floats, n_paths: int) -> Walk:
     """Return the walk of an SDE that has no domain."""
-    t0, nowhere = system.form.t0, Group(())
+    t0, t_max, nowhere = dates[0], dates[-1], Group(())
     scales = Scales(t0, t_max, t_max - t0, 0.0, 0.0, 0.0, samples_for(n_paths))
-    steps = SchemeSteps(sde, system, nowhere, scales, SdeScales(scales.span / 4))
+    steps = SchemeSteps(sde, system, nowhere, scales, SdeScales(scales.span / 4), dates)
     return Walk(steps, nowhere, scales)
 
 

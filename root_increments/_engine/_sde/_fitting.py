@@ -1,7 +1,7 @@
 """Fitting an SDE's step into the time that is left, and drawing it.
 
 A scheme's weights belong to a law of step. So a step is either a whole Root step, or a Gaussian one
-that its *tube*, the bound that its noise must keep to, will hardly ever cut short.
+so brief that the bound eps on its noise will hardly ever cut it short.
 """
 
 from math import sqrt
@@ -14,13 +14,12 @@ from ..._draw._landing import Wanted, add_bounded_draw
 from ..._draw._laws import GAUSSIAN
 from ..._lanes._paths import PathState
 from ..._lanes._program import lane_pass
-from ..._process._motion import HUGE
 from ..._scheme._second_order import stage_time
 from ..._scheme._stages import Stages, Trial
 from ..._scheme._step_law import StepLaw, gaussian_steps
 from ..._types import Floats
 
-# A step lands once the time left is under tube**2 / (this (m + 2)). Under one in a hundred are then
+# A step lands once the time left is under eps**2 / (this (m + 2)). Under one in a hundred are then
 # cut short. A larger number would cost more steps before each date.
 _LANDING = 4.0
 
@@ -31,7 +30,7 @@ class StepTimes(NamedTuple):
     longest: float  # that a uniform step lasts
     stage: float  # how far ahead it evaluates f
     rim_stage: float  # the same for a rim step, or 0 if there are none
-    landing: float  # the longest Gaussian step that fits a tube of eps
+    landing: float  # the longest Gaussian step that may land
 
     @classmethod
     def of(cls, law: StepLaw, is_second_order: bool) -> "StepTimes":
@@ -41,13 +40,13 @@ class StepTimes(NamedTuple):
 
 
 def add_fitted_draw(
-    stages: Stages, times: StepTimes, wanted: Wanted, tube: Floats, words: WordSource | None
+    stages: Stages, times: StepTimes, wanted: Wanted, words: WordSource | None
 ) -> None:
     """Fill in the step's dt, dw and end. A lane whose eps is 0 gets a step of nothing."""
     program, lanes, size, step = stages.program, stages.lanes, stages.size, stages.step
     increment = Increment(step.dt, step.dw)
     if stages.law.is_root:
-        program.add(_fit, wanted, tube, lanes.t, times, eps := lanes.rows())
+        program.add(_fit, wanted, lanes.t, times, eps := lanes.rows())
         add_bounded_draw(program, lanes, wanted._replace(eps=eps), size, increment, words)
     else:
         program.add(_gaussian_step, wanted, times, lanes.state, size, lanes.rows(), increment)
@@ -55,17 +54,13 @@ def add_fitted_draw(
 
 
 @lane_pass
-def _fit(n: int, wanted: Wanted, tube: Floats, t: Floats, times: StepTimes, eps: Floats) -> None:
-    """Where the wanted step's stage could pass the limit, land if that is safe, or else shorten it.
-
-    To land, eps is the tube, which is too large for a Root step to fit the time left.
-    """
+def _fit(n: int, wanted: Wanted, t: Floats, times: StepTimes, eps: Floats) -> None:
+    """Shorten a step whose stage could pass the limit, unless it is near enough to land."""
     per_stage = (1 - 1e-12) / times.stage
     for k in each(n):
-        left, square, room = wanted.limit[k] - t[k], wanted.eps[k] ** 2, min(tube[k], HUGE)
-        lands = (left < times.longest * square) & (left <= times.landing * room * room)
-        shorter = sqrt(max(left, 0.0) * per_stage)
-        eps[k] = where(lands, room, min(wanted.eps[k], shorter))
+        left, usual = wanted.limit[k] - t[k], wanted.eps[k]
+        shorter = min(usual, sqrt(max(left, 0.0) * per_stage))
+        eps[k] = where(left <= times.landing * usual * usual, usual, shorter)
 
 
 @lane_pass

@@ -7,13 +7,14 @@ it.
 
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import pairwise
 from math import prod, sqrt
 
 import numpy as np
 
 from ..._callbacks._callback import Callback
 from ..._callbacks._form import Place, as_rows
-from ..._curve._cells import LEFT, RIGHT
+from ..._curve._cells import LEFT
 from ..._curve._fit import Spans, Tolerance
 from ..._curve._sampling import FEWEST_SAMPLES, Budget, Sampler, scattered
 from ..._curve._spans import NO_KNOTS, Recipe
@@ -32,43 +33,55 @@ _MOST_CELLS = 200_000
 _CHEAP, _MOST_SAMPLES = 3 << 13, 3 << 15
 # A walk without a horizon is searched for this many spans. Few paths live longer.
 _SPANS = 2.0**10
+# Where the early chunks end, in spans.
+_EARLY = np.array([32.0**-2, 32.0**-1])
+# There are at least this many probes for each date, and so many pairs of close dates are tried.
+_PER_DATE, _CLOSE_DATES = 32, 256
 # The second state is as far from the start as a path gets in this share of the span.
 _ASIDE = 1e-3
 _PILOT_TIMES, _VALUES_AT_ONCE = 16, 1 << 18
 
 
-def times_to_stop_at(system: System, region: Group, scales: Scales) -> Floats:
+def times_to_stop_at(
+    system: System, region: Group, scales: Scales, dates: Floats, refine: float
+) -> Floats:
     """Return them in order. `region` is not bound to the scales."""
     if not (system.drift_may_use_time or system.noise_may_use_time):
         return NO_KNOTS
     signal = _Signal(system, region, scales)
     recipe = Recipe(Callback("f or G", signal), scales, _TOLERANCE, NO_KNOTS)
     probes = max(scales.samples, 0 if system.goes_path_by_path else _CHEAP // signal.size)
+    probes = min(max(int(probes * refine**2), _PER_DATE * len(dates)), _MOST_SAMPLES)
     budget, stops = Budget(FEWEST_SAMPLES, _MOST_SAMPLES, probes, leeway=2.0), [NO_KNOTS]
-    for ends in _chunks(scales):
+    for start, end in _chunks(scales, may_end_early=bool(region.members)):
+        # A span's ends are sampled, so a pulse between two close dates is met if a span ends in it.
+        gaps = np.diff(dates)
+        middles = (dates[:-1] + gaps / 2)[gaps < 2 * (end - start) / probes][:_CLOSE_DATES]
+        cuts = np.r_[start, middles[(middles > start) & (middles < end)], end]
+        spans = Spans(np.c_[cuts[:-1], cuts[1:]], np.zeros(len(cuts) - 1, np.int64))
         try:
-            spans = Spans(np.array([ends]), np.zeros(1, np.int64))
             cells = Sampler(recipe, _MOST_CELLS).probed_fit(spans, budget)[0].rows
         except ValueError:
             break
-        stops.append(_ends_of_narrowest(np.append(cells[:, LEFT], cells[-1, RIGHT])))
+        if len(cells) > len(spans.ends):
+            stops.append(_ends_of_narrowest(np.append(cells[:, LEFT], end)))
     times = np.unique(np.concatenate(stops))
     return times[(times > scales.t0) & (times < scales.t_max)]
 
 
-def _chunks(scales: Scales) -> Iterator[tuple[float, float]]:
-    start = scales.t0
-    last = scales.t_max if scales.t_max < np.inf else start + _SPANS * scales.span
-    while start < last:
-        yield start, (start := scales.chunk_end(start))
+def _chunks(scales: Scales, may_end_early: bool) -> Iterator[tuple[float, float]]:
+    """The span of a walk among walls is only a guess, so its beginning is searched more finely."""
+    ends = [scales.t0, *(scales.t0 + scales.span * _EARLY if may_end_early else ())]
+    last = scales.t_max if scales.t_max < np.inf else scales.t0 + _SPANS * scales.span
+    while ends[-1] < last:
+        ends.append(scales.chunk_end(ends[-1]))
+    return pairwise(sorted(set(ends)))
 
 
 def _ends_of_narrowest(edges: Floats) -> Floats:
     """Return both ends of each run of like cells that has wider cells, or none, on either side."""
     levels = np.round(np.log2(np.diff(edges) / (edges[-1] - edges[0])))
     firsts = np.flatnonzero(np.diff(levels, prepend=np.inf))
-    if len(firsts) == 1 and len(levels) == 1:
-        return NO_KNOTS
     rises = np.diff(levels[firsts], prepend=np.inf, append=np.inf) > 0
     runs = np.flatnonzero(rises[1:] & ~rises[:-1])
     bounds = edges[np.append(firsts, len(levels))]

@@ -1,7 +1,7 @@
 """The wave of a general SDE: evaluate, choose eps, draw, apply the scheme, keep to the domain."""
 
 from functools import partial
-from math import inf, sqrt
+from math import inf, prod, sqrt
 
 import numpy as np
 
@@ -22,7 +22,7 @@ from ..._scheme._methods import scheme_for
 from ..._scheme._stages import Stages, Trial
 from ..._scheme._step_law import StepLaw, gaussian_steps, root_steps
 from ..._scheme._step_limits import Limits
-from ..._scheme._step_rule import add_step_rule, theta_for
+from ..._scheme._step_rule import add_step_rule, fineness_for
 from ..._scheme._system import System
 from ..._types import Floats
 from .._stepper import MOST_STEPS, Extras, Stepper, remedy_in
@@ -46,6 +46,7 @@ class SchemeSteps(Stepper):
         region: Group,
         scales: Scales,
         sde_scales: SdeScales,
+        dates: Floats,
         flux: float | Callback = 0.0,
     ) -> None:
         self._system, self._scales, self._flux = system, scales, flux
@@ -64,10 +65,11 @@ class SchemeSteps(Stepper):
         if self._given and not region.members:
             self._given.check_count(horizon / self._law.mean_time / MOST_STEPS)
         refine = diffusion.refine / scales.refinement.default
-        self._theta = theta_for(self._law, self._scheme.is_second_order, refine)
+        self._fineness = fineness_for(self._law, self._scheme.is_second_order, refine)
         self._breaks = system.breaks
-        if eps is None and horizon > 0 and (stops := times_to_stop_at(system, region, scales)).size:
-            self._breaks.append(stops[None])
+        if eps is None and horizon > 0:
+            stops = times_to_stop_at(system, region, scales, dates, max(diffusion.refine, 1.0))
+            self._breaks += [stops[None]] if stops.size else []
 
         layers = [c.layer for face in self._region.faces() for c in face.conditions if c]
         self.has_default_bias = eps is None or None in layers
@@ -91,7 +93,7 @@ class SchemeSteps(Stepper):
         if self._given:
             return 0.0
         rate = fastest_rate(self._system, self._unbound, lanes, k, step)
-        return rate if rate * step > self._theta / 10 else 0.0
+        return rate if rate * step > prod(self._fineness) / 10 else 0.0
 
     def wave(self, lanes: Lanes, extras: Extras) -> Program:
         program, rows, dates, rqmc = Program(), lanes.rows, extras.dates, extras.rqmc
@@ -111,10 +113,11 @@ class SchemeSteps(Stepper):
         step = Trial(rows(), rows(self.noise_dim), rows(), rows(len(lanes.x)))
         stages = Stages(program, lanes, evaluator, self._law, Size.of(rows), step)
 
-        wanted, tube = self._add_choice(stages, walls, limit, extras)
-        add_fitted_draw(stages, self._times, wanted, tube, rqmc.add_words if rqmc else None)
+        wanted, spread = self._add_choice(stages, walls, limit, extras)
+        add_fitted_draw(stages, self._times, wanted, rqmc.add_words if rqmc else None)
 
         # Take the step, and keep it.
+        stages = stages._replace(spread=spread)
         freezes = self._system.is_ito and self._scheme.is_second_order
         self._scheme.add_step(walls.confined(stages, freezes) if walls else stages)
         if walls:
@@ -128,26 +131,25 @@ class SchemeSteps(Stepper):
 
     def _add_choice(
         self, stages: Stages, walls: Confinement | None, limit: Floats, extras: Extras
-    ) -> tuple[Wanted, Floats]:
-        """Return the step to take, and the bound on its noise that the walls or the user set."""
+    ) -> tuple[Wanted, Floats | None]:
+        """Return the step to take, and the spreads if the step rule has found them."""
         program, lanes, given = stages.program, stages.lanes, self._given
-        usual_eps = sqrt(self._theta * self._duration / self._law.max_time)
+        usual_eps = sqrt(prod(self._fineness) * self._duration / self._law.max_time)
         eps = given.add_row(stages) if given else lanes.rows(fill=usual_eps)
         caps = walls.add_plans(stages, eps) if walls else []
         room = least_of(program, walls.largest_eps, *caps) if walls else lanes.rows(fill=inf)
-        if given:
-            tube = least_of(program, eps, room) if walls else eps
-        else:
+        spread = None
+        if not given:
             longest = max(self._duration, (self._scales.t_max - self._scales.t0) / 4)
             limits = Limits(self._duration, longest, limit, room, gap=room, floored=extras.floored)
             if walls:
                 stages = walls.confined(stages, freezes=True)
                 limits = walls.limiting(limits, self.delta_growth)
-            eps, tube = add_step_rule(stages, self._theta, limits), room
+            eps, spread = add_step_rule(stages, self._fineness, limits)
         wanted = Wanted(np.full(lanes.stride, UNIFORM), eps, limit)
         if walls:
             wanted = walls.add_approach(stages, wanted, self.delta_growth)
-        return wanted._replace(eps=least_of(program, wanted.eps, *caps)), tube
+        return wanted._replace(eps=least_of(program, wanted.eps, *caps)), spread
 
 
 def _law_for(eps: object, m: int, has_walls: bool) -> StepLaw:

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 import skfem
 import trimesh
+from manual_tools import ROOT, run_page
 from scipy import optimize, special, stats
 from skfem.helpers import dot, grad
 from statistics_tools import LEVEL, LIMIT, assert_estimate, assert_mean, z_score
-from test_manual import ROOT, run_page
 
 import root_increments as ri
 from root_increments import Compartment, Medium
@@ -143,7 +143,7 @@ def test_a_composite_plate_agrees_with_finite_elements():
         t_max=np.inf,
         process=medium,
         flux=lambda t, x: 1.0 * (x[1] > 1 - 1e-9),
-        n_paths=1500,
+        n_paths=4000,
         rng=1,
     )
     assert_estimate(found, basis.probes(x.T) @ u)

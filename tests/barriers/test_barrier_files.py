@@ -11,7 +11,7 @@ from scipy import stats
 
 import root_increments as ri
 
-DATA = Path(__file__).parent / "data"
+DATA = Path(__file__).parents[1] / "data"
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,7 @@ from statistics_tools import LEVEL, LIMIT
 
 import root_increments as ri
 from root_increments._solvers._levels import Comparison, Level
+from root_increments._solvers._smooth_levels import extrapolated
 
 
 def diffusion(f, G, **options):
@@ -52,6 +53,30 @@ def test_intervals_cover_the_truth_and_errors_meet_the_tolerance():
     assert np.sum(np.square(errors)) / rtol**2 < stats.chi2.isf(1e-4, len(errors))
 
 
+@pytest.mark.parametrize(
+    ("options", "rtol"),
+    [({}, 3e-5), ({"method": "euler"}, 2e-4), ({"refine": 0.25}, 3e-5)],
+    ids=["known order", "measured order", "coarse by request"],
+)
+def test_a_default_bias_far_over_the_tolerance_is_refined_away(options, rtol):
+    # With so little noise, few paths show the bias of the steps.
+    decay, truth = ri.Diffusion(njit(lambda y, t: -y), 1e-4, **options), np.exp(-2)
+    problem = ri.Interval(-9, 9), lambda t, x: x, 0, 1.0
+    blind = ri.solve_parabolic(*problem, t_max=2, process=decay, n_paths=20_000, rng=1)
+    assert not within(blind, truth, 2 * rtol), blind
+    u = ri.solve_parabolic(*problem, t_max=2, process=decay, rtol=rtol, rng=1)
+    low, high = u.confidence_interval(0.9999)
+    assert low < truth < high and abs(u.value / truth - 1) < LIMIT * rtol
+
+
+def test_a_loose_tolerance_is_met_with_coarse_steps():
+    loose, usual = (
+        mean_time(*PROBLEMS["double well"][:3], **given)
+        for given in ({"rtol": 0.1}, {"n_paths": 999})
+    )
+    assert loose.mean_steps < 0.8 * usual.mean_steps and within(loose, WELL_TIME, 0.01)
+
+
 def test_a_given_eps_stays_and_its_bias_is_reported():
     coarse = ri.Diffusion(*WELL, eps=0.9)
     blind = mean_time(ri.Interval(-2, 1), -1, coarse, n_paths=100_000)
@@ -90,6 +115,16 @@ def test_the_order_is_measured_from_the_levels(order):
     assert Comparison(levels).bias() >= 0.0099
     best = Comparison(levels).best()
     assert abs(best.value - 1) < 1e-9 and best.bias < Comparison(levels).bias()
+
+
+@pytest.mark.parametrize("order", [3, 3.5, 4])
+def test_a_smooth_problems_bias_is_extrapolated_within_its_doubt(order):
+    def levels(*biases):
+        return [Level(np.array([1 + bias]), np.array([1e-5])) for bias in biases]
+
+    best = extrapolated(levels(*(1e-3 * h**order for h in (2.0, 2**0.5, 1.0))))
+    assert abs(best.value - 1) <= best.bias + 1e-12 and best.bias < 1e-3
+    assert extrapolated(levels(0.0, 0.01, 0.004)).bias >= 0.004
 
 
 @pytest.mark.parametrize(

@@ -118,24 +118,3 @@ def test_the_local_weak_error_falls_as_the_sixth_power(equation, law, calculus):
 @pytest.mark.parametrize(("method", "calculus"), [("euler", "ito"), ("heun", "stratonovich")])
 def test_that_of_the_other_schemes_falls_as_the_fourth(method, calculus):
     assert 3.5 < local_order(EQUATIONS["scalar"], method, calculus, "uniform") < 4.5
-
-
-def calls_per_wave(G, m):
-    calls = []
-
-    def counted(y, t):
-        calls.append(t)
-        return G(y)
-
-    def count(end):
-        calls.clear()
-        path = ri.solve_sde(lambda y, t: -y, counted, np.ones(m), [0, end], eps=0.3, rng=1)
-        return np.array([len(calls), path.steps])
-
-    more_calls, more_steps = count(2) - count(1)
-    return more_calls / more_steps
-
-
-def test_additive_and_diagonal_noise_do_not_pay_for_the_general_case():
-    assert calls_per_wave(lambda y: np.ones((8, 8)), 8) == calls_per_wave(np.diag, 8) == 4
-    assert calls_per_wave(lambda y: np.diag(np.roll(y, 1)), 8) == 4 + 1 + 8

@@ -3,18 +3,14 @@
 import doctest
 import re
 import runpy
-from pathlib import Path
 
-import matplotlib
 import numpy as np
 import pytest
+from manual_tools import BLOCK, ROOT, run_page
 from statistics_tools import LIMIT
 
 import root_increments as ri
 
-matplotlib.use("Agg")
-ROOT = Path(__file__).parents[1]
-BLOCK = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
 COMPARISON = re.compile(r"(-?[\d.]+) \+/- ([\d.e-]*\d).*?known:? (-?[\d.]*\d)", re.DOTALL)
 PAGES = [
     page
@@ -46,13 +42,6 @@ def assert_known_values(text):
 def test_a_wrong_example_would_be_noticed():
     with pytest.raises(AssertionError):
         assert_known_values("price 2.204 +/- 0.004, known 2.186")
-
-
-def run_page(page):
-    names = {}
-    for block in BLOCK.findall(page.read_text("utf-8")):
-        exec(compile(block, page.name, "exec"), names)
-    return names
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)

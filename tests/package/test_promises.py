@@ -11,11 +11,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
+from statistics_tools import assert_mean
 
 import root_increments as ri
 
-DATA = Path(__file__).parent / "data"
-RELEASES = ("fa54c06", "fdb9c8d")
+DATA = Path(__file__).parents[1] / "data"
+RELEASES = ("fa54c06", "fdb9c8d", "cf11ac9")
 
 
 def recorded(kind, release):
@@ -56,6 +57,16 @@ def test_pickled_results_keep_their_dates_and_degrees_of_freedom():
     assert pickled["exits"].observed[:2].tolist() == facts["observed"]
     assert pickled["estimate"].degrees_of_freedom.tolist() == facts["degrees_of_freedom"]
     assert np.allclose(pickled["estimate"].confidence_interval(), facts["interval"], 1e-12, 0)
+
+
+def test_pickled_estimates_keep_their_bias_and_exit_laws_still_answer():
+    pickled, facts = unpickled("cf11ac9"), FACTS["cf11ac9"]
+    assert pickled["estimate"].bias.tolist() == facts["bias"]
+    assert np.allclose(pickled["estimate"].confidence_interval(), facts["interval"], 1e-12, 0)
+    for name, cdf in facts["cdf"].items():
+        assert np.ravel(pickled[name].cdf(0.3)) == pytest.approx(cdf, rel=2e-6)
+    exits = ri.first_exit(ri.Interval(1, 3), 2, process=pickled["diffusion"], n_paths=4000, rng=1)
+    assert_mean(exits.time <= 0.3, facts["cdf"]["law of an sde"][0])
 
 
 def test_pickles_go_on_working(tmp_path):

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from manual_tools import ROOT, run_page
 from numba import njit
 from scipy import integrate, stats
 from statistics_tools import LEVEL, assert_mean, follows
-from test_manual import ROOT, run_page
 
 import root_increments as ri
 from root_increments._law import _fokker_planck
@@ -280,7 +280,7 @@ def processes(draw):
     ][kind]
 
 
-@settings(max_examples=8)
+@settings(max_examples=15)
 @given(walls(-1), walls(1), processes())
 def test_the_walker_and_the_law_agree(lower, upper, process):
     domain, edges, n = ri.Interval(lower, upper), np.array([0, 0.203, 0.507, 1.303]), 8000

@@ -5,9 +5,9 @@ from functools import cache
 
 import numpy as np
 import pytest
+from manual_tools import ROOT, run_page
 from scipy import integrate, linalg, stats
 from statistics_tools import LIMIT, assert_estimate, assert_mean
-from test_manual import ROOT, run_page
 
 RATE, SIGMA, LIFE = 0.05, 0.25, 0.5
 DRIFT, DISCOUNT = RATE - SIGMA**2 / 2, np.exp(-RATE * LIFE)
