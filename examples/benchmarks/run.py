@@ -11,6 +11,7 @@ import laws
 import membranes
 import scaling
 import sde
+import sde_loops
 import shapes
 import sorted_draws
 import stream
@@ -31,6 +32,7 @@ if __name__ == "__main__":
         membranes,
         sorted_draws,
         sde,
+        sde_loops,
         tolerances,
         scaling,
         interrupts,

@@ -90,7 +90,7 @@ def our_times(solve):
 
 
 def double_well():
-    process = ri.Diffusion(drift, njit(lambda y, t: SIGMA))
+    process = ri.Diffusion(drift, SIGMA)
     problem = ri.Interval(LOWER, UPPER), lambda t, x: t, 0, START
     solve = partial(ri.solve_parabolic, *problem, t_max=np.inf, process=process, progress=False)
     return {
@@ -104,7 +104,7 @@ def no_walls(horizon=2.0):
     """E y**2 at the horizon, for the same SDE without walls."""
     y = np.linspace(-4, 4, 801)
     truth = second_moment(y, horizon)
-    process = ri.Diffusion(drift, njit(lambda y, t: SIGMA))
+    process = ri.Diffusion(drift, SIGMA)
     problem = ri.Interval(-1e3, 1e3), lambda t, x: x * x, 0, START
     solve = partial(ri.solve_parabolic, *problem, t_max=horizon, process=process, progress=False)
     times = {"root_increments": our_times(solve)}

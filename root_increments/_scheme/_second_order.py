@@ -18,9 +18,12 @@ from .._draw._laws import GAUSSIAN, UNIFORM
 from .._lanes._program import lane_pass
 from .._types import Floats
 from ._evaluator import Start
-from ._stages import Stages, Trial
+from ._stages import Expected, Stages, Trial
 from ._step_law import StepLaw
 from ._varying_noise import VaryingNoise
+
+# A correction over this many times that expected is dropped. Fewer would drop some sound ones.
+_WILD = 8.0
 
 
 class _Stage(NamedTuple):
@@ -43,9 +46,9 @@ def add_second_order(stages: Stages) -> None:
     drift = stages.drift_at(stage.y, stage.t)
     if varying:
         varying.add_change_of_ito_drift(stage.y, stage.t, drift)
-    if stages.spread is not None and stages.law.noise_dim > 1:
+    if stages.expected and stages.law.noise_dim > 1:
         noise = evaluator.noise_sizes(program)
-        program.add(_drop_if_wild, start.drift, drift, stages.spread, noise, stage.weight)
+        program.add(_drop_if_wild, start.drift, drift, stages.expected, noise, stage.weight)
     program.add(_correct, start.drift, drift, stage.weight, step.moved)
 
 
@@ -86,9 +89,9 @@ def _aim(
 
 @lane_pass
 def _drop_if_wild(
-    n: int, first: Floats, at_stage: Floats, spread: Floats, noise: Floats, weight: Floats
+    n: int, first: Floats, at_stage: Floats, expected: Expected, noise: Floats, weight: Floats
 ) -> None:
-    """weight = 0 where the correction to a component with noise is over its whole spread.
+    """weight = 0 where the correction to a component with noise is far over that expected.
 
     Several noises can take a stage where no probe has looked, as into the core of a particle. Its
     force would throw the path far away. Euler's step ends there instead, and short steps lead out.
@@ -96,8 +99,9 @@ def _drop_if_wild(
     """
     for i in range(len(first)):
         for k in each(n):
+            most = _WILD * expected.share * expected.spread[i, k]
             correction = weight[k] * abs(at_stage[i, k] - first[i, k])
-            weight[k] = where((correction > spread[i, k]) & (noise[i, k] > 0), 0.0, weight[k])
+            weight[k] = where((correction > most) & (noise[i, k] > 0), 0.0, weight[k])
 
 
 @lane_pass

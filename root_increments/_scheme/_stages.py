@@ -24,6 +24,13 @@ class Trial(NamedTuple):
     moved: Floats  # (d, k): the state there, which the scheme fills in
 
 
+class Expected(NamedTuple):
+    """The change of f during a step should move each component by about share * spread."""
+
+    share: float
+    spread: Floats  # (d, k)
+
+
 class Stages(NamedTuple):
     """A scheme adds its passes to `program`."""
 
@@ -36,7 +43,7 @@ class Stages(NamedTuple):
     confine: Confiner | None = None
     # Whether a point is sure to be in the domain if Euler's step could end there.
     reach_is_inside: bool = False
-    spread: Floats | None = None  # (d, k): what the step rule found, if it chose the step
+    expected: Expected | None = None  # if the step rule chose the step
 
     def inside(self, y: Floats, t: Floats, may_be_far: bool = False) -> Floats:
         """Keep the rows `y` in the domain, in place."""

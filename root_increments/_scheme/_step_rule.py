@@ -32,7 +32,7 @@ from .._process._motion import HUGE
 from .._types import Floats
 from ._evaluator import Start
 from ._probes import INNER, LEVER_SQUARED, Coefficient, Pair, Probes, Reach
-from ._stages import Stages
+from ._stages import Expected, Stages
 from ._step_floor import Yardsticks
 from ._step_law import StepLaw
 from ._step_limits import Fineness, Limits, TrialSteps
@@ -89,8 +89,8 @@ class _Components(NamedTuple):
     allowed: Floats  # the size that the error may have
 
 
-def add_step_rule(stages: Stages, fineness: Fineness, limits: Limits) -> tuple[Floats, Floats]:
-    """Return the row of eps, which is 0 in a lane that must probe again; and the spreads (d, k)."""
+def add_step_rule(stages: Stages, fineness: Fineness, limits: Limits) -> tuple[Floats, Expected]:
+    """Return the row of eps, which is 0 in a lane that must probe again, and what it expects."""
     program, evaluator, rows = stages.program, stages.evaluator, stages.lanes.rows
     dim, theta = len(evaluator.start.y), fineness.theta
     rho, fading = sqrt(2 * LEVER_SQUARED * theta), _FADING * theta * fineness.share
@@ -125,7 +125,7 @@ def add_step_rule(stages: Stages, fineness: Fineness, limits: Limits) -> tuple[F
 
     eps = trials.add_verdict(probes, Yardsticks(theta, parts.shift, parts.noise, parts.allowed))
     program.add(_remember, eps, parts)
-    return eps, parts.spread
+    return eps, Expected(rho * theta / 2, parts.spread)
 
 
 @lane_pass

@@ -1,7 +1,7 @@
 """Searching f and G for jumps and pulses in time, which a step could otherwise pass over.
 
 They are followed at two fixed states, and cut into cubic cells as a wall is. Wherever the cells are
-narrower than those on both sides, something happens. Steps stop there, and so the step rule sees
+far narrower than before, something happens. Steps stop there, and so the step rule sees
 it.
 """
 
@@ -33,6 +33,8 @@ _MOST_CELLS = 200_000
 _CHEAP, _MOST_SAMPLES = 3 << 13, 3 << 15
 # A walk without a horizon is searched for this many spans. Few paths live longer.
 _SPANS = 2.0**10
+# Cells make a dip if they get this many halvings narrower. Less is seen by the step rule anyway.
+_DIP = 3
 # Where the early chunks end, in spans.
 _EARLY = np.array([32.0**-2, 32.0**-1])
 # There are at least this many probes for each date, and so many pairs of close dates are tried.
@@ -79,13 +81,30 @@ def _chunks(scales: Scales, may_end_early: bool) -> Iterator[tuple[float, float]
 
 
 def _ends_of_narrowest(edges: Floats) -> Floats:
-    """Return both ends of each run of like cells that has wider cells, or none, on either side."""
+    """Return both ends of each dip in the cells' widths, and of the narrowest cells in it."""
     levels = np.round(np.log2(np.diff(edges) / (edges[-1] - edges[0])))
     firsts = np.flatnonzero(np.diff(levels, prepend=np.inf))
-    rises = np.diff(levels[firsts], prepend=np.inf, append=np.inf) > 0
-    runs = np.flatnonzero(rises[1:] & ~rises[:-1])
-    bounds = edges[np.append(firsts, len(levels))]
-    return np.concatenate([bounds[runs], bounds[runs + 1]])
+    levels, bounds = levels[firsts], edges[np.append(firsts, len(levels))]
+    widest, narrowest, runs = levels[0], None, []
+    for run, level in enumerate(levels):
+        if narrowest is None:
+            widest = max(widest, level)
+            narrowest = run if level <= widest - _DIP else None
+        elif level < levels[narrowest]:
+            narrowest = run
+        elif level >= levels[narrowest] + _DIP:
+            runs.append(narrowest)
+            widest, narrowest = level, None
+    runs += [] if narrowest is None else [narrowest]
+    ends = []
+    for run in runs:
+        first, last, brim = run, run, levels[run] + _DIP
+        while first > 0 and levels[first - 1] < brim:
+            first -= 1
+        while last + 1 < len(levels) and levels[last + 1] < brim:
+            last += 1
+        ends += [first, run, run + 1, last + 1]
+    return bounds[np.array(ends, np.int64)]
 
 
 class _Signal:

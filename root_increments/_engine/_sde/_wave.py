@@ -19,7 +19,7 @@ from ..._scales._problem import Scales, SdeScales
 from ..._scheme._evaluator import Evaluator
 from ..._scheme._given_eps import GivenEps, eps_for_spacing
 from ..._scheme._methods import scheme_for
-from ..._scheme._stages import Stages, Trial
+from ..._scheme._stages import Expected, Stages, Trial
 from ..._scheme._step_law import StepLaw, gaussian_steps, root_steps
 from ..._scheme._step_limits import Limits
 from ..._scheme._step_rule import add_step_rule, fineness_for
@@ -113,11 +113,11 @@ class SchemeSteps(Stepper):
         step = Trial(rows(), rows(self.noise_dim), rows(), rows(len(lanes.x)))
         stages = Stages(program, lanes, evaluator, self._law, Size.of(rows), step)
 
-        wanted, spread = self._add_choice(stages, walls, limit, extras)
+        wanted, expected = self._add_choice(stages, walls, limit, extras)
         add_fitted_draw(stages, self._times, wanted, rqmc.add_words if rqmc else None)
 
         # Take the step, and keep it.
-        stages = stages._replace(spread=spread)
+        stages = stages._replace(expected=expected)
         freezes = self._system.is_ito and self._scheme.is_second_order
         self._scheme.add_step(walls.confined(stages, freezes) if walls else stages)
         if walls:
@@ -131,25 +131,25 @@ class SchemeSteps(Stepper):
 
     def _add_choice(
         self, stages: Stages, walls: Confinement | None, limit: Floats, extras: Extras
-    ) -> tuple[Wanted, Floats | None]:
-        """Return the step to take, and the spreads if the step rule has found them."""
+    ) -> tuple[Wanted, Expected | None]:
+        """Return the step to take, and what the step rule expects of it."""
         program, lanes, given = stages.program, stages.lanes, self._given
         usual_eps = sqrt(prod(self._fineness) * self._duration / self._law.max_time)
         eps = given.add_row(stages) if given else lanes.rows(fill=usual_eps)
         caps = walls.add_plans(stages, eps) if walls else []
         room = least_of(program, walls.largest_eps, *caps) if walls else lanes.rows(fill=inf)
-        spread = None
+        expected = None
         if not given:
             longest = max(self._duration, (self._scales.t_max - self._scales.t0) / 4)
             limits = Limits(self._duration, longest, limit, room, gap=room, floored=extras.floored)
             if walls:
                 stages = walls.confined(stages, freezes=True)
                 limits = walls.limiting(limits, self.delta_growth)
-            eps, spread = add_step_rule(stages, self._fineness, limits)
+            eps, expected = add_step_rule(stages, self._fineness, limits)
         wanted = Wanted(np.full(lanes.stride, UNIFORM), eps, limit)
         if walls:
             wanted = walls.add_approach(stages, wanted, self.delta_growth)
-        return wanted._replace(eps=least_of(program, wanted.eps, *caps)), spread
+        return wanted._replace(eps=least_of(program, wanted.eps, *caps)), expected
 
 
 def _law_for(eps: object, m: int, has_walls: bool) -> StepLaw:
