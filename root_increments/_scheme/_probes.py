@@ -21,7 +21,7 @@ from ._signs import FOR_RULE, add_signs
 from ._stages import Stages
 
 INNER = sqrt(0.5)
-# The lever, squared, over H. A uniform step with one noise reaches as far.
+# The lever, squared, over H. A uniform step with one noise reaches no further.
 LEVER_SQUARED = 2.5
 # The entries of v differ in size by up to this share, so that the difference of two like components
 # always moves. With more, some noises would hardly be probed.

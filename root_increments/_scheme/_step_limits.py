@@ -1,6 +1,6 @@
 """The trial step that `_step_rule.py` judges, and what is made of its verdict.
 
-Steps are given as H, the longest time that they may last.
+Steps are given as H, the furthest ahead in time that they may evaluate f.
 
 The *cap* is there because probes see only where they are. It is theta times the problem's duration,
 and so sets how narrow a feature in y can be and still be met. It is also theta / 2 times the
@@ -40,6 +40,7 @@ _INSTANT = 1e-9
 class Fineness(NamedTuple):
     theta: float  # for the trial
     share: float  # of the trial that is taken
+    max_time: float  # H / eps**2
 
 
 class Limits(NamedTuple):
@@ -99,14 +100,14 @@ class TrialSteps:
     """Making one adds the passes that fill `reach`, and clear `excess`."""
 
     def __init__(self, stages: Stages, fineness: Fineness, limits: Limits) -> None:
-        theta, share = fineness
+        theta, share, max_time = fineness
         program, evaluator, lanes, law = stages.program, stages.evaluator, stages.lanes, stages.law
         self._stages, self.reach = stages, Reach(*lanes.rows(len(Reach._fields)))
         self.excess = lanes.rows()
         self._bounds = _Bounds(
             theta,
             share,
-            law.max_time,
+            max_time,
             theta * limits.duration,
             theta * limits.longest_duration,
             limits.beside,
@@ -169,12 +170,15 @@ def _reach(n: int, t: Floats, bounds: _Bounds, lane: _Lane, reach: Reach, excess
         stretch = date - max(lane.began[k], lane.last_break[k])
         by_stretch = where(stretch > _INSTANT * bounds.usual, bounds.theta / 2 * stretch, inf)
         cap = min(max(bounds.usual, far_from_walls), bounds.most, by_stretch)
-        lane.trial[k] = trial = min(lane.trial[k], cap)
 
         is_waived = (lane.gap[k] < bounds.beside) & (by_room < _NEGLIGIBLE * bounds.usual)
         floor = FLOOR * min(lane.longest[k] * (1 + lane.floor.lift[k]), cap)
         floor = max(floor, where(is_waived, _NEGLIGIBLE * bounds.usual, 0.0))
 
+        # A pulse may begin at a break, so the steps start afresh there.
+        lane.trial[k] = trial = min(
+            lane.trial[k], cap, where(t[k] <= lane.last_break[k], floor, inf)
+        )
         time = max(min(trial, by_room, date - t[k]), 0.0)
         lane.floor.time[k] = floor
         reach.time[k] = time

@@ -32,6 +32,7 @@ from .._process._motion import HUGE
 from .._types import Floats
 from ._evaluator import Start
 from ._probes import INNER, LEVER_SQUARED, Coefficient, Pair, Probes, Reach
+from ._second_order import stage_time
 from ._stages import Expected, Stages
 from ._step_floor import Yardsticks
 from ._step_law import StepLaw
@@ -56,10 +57,11 @@ _ROUNDING = 1e-14
 
 
 def fineness_for(law: StepLaw, is_second_order: bool, refine: float) -> Fineness:
-    """A trial is the longest that a step may last, so its theta is larger than the mean step's."""
+    """A trial reaches as far as a step's stage may, so its theta is larger than the mean step's."""
     share = (1.0 if is_second_order else _FIRST_ORDER_SHARE) / refine**2
-    theta = _THETA * min(law.max_time / law.mean_time, 2.0)
-    return Fineness(theta * max(share, 1.0), min(share, 1.0))
+    max_time = stage_time(law)[0] if is_second_order else law.max_time
+    theta = _THETA * min(max_time / law.mean_time, 2.0)
+    return Fineness(theta * max(share, 1.0), min(share, 1.0), max_time)
 
 
 class _Targets(NamedTuple):

@@ -151,10 +151,15 @@ def test_nor_do_they_with_noise_that_varies_and_long_steps():
         (lambda t: 100.0 * ((t > 50) & (t < 50.1)), 60, 3.69725),
         (lambda t: 100.0 * ((t > 5990) & (t < 5990.5)), 6000, 1000 * np.expm1(0.05) / np.e),
         (lambda t: 100 * np.exp(-(((t - 50) / 0.03) ** 2)), 60, 3 * np.pi**0.5 / np.e),
+        (
+            lambda t: 1e4 * (t > 50) * (t - 50) * np.exp(-100 * abs(t - 50)),
+            60,
+            1e4 / 99.9**2 / np.e,
+        ),
         (lambda t: 10.0 * (t % 1 < 0.02), 100, 100 * np.expm1(0.002) / np.expm1(0.1)),
         (lambda t: 5 * np.sin(5 * t), 100, (0.5 * np.sin(500) - 25 * np.cos(500)) / 25.01),
     ],
-    ids=["a pulse", "a late one", "a smooth one", "a train", "a wave"],
+    ids=["a pulse", "a late one", "a smooth one", "a synapse", "a train", "a wave"],
 )
 def test_what_happens_in_time_is_found(drive, end, mean):
     options = {"n_paths": 1000, "vectorized": True, "rng": 1}

@@ -98,7 +98,7 @@ def _ends_of_narrowest(edges: Floats) -> Floats:
     runs += [] if narrowest is None else [narrowest]
     ends = []
     for run in runs:
-        first, last, brim = run, run, levels[run] + _DIP
+        first, last, brim = run, run, levels[run] + 2 * _DIP
         while first > 0 and levels[first - 1] < brim:
             first -= 1
         while last + 1 < len(levels) and levels[last + 1] < brim:

@@ -1,7 +1,7 @@
 """The wave of a general SDE: evaluate, choose eps, draw, apply the scheme, keep to the domain."""
 
 from functools import partial
-from math import inf, prod, sqrt
+from math import inf, sqrt
 
 import numpy as np
 
@@ -93,7 +93,7 @@ class SchemeSteps(Stepper):
         if self._given:
             return 0.0
         rate = fastest_rate(self._system, self._unbound, lanes, k, step)
-        return rate if rate * step > prod(self._fineness) / 10 else 0.0
+        return rate if rate * step > self._fineness.theta * self._fineness.share / 10 else 0.0
 
     def wave(self, lanes: Lanes, extras: Extras) -> Program:
         program, rows, dates, rqmc = Program(), lanes.rows, extras.dates, extras.rqmc
@@ -134,7 +134,8 @@ class SchemeSteps(Stepper):
     ) -> tuple[Wanted, Expected | None]:
         """Return the step to take, and what the step rule expects of it."""
         program, lanes, given = stages.program, stages.lanes, self._given
-        usual_eps = sqrt(prod(self._fineness) * self._duration / self._law.max_time)
+        theta, share, max_time = self._fineness
+        usual_eps = sqrt(theta * share * self._duration / max_time)
         eps = given.add_row(stages) if given else lanes.rows(fill=usual_eps)
         caps = walls.add_plans(stages, eps) if walls else []
         room = least_of(program, walls.largest_eps, *caps) if walls else lanes.rows(fill=inf)
