@@ -4,16 +4,12 @@ import dis
 from functools import lru_cache
 from types import CodeType, FunctionType, MethodType
 
-from ._per_path import PerPath
-
 # With these, code can reach its arguments without naming them.
 _INTROSPECTION = {"locals", "vars", "eval", "exec", "_getframe", "currentframe"}
 
 
 def ignores(function: object, position: int) -> bool:
     """Say if the function is sure not to use that positional argument."""
-    if isinstance(function, PerPath):
-        return ignores(function.function, position)
     if isinstance(function, MethodType):
         return ignores(function.__func__, position + 1)
     function = getattr(function, "py_func", function)

@@ -8,14 +8,12 @@ import numpy as np
 from .._compilation._vectorise import each
 from .._types import Floats, Ints, Words
 from ._program import Program, lane_pass, run_passes
-from ._rows import Rows, recycled
+from ._rows import LINE, Rows, recycled
 
 Parameters: TypeAlias = dict[str, Floats]
 
 # Besides the number of a face: a path that has not exited, and a lane that is not done.
 INSIDE, GOING = -1, -2
-# Rows are an odd number of cache lines apart, or they would fight for the same places in the cache.
-_LINE = 8
 # The entries of `_Traffic.counts`.
 _LEAVING, _ARRIVING, _STARTED = range(3)
 
@@ -93,7 +91,8 @@ class Lanes(_Columns):
 
     def __init__(self, paths: Paths, width: int) -> None:
         self.paths, self.width = paths, min(width, len(paths))
-        self.stride = (-(-self.width // _LINE) | 1) * _LINE if self.width > 1 else 1
+        # Rows are an odd number of cache lines apart, or they would fight for places in the cache.
+        self.stride = (-(-self.width // LINE) | 1) * LINE if self.width > 1 else 1
         self.rows = Rows(self.stride)
         super().__init__(self.rows(len(paths.columns)))
         self.ids = self.rows.whole()

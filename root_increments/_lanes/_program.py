@@ -162,6 +162,16 @@ def _python(n: int, function: PythonCall) -> None:
     call_python(function, n)
 
 
+@lane_pass
+def if_any(n: int, flags: Floats, passes: Program) -> None:
+    """Run the passes if any lane's flag is not 0."""
+    count = 0
+    for k in each(n):
+        count += flags[k] != 0
+    if count:
+        run_passes(passes, n)
+
+
 def least_of(program: Program, first: Floats, *others: Floats) -> Floats:
     """Return a row that holds each lane's least value."""
     for other in others:

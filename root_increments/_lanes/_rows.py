@@ -11,7 +11,7 @@ import numpy as np
 from .._types import Floats, Ints
 
 # Doubles to a cache line; and rows to an allocation, which trades calls against unused memory.
-_LINE, _ROWS_AT_ONCE = 8, 32
+LINE, _ROWS_AT_ONCE = 8, 32
 # The system hands out fresh memory page by page, which can cost a third of a run. So buffers of
 # these sizes, in doubles, are used again by later blocks, and this many are kept.
 _LEAST_REUSED, _MOST_REUSED, _BUFFERS_KEPT = 1 << 14, 1 << 20, 8
@@ -52,8 +52,8 @@ class Rows:
         first, count = self._used, prod(shape)
         if first + count >= self._count:
             first, self._count = 0, max(count, _ROWS_AT_ONCE)
-            space = np.zeros(self._count * self.stride + _LINE)
-            start = -addressof(c_char.from_buffer(space)) % (8 * _LINE)  # type: ignore[arg-type]
+            space = np.zeros(self._count * self.stride + LINE)
+            start = -addressof(c_char.from_buffer(space)) % (8 * LINE)  # type: ignore[arg-type]
             self._space: Floats = np.ndarray((self._count, self.stride), np.float64, space, start)
         self._used = first + count
         rows = self._space[first : first + count] if shape else self._space[first]

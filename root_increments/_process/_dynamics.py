@@ -11,10 +11,11 @@ from typing import NamedTuple
 from .._compilation._vectorise import each
 from .._draw._increment import Increment, Size
 from .._lanes._paths import Lanes
+from .._lanes._product import multiply
 from .._lanes._program import Program, lane_pass
 from .._lanes._rows import Rows
 from .._types import Floats
-from ._motion import Motion, add_product
+from ._motion import Motion
 from ._room import LOOSEST, Room
 
 # Time moves by at least this share of itself, even where a step is shorter than doubles resolve.
@@ -90,18 +91,8 @@ class Noise(NamedTuple):
         if not self.motion.matrix.size:
             return step.increment.dw
         kick = self.rows(len(step.x))
-        program.add(_correlate, self.motion.matrix, step.increment.dw, self.motion.ones, kick)
+        program.add(multiply, self.motion.matrix, False, step.increment.dw, kick)
         return kick
-
-
-@lane_pass
-def _correlate(n: int, matrix: Floats, dw: Floats, ones: Floats, kick: Floats) -> None:
-    """kick (d, k) = matrix (d, m, k or 1) @ dw (m, k)."""
-    for i in range(len(kick)):
-        for k in each(n):
-            kick[i, k] = 0.0
-        for j in range(len(dw)):
-            add_product(n, kick[i], dw[j], ones, matrix[i, j])
 
 
 @lane_pass

@@ -18,23 +18,19 @@ def eps_for_spacing(spacing: float, m: int) -> float:
 
 
 class GivenEps:
-    """It is multiplied by `factor`."""
+    """It is multiplied by `factor`. `number` is 0 for a rule."""
 
     def __init__(self, eps: float | Function, system: System, factor: float) -> None:
-        self._system, self._factor, self._number = system, factor, 0.0
+        self._system, self._factor, self.number = system, factor, 0.0
         self._rule = system.rule(eps) if callable(eps) else None
         if isinstance(eps, OutputSpacing):
-            self._number = eps_for_spacing(eps, system.noise_dim)
+            self.number = eps_for_spacing(eps, system.noise_dim)
         elif not callable(eps):
-            self._number = factor * float(checked_eps(float(eps)))
+            self.number = factor * float(checked_eps(float(eps)))
         self.calls_python = bool(self._rule and system.is_in_python(self._rule))
 
-    def check_count(self, least_square: float) -> None:
-        if self._number and self._number**2 < least_square:
-            raise ValueError("eps is too small: a path would take over ten billion steps")
-
     def add_row(self, stages: Stages) -> Floats:
-        eps, (y, t, _) = stages.lanes.rows(fill=self._number), stages.evaluator.start
+        eps, (y, t, _) = stages.lanes.rows(fill=self.number), stages.evaluator.start
 
         def refuse(k: int) -> None:
             raise ValueError(

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._compilation._jit import summation
 from .._compilation._vectorise import each, where
+from .._lanes._product import multiply
 from .._lanes._program import Program, lane_pass
 from .._lanes._rows import Rows
 from .._types import Floats, Ints
@@ -50,12 +51,12 @@ class Dense(NamedTuple):
         if self.rows.stride == 1:
             program.add(_multiply_one, self.entries[..., 0], vector[:, 0], product[:, 0])
         else:
-            program.add(_multiply, self.entries, False, vector, product)
+            program.add(multiply, self.entries, False, vector, product)
         return product
 
     def transposed_times(self, program: Program, vector: Floats) -> Floats:
         product = self.rows(self.entries.shape[1])
-        program.add(_multiply, self.entries, True, vector, product)
+        program.add(multiply, self.entries, True, vector, product)
         return product
 
     def add_column(self, program: Program, j: Ints, column: Floats) -> None:
@@ -101,23 +102,6 @@ def _absolute(n: int, entries: Floats, lengths: Floats) -> None:
     for i in range(len(lengths)):
         for k in each(n):
             lengths[i, k] = abs(entries[i, k])
-
-
-@lane_pass
-def _multiply(n: int, entries: Floats, transposed: bool, vector: Floats, product: Floats) -> None:
-    """product = G @ vector, or G' @ vector. A shared G's zeros are skipped."""
-    for i in range(len(product)):
-        for k in each(n):
-            product[i, k] = 0.0
-        for j in range(len(vector)):
-            entry = entries[j, i] if transposed else entries[i, j]
-            if entry.size == 1:
-                shared = entry[0]
-                for k in each(n if shared else 0):
-                    product[i, k] += shared * vector[j, k]
-            else:
-                for k in each(n):
-                    product[i, k] += entry[k] * vector[j, k]
 
 
 @summation

@@ -11,9 +11,8 @@ u = 1 and -1, and the *inner* pair at u = INNER and -INNER, halfway in time.
 from math import sqrt
 from typing import NamedTuple
 
-import numpy as np
-
 from .._compilation._vectorise import each
+from .._curve._sampling import scattered
 from .._lanes._program import lane_pass
 from .._types import Floats, Ints
 from ._evaluator import Start
@@ -25,7 +24,7 @@ INNER = sqrt(0.5)
 LEVER_SQUARED = 2.5
 # The entries of v differ in size by up to this share, so that the difference of two like components
 # always moves. With more, some noises would hardly be probed.
-_UNEVEN, _GOLDEN = 0.3, (sqrt(5) - 1) / 2
+_UNEVEN = 0.3
 
 
 class Reach(NamedTuple):
@@ -62,7 +61,7 @@ class Probes:
         program, evaluator, start = stages.program, stages.evaluator, stages.evaluator.start
         self._stages, self.reach, self._direction = stages, reach, evaluator.rows(1)
         if (m := stages.law.noise_dim) > 1:
-            sizes = 1 - _UNEVEN * (np.arange(m) * _GOLDEN % 1)
+            sizes = 1 - _UNEVEN * scattered(m)
             self._direction = add_signs(program, stages.lanes, FOR_RULE, sizes)
         program.add(_alternate, stages.lanes.steps, self._direction[0])
         aside = evaluator.noise.times(program, self._direction)

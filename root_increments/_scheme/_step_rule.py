@@ -32,7 +32,6 @@ from .._process._motion import HUGE
 from .._types import Floats
 from ._evaluator import Start
 from ._probes import INNER, LEVER_SQUARED, Coefficient, Pair, Probes, Reach
-from ._second_order import stage_time
 from ._stages import Expected, Stages
 from ._step_floor import Yardsticks
 from ._step_law import StepLaw
@@ -56,10 +55,12 @@ _WEAK_NOISE, _WEAK_NOISE_COST = 5.0, 8.0
 _ROUNDING = 1e-14
 
 
-def fineness_for(law: StepLaw, is_second_order: bool, refine: float) -> Fineness:
-    """A trial reaches as far as a step's stage may, so its theta is larger than the mean step's."""
+def fineness_for(law: StepLaw, max_time: float, is_second_order: bool, refine: float) -> Fineness:
+    """A trial reaches as far as a step's stage may, which is `max_time` eps**2.
+
+    So its theta is larger than the mean step's.
+    """
     share = (1.0 if is_second_order else _FIRST_ORDER_SHARE) / refine**2
-    max_time = stage_time(law)[0] if is_second_order else law.max_time
     theta = _THETA * min(max_time / law.mean_time, 2.0)
     return Fineness(theta * max(share, 1.0), min(share, 1.0), max_time)
 

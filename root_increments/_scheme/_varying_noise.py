@@ -30,7 +30,7 @@ import numpy as np
 from .._compilation._vectorise import each, where
 from .._draw._increment import Size
 from .._draw._laws import GAUSSIAN, UNIFORM
-from .._lanes._program import Program, lane_pass, run_passes
+from .._lanes._program import Program, if_any, lane_pass, run_passes
 from .._types import Floats, Ints
 from ._evaluator import Start
 from ._signs import FOR_SCHEME, add_signs
@@ -99,7 +99,7 @@ class VaryingNoise:
         if not self._is_ito or self._may_couple:
             rest = stages._replace(program=Program())
             self._add_rest(rest, coupled, kick)
-            program.add(_if_any, coupled, rest.program)
+            program.add(if_any, coupled, rest.program)
         return kick
 
     def add_shift(self, factor: Floats, y: Floats) -> None:
@@ -282,16 +282,6 @@ def _add_slope(
         for k in each(n):
             slope = (after[i, k] - before[i, k]) / nudge[k]
             total[i, k] += where(weight[k] != 0, weight[k] * slope, 0.0)
-
-
-@lane_pass
-def _if_any(n: int, flags: Floats, passes: Program) -> None:
-    """Run the passes if any lane's flag is positive."""
-    count = 0
-    for k in each(n):
-        count += flags[k] > 0
-    if count:
-        run_passes(passes, n)
 
 
 @lane_pass

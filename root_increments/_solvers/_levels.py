@@ -14,7 +14,7 @@ from .._types import Floats
 
 _ORDERS = np.array([1.0, 1.5, 2.0, 3.0, 4.0])
 # An order is ruled out if the means miss it by this many standard errors.
-RULED_OUT = 2.5
+_RULED_OUT = 2.5
 # A term of high order may hide one of lower order that matters on the finest level. So the bias is
 # at least what the two finest levels show at order 2.
 _LEAST_RATIO = 4.0
@@ -34,42 +34,64 @@ class Level(NamedTuple):
         return np.hypot(self.standard_error, self.bias)
 
 
-class Comparison:
-    """Three independent levels, coarsest first."""
+class PowerLaws:
+    """The model, fitted to three independent levels for each of the orders at once.
 
-    def __init__(self, levels: Sequence[Level]) -> None:
+    The levels come coarsest first, each `ratio` times as fine as the last. Weights have the axes
+    order, level and point.
+
+    Attributes
+    ----------
+    for_slope, for_truth
+        The weights of the means that give A and the truth, by least squares.
+    misfit, allowed
+        For each order and point: the squared distance from the means, in standard errors, and
+        whether that leaves the order possible.
+    """
+
+    def __init__(self, levels: Sequence[Level], ratio: float, orders: Floats) -> None:
         self._values = np.array([level.value for level in levels])
         errors = np.array([level.standard_error for level in levels])
         self._errors = np.maximum(
             errors, 1e-3 * errors.max(axis=0) + 1e-15 * np.abs(self._values[2]) + 1e-100
         )
-        self._levels, weights = levels, (self._errors.max(axis=0) / self._errors) ** 2
-
-        # Weighted least squares, for each order at once: the axes are order, level and point.
-        size = np.array([4.0, 2.0, 1.0])[:, None] ** _ORDERS[:, None, None]
+        weights = (self._errors.max(axis=0) / self._errors) ** 2
+        size = np.array([ratio**2, ratio, 1.0])[:, None] ** orders[:, None, None]
         centre = (weights * size).sum(axis=1, keepdims=True) / weights.sum(axis=0)
         spread = (weights * (size - centre) ** 2).sum(axis=1, keepdims=True)
-        self._for_slope = weights * (size - centre) / spread
-        mean = self._applied(weights / weights.sum(axis=0))
-        fitted = mean + self._applied(self._for_slope)[:, None] * (size - centre)
-        misfit = (((self._values - fitted) / self._errors) ** 2).sum(axis=1)
-        self._best, self._allowed = misfit.argmin(axis=0), misfit <= RULED_OUT**2
-        self._fits = self._allowed.any(axis=0)
+        for_mean = weights / weights.sum(axis=0)
+        self.for_slope = weights * (size - centre) / spread
+        self.for_truth = for_mean - centre * self.for_slope
+        fitted = self.applied(for_mean) + self.applied(self.for_slope)[:, None] * (size - centre)
+        self.misfit = (((self._values - fitted) / self._errors) ** 2).sum(axis=1)
+        self.allowed = self.misfit <= _RULED_OUT**2
 
-    def _applied(self, weights: Floats) -> Floats:
+    def applied(self, weights: Floats) -> Floats:
         return (weights * self._values).sum(axis=-2)
 
-    def _noise(self, weights: Floats) -> Floats:
+    def noise(self, weights: Floats) -> Floats:
         return np.sqrt(((weights * self._errors) ** 2).sum(axis=-2))
+
+
+class Comparison:
+    """Three independent levels, coarsest first."""
+
+    def __init__(self, levels: Sequence[Level]) -> None:
+        self._levels, self._laws = levels, PowerLaws(levels, 2.0, _ORDERS)
+        self._fits = self._laws.allowed.any(axis=0)
 
     def _size(self, weights: Floats) -> Floats:
         """Return the size of a combination of the means, less what its noise adds on average."""
-        return np.sqrt(np.maximum(self._applied(weights) ** 2 - self._noise(weights) ** 2, 0.0))
+        return np.sqrt(
+            np.maximum(self._laws.applied(weights) ** 2 - self._laws.noise(weights) ** 2, 0.0)
+        )
 
     def bias(self, level: int = 2) -> Floats:
         """Return the size of the bias on the finest level, or on the one before."""
         growth = 2.0 ** ((2 - level) * _ORDERS[:, None])
-        by_order = np.where(self._allowed, growth * self._size(self._for_slope), 0.0).max(axis=0)
+        by_order = np.where(self._laws.allowed, growth * self._size(self._laws.for_slope), 0.0).max(
+            axis=0
+        )
         last = self._size(np.array([[0.0], [1.0], [-1.0]]))
         # Where no order fits, levels that converge faster than any are given order 2, and others 1.
         is_quick = self._size(np.array([[1.0], [-1.0], [0.0]])) > _LEAST_RATIO * last
@@ -84,10 +106,12 @@ class Comparison:
         plain = self._levels[2]._replace(bias=self.bias())
         step = 1 / (2 ** _ORDERS[:, None] - 1)
         weights = np.stack([0 * step, -step, 1 + step], axis=1)
-        chosen = weights[self._best, :, 0].T
-        value = self._applied(chosen)
-        others = np.where(self._allowed, np.abs(self._applied(weights) - value), 0.0).max(axis=0)
+        chosen = weights[self._laws.misfit.argmin(axis=0), :, 0].T
+        value = self._laws.applied(chosen)
+        others = np.where(self._laws.allowed, np.abs(self._laws.applied(weights) - value), 0.0).max(
+            axis=0
+        )
         correction = np.maximum(np.abs(value - plain.value), plain.bias)
-        extrapolated = Level(value, self._noise(chosen), others + _DOUBT * correction)
+        extrapolated = Level(value, self._laws.noise(chosen), others + _DOUBT * correction)
         pays = self._fits & (extrapolated.total_error < plain.total_error)
         return Level(*(np.where(pays, a, b) for a, b in zip(extrapolated, plain, strict=True)))

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._types import Floats
-from ._levels import RULED_OUT, Level
+from ._levels import Level, PowerLaws
 
 RATIO = 2**0.5
 _LOWEST, _MIDDLE, _HIGHEST = 3.0, 3.5, 4.0
@@ -35,24 +35,10 @@ def extrapolated(levels: Sequence[Level]) -> Level:
     Its bias is how far the other orders would move it. If no order fits, it is the finest level
     with all of its distance from the last but one.
     """
-    values = np.array([level.value for level in levels])
-    errors = np.array([level.standard_error for level in levels])
-    errors = np.maximum(errors, 1e-3 * errors.max(axis=0) + 1e-15 * np.abs(values[2]) + 1e-100)
-
-    # Weighted least squares, for each order at once: the axes are order, level and point.
-    weights = (errors.max(axis=0) / errors) ** 2
-    weights /= weights.sum(axis=0)
-    orders = np.array([_LOWEST, _MIDDLE, _HIGHEST])[:, None, None]
-    size = RATIO ** (np.array([2.0, 1.0, 0.0])[:, None] * orders)
-    centre = (weights * size).sum(axis=1, keepdims=True)
-    for_slope = weights * (size - centre) / (weights * (size - centre) ** 2).sum(1, keepdims=True)
-    for_truth = weights - centre * for_slope
-    truth, slope = ((w * values).sum(axis=1, keepdims=True) for w in (for_truth, for_slope))
-    misfit = (((values - truth - slope * size) / errors) ** 2).sum(axis=1)
-
-    value, noise = truth[1, 0], np.sqrt(((for_truth[1] * errors) ** 2).sum(axis=0))
-    noise *= levels[2].standard_error > 0
-    fitted = Level(value, noise, np.abs(truth[:, 0] - value).max(axis=0))
-    plain = levels[2]._replace(bias=np.abs(values[1] - values[2]))
-    fits = misfit.min(axis=0) <= RULED_OUT**2
+    laws = PowerLaws(levels, RATIO, np.array([_LOWEST, _MIDDLE, _HIGHEST]))
+    truths = laws.applied(laws.for_truth)
+    noise = laws.noise(laws.for_truth[1]) * (levels[2].standard_error > 0)
+    fitted = Level(truths[1], noise, np.abs(truths - truths[1]).max(axis=0))
+    plain = levels[2]._replace(bias=np.abs(levels[1].value - levels[2].value))
+    fits = laws.allowed.any(axis=0)
     return Level(*(np.where(fits, a, b) for a, b in zip(fitted, plain, strict=True)))

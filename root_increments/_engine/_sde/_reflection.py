@@ -15,7 +15,7 @@ from ..._geometry._located import Points, fill_outward
 from ..._geometry._regions import Measured
 from ..._lanes._arithmetic import expm1
 from ..._lanes._paths import Lanes, PathState
-from ..._lanes._program import Program, lane_pass, run_passes
+from ..._lanes._program import Program, if_any, lane_pass, run_passes
 from ..._process._motion import HUGE, Motion
 from ..._process._room import largest_eps
 from ..._scales._problem import Scales
@@ -154,7 +154,7 @@ class ReflectingWall:
             taking = stages._replace(program=Program())
             add_euler_move(taking, euler := self._lanes.rows(len(moved)))
             taking.program.add(_take_euler, self._law, self._look, eps, frozen, euler, moved)
-            stages.program.add(_if_used, self._law, taking.program)
+            stages.program.add(if_any, self._law.use, taking.program)
 
     def add_law(self, stages: Stages, number: int, frozen: bool) -> None:
         """`number` tells the walls of one problem apart, so that each has draws of its own."""
@@ -174,7 +174,7 @@ class ReflectingWall:
             first_kick = stages.evaluator.noise.times(drawing, step.dw)
             drawing.add(_use_midway, self._law, start, first_kick, drift, kick, step)
         drawing.add(_replace_move, self._law, self._wall, chi.end, start.y, rows(), step)
-        stages.program.add(_if_used, self._law, drawing)
+        stages.program.add(if_any, self._law.use, drawing)
 
 
 @lane_pass
@@ -275,16 +275,6 @@ def _take_euler(
             is_rough = (law.use[k] == _BY_LAW) | ((law.use[k] == _BY_EXACT_LAW) & (not frozen))
             close = is_rough & (look.clear_eps[k] < eps[k])
             moved[i, k] = where(close, euler[i, k], moved[i, k])
-
-
-@lane_pass
-def _if_used(n: int, law: _Cir, passes: Program) -> None:
-    """Run the passes if any lane moves by the law."""
-    used = 0
-    for k in each(n):
-        used += law.use[k] != _BY_SCHEME
-    if used:
-        run_passes(passes, n)
 
 
 @lane_pass

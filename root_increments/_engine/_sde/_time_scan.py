@@ -55,9 +55,9 @@ def times_to_stop_at(
     probes = max(scales.samples, 0 if system.goes_path_by_path else _CHEAP // signal.size)
     probes = min(max(int(probes * refine**2), _PER_DATE * len(dates)), _MOST_SAMPLES)
     budget, stops = Budget(FEWEST_SAMPLES, _MOST_SAMPLES, probes, leeway=2.0), [NO_KNOTS]
+    gaps = np.diff(dates)
     for start, end in _chunks(scales, may_end_early=bool(region.members)):
         # A span's ends are sampled, so a pulse between two close dates is met if a span ends in it.
-        gaps = np.diff(dates)
         middles = (dates[:-1] + gaps / 2)[gaps < 2 * (end - start) / probes][:_CLOSE_DATES]
         cuts = np.r_[start, middles[(middles > start) & (middles < end)], end]
         spans = Spans(np.c_[cuts[:-1], cuts[1:]], np.zeros(len(cuts) - 1, np.int64))
@@ -125,10 +125,11 @@ class _Signal:
         self._at_once = max(_VALUES_AT_ONCE // self.size, 1)
 
         pilot = self._entries(t0 + scales.span * scattered(_PILOT_TIMES))
-        self._first = np.nan_to_num(pilot[..., :1], posinf=0.0, neginf=0.0)
+        pilot = np.nan_to_num(pilot, posinf=0.0, neginf=0.0)
+        self._first = pilot[..., :1]
         # f and G v have the same units, so an entry that is 0 so far takes its size from the other.
-        sizes = np.abs(np.nan_to_num(pilot, posinf=0.0, neginf=0.0)).max(axis=(0, 3))
-        changes = np.ptp(np.nan_to_num(pilot, posinf=0.0, neginf=0.0), axis=3).max(axis=0)
+        sizes = np.abs(pilot).max(axis=(0, 3))
+        changes = np.ptp(pilot, axis=3).max(axis=0)
         sizes = np.where(changes > 0, np.maximum(changes, sizes / 16), sizes.max(axis=0))
         shares = 1 + scattered(self._first.size).reshape(self._first.shape)
         self._weights = shares / np.where(sizes > 0, sizes, 1.0)[..., None]

@@ -52,7 +52,7 @@ class SchemeSteps(Stepper):
         self._system, self._scales, self._flux = system, scales, flux
         self._unbound, self._region = region, region.bound_to(scales)
         self._scheme = scheme_for(diffusion.method, diffusion.calculus, system.is_vectorized)
-        self.duration = self._duration = sde_scales.duration
+        self.duration: float = sde_scales.duration
         self.delta_growth = sde_scales.delta_growth
         self.noise_dim = system.noise_dim
         if system.constant is None and not system.is_diagonal:
@@ -62,10 +62,13 @@ class SchemeSteps(Stepper):
         self._law = _law_for(eps, system.noise_dim, bool(region.members))
         self._times = StepTimes.of(self._law, self._scheme.is_second_order)
         self._given = None if eps is None else GivenEps(eps, system, scales.refinement.given)
-        if self._given and not region.members:
-            self._given.check_count(horizon / self._law.mean_time / MOST_STEPS)
+        step = self._law.mean_time * self._given.number**2 if self._given else 0.0
+        if not region.members and 0 < MOST_STEPS * step < horizon:
+            raise ValueError(f"eps is too small: a path would take over {MOST_STEPS:.0e} steps")
         refine = diffusion.refine / scales.refinement.default
-        self._fineness = fineness_for(self._law, self._scheme.is_second_order, refine)
+        self._fineness = fineness_for(
+            self._law, self._times.stage, self._scheme.is_second_order, refine
+        )
         self._breaks = system.breaks
         if eps is None and horizon > 0:
             stops = times_to_stop_at(system, region, scales, dates, max(diffusion.refine, 1.0))
@@ -135,14 +138,14 @@ class SchemeSteps(Stepper):
         """Return the step to take, and what the step rule expects of it."""
         program, lanes, given = stages.program, stages.lanes, self._given
         theta, share, max_time = self._fineness
-        usual_eps = sqrt(theta * share * self._duration / max_time)
+        usual_eps = sqrt(theta * share * self.duration / max_time)
         eps = given.add_row(stages) if given else lanes.rows(fill=usual_eps)
         caps = walls.add_plans(stages, eps) if walls else []
         room = least_of(program, walls.largest_eps, *caps) if walls else lanes.rows(fill=inf)
         expected = None
         if not given:
-            longest = max(self._duration, (self._scales.t_max - self._scales.t0) / 4)
-            limits = Limits(self._duration, longest, limit, room, gap=room, floored=extras.floored)
+            longest = max(self.duration, (self._scales.t_max - self._scales.t0) / 4)
+            limits = Limits(self.duration, longest, limit, room, gap=room, floored=extras.floored)
             if walls:
                 stages = walls.confined(stages, freezes=True)
                 limits = walls.limiting(limits, self.delta_growth)
