@@ -57,10 +57,25 @@ def _for_blocks(
             fits = is_number and isinstance(result, float)
         if fits:
             part[...] = result
-        else:
+        elif not (has_path_axis and _copy_entries(result, part)):
             out[..., :n] = callback.from_settled_block(result, n)
 
     return evaluate
+
+
+def _copy_entries(result: object, out: Floats) -> bool:
+    """Copy nested lists of rows and numbers into `out` (..., k), and say if they were just that."""
+    if type(result) is np.ndarray:
+        if fits := result.shape == out.shape and result.dtype is _FLOAT:
+            out[...] = result
+        return fits
+    if out.ndim == 1:
+        if is_number := isinstance(result, float | int):
+            out[...] = result
+        return is_number
+    if not isinstance(result, list | tuple) or len(result) != len(out):
+        return False
+    return all(map(_copy_entries, result, out))
 
 
 def _for_one_lane(callback: Callback, form: Form, at: Place, out: Floats) -> PythonCall:

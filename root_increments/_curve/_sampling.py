@@ -13,8 +13,8 @@ from .._types import Floats, Ints
 from ._fit import Cells, Spans, longest_misfits
 from ._spans import LEAST_SAMPLES, Recipe
 
-# A shared function gets at least this many samples in each chunk. Counts are 3 * 2**k.
-FEWEST_SAMPLES = 3 << 9
+# A shared function gets between these many samples in each chunk. Counts are 3 * 2**k.
+FEWEST_SAMPLES, MOST_SAMPLES = 3 << 9, 3 << 15
 # Of the tables that a probe finds wrong, this many are looked at closely.
 _WITNESSES = 16
 # Up to 2**4 spans of one window each get the full count of samples. More share them out.

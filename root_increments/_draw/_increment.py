@@ -75,7 +75,8 @@ def add_draw(
     cubics = step_laws(dim).cubics
     program.add(_look_up, words[0], dim == 1, size, cubics, cell, dt=increment.dt, radius=radius)
     if dim > MOST_SMOOTH_DIM:
-        program.add(_turn_by_normals, lanes.state, radius, rows(), increment.dw)
+        program.add(fill_normals, lanes.state, scratch := rows(), increment.dw)
+        program.add(_stretch_to, radius, scratch, increment.dw)
     elif dim > 1:
         program.add(_turn, words, radius, increment.dw)
     return words[n_words:]
@@ -134,12 +135,17 @@ def _turn(n: int, words: Words, radius: Floats, dw: Floats) -> None:
 
 
 @lane_pass
-def _turn_by_normals(n: int, paths: PathState, radius: Floats, scratch: Floats, dw: Floats) -> None:
-    """dw (m, k) = radius Z / |Z|, for a vector Z of normals."""
+def fill_normals(n: int, paths: PathState, scratch: Floats, dw: Floats) -> None:
+    """dw (m, k) = independent standard normals."""
     for j in range(0, len(dw), 2):
         first, second = dw[j], dw[j + 1] if j + 1 < len(dw) else scratch
         for k in each(n):
             first[k], second[k] = normals(paths.seed[k], paths.steps[k], DIRECTION + j)
+
+
+@lane_pass
+def _stretch_to(n: int, radius: Floats, scratch: Floats, dw: Floats) -> None:
+    """dw (m, k) = radius dw / |dw|."""
     for k in each(n):
         scratch[k] = 1e-300
     for j in range(len(dw)):

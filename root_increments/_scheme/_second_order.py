@@ -39,7 +39,7 @@ def add_second_order(stages: Stages) -> None:
     stage = _Stage(rows(len(start.y)), rows(), rows(), rows())
     kick = evaluator.noise.times(program, step.dw)
     varying = VaryingNoise(stages) if evaluator.noise_varies else None
-    better_kick = varying.add_kick() if varying else kick
+    better_kick = varying.add_kick(kick) if varying else kick
     program.add(_aim, start, stages.law, stages.size, kick, better_kick, step, stage)
     if varying:
         varying.add_shift(stage.stretch, stage.y)

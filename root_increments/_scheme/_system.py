@@ -155,19 +155,14 @@ class System:
                 raise
         return callback.settle(y, t0, on_blocks=False)
 
-    def typical(self, length: float, horizon: float) -> tuple[float, float]:
-        """Return the size of the noise and of the drift at the first start."""
-        return self.sizes_at(self.form.y0[:, None])
-
-    def sizes_at(self, y: Floats) -> tuple[float, float]:
-        """Return the size of the noise and of the drift at one point (d, 1), or 0 if undefined."""
+    def coefficients_at(self, y: Floats) -> tuple[float, Floats]:
+        """Return the size of the noise at one point (d, 1), and the drift; 0 where undefined."""
         at = Place(y, np.array([self.form.t0]), FIRST_PATH)
         try:
-            values = self.noise(at), self.drift(at)
+            noise, drift = np.abs(self.noise(at)).max(), self.drift(at)
         except (ValueError, IndexError, ArithmeticError):  # no path may ever come here
-            return 0.0, 0.0
-        noise, drift = (float(np.nan_to_num(np.abs(v).max(), posinf=0.0)) for v in values)
-        return noise, drift
+            return 0.0, np.zeros_like(y)
+        return float(np.nan_to_num(noise, posinf=0.0)), np.where(np.isfinite(drift), drift, 0.0)
 
     def drift(self, at: Place, lenient: bool = False) -> Floats:
         """Return f, of shape (d, k). Here `at.y` is the state itself, which may be complex.

@@ -77,8 +77,8 @@ class VaryingNoise:
             _place, start.t, stages.law, stages.size, self._is_ito, self._signs.r, self._supports
         )
 
-    def add_kick(self) -> Floats:
-        """Return rows (d, k) that hold what stands in for G X."""
+    def add_kick(self, plain_kick: Floats) -> Floats:
+        """Return rows (d, k) that hold what stands in for the `plain_kick`, G X."""
         stages, supports, s = self._stages, self._supports, self._signs.s
         program, start, step = stages.program, self._evaluator.start, stages.step
         coupled = self._rows(fill=not self._is_ito)
@@ -98,7 +98,7 @@ class VaryingNoise:
 
         if not self._is_ito or self._may_couple:
             rest = stages._replace(program=Program())
-            self._add_rest(rest, coupled, kick)
+            self._add_rest(rest, coupled, plain_kick, kick)
             program.add(if_any, coupled, rest.program)
         return kick
 
@@ -138,13 +138,13 @@ class VaryingNoise:
         program.add(_note_change, before, after, coupled)
         return coupled
 
-    def _add_rest(self, stages: Stages, coupled: Floats, kick: Floats) -> None:
+    def _add_rest(self, stages: Stages, coupled: Floats, plain_kick: Floats, kick: Floats) -> None:
         program, step, rows = stages.program, stages.step, self._rows
         noise, start = self._evaluator.noise, self._evaluator.start
         rest = _Rest(rows(len(step.dw)), rows(), rows(), rows())
         program.add(_plan_rest, step, self._signs, self._supports.lever, coupled, rest)
         point = rows(self._dim)
-        program.add(_move, start.y, rest.nudge, noise.times(program, step.dw), point)
+        program.add(_move, start.y, rest.nudge, plain_kick, point)
         before = noise.times(program, rest.vector)
         after = stages.noise_at(point, start.t).times(program, rest.vector)
         program.add(_add_slope, before, after, rest.nudge, rest.weight, kick)

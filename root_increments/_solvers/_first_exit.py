@@ -17,6 +17,7 @@ from .._engine._driver._planner import Planner
 from .._engine._driver._walker import Walk, Walker
 from .._engine._recording._dates import Dates
 from .._lanes._paths import Parameters, Paths, select
+from .._lanes._rows import NO_ROW
 from .._medium._medium import Medium
 from .._plotting import axes
 from .._process._processes import Process
@@ -166,7 +167,8 @@ def first_exit(
     dates, order = _checked_dates(t_eval, t.min(), latest) if t_eval is not None else (None, None)
     n_values = 3 + dim * (1 + (0 if order is None else len(order)))
     _checks.fits_in_memory(8 * total * n_values, "lower n_paths, or average with solve_parabolic")
-    walk, starts["x0"] = Planner(setting).walk("x0", t, starts["x0"], latest, delta, total)
+    planner = Planner(setting, dates=NO_ROW if dates is None else dates)
+    walk, starts["x0"] = planner.walk("x0", t, starts["x0"], latest, delta, total)
 
     def task(paths: slice) -> tuple[slice, Parameters, Parameters]:
         return paths, select(starts, paths), select(setting.parameters, paths)

@@ -17,7 +17,7 @@ from .._scales._problem import Refinement
 from .._types import Bools, Floats, Ints
 from ._budget import Tolerance
 from ._levels import Comparison, Level
-from ._smooth_levels import RATIO, doubt_on_next, extrapolated, finer_of_two
+from ._smooth_levels import doubt_on_next, extrapolated, finer_of_two
 from ._sums import Rounds
 
 # Each level is sampled to this share of the tolerance, which leaves as much again for the bias.
@@ -25,9 +25,11 @@ _SAMPLING_SHARE = 0.7
 # The bias of a given setting cannot be lowered, so it is measured more finely, lest noise be
 # blamed.
 _SAMPLING_SHARE_IF_GIVEN = 0.45
-# With a known order, the shares for the coarsest level, the others, and one that should be last.
-# A level should be the last if its bias is expected within the fourth share.
-_COARSEST_SHARE, _COARSE_SHARE, _LAST_SHARE, _EXPECTED_SHARE = 3.0, 2.0, 0.8, 0.6
+# With a known order, the shares for a coarse level and for one that should be the last. It should
+# if its bias is expected within the third share.
+_COARSE_SHARE, _LAST_SHARE, _EXPECTED_SHARE = 3.0, 0.8, 0.6
+# The climb starts so many levels above the default. Steps that are coarser still are barely stable.
+_COARSEST = 3
 # The defaults are scaled by this at the least, where a path takes a thousand times its usual steps.
 _FINEST = 2.0**-5
 
@@ -102,21 +104,18 @@ class Refiner:
     def _climbed(self) -> tuple[Level, Rounds] | None:
         """Return None, and forget its levels, if the problem turns out not to be smooth."""
         levels: list[Level] = []
-        for factor, share in ((2.0, _COARSEST_SHARE), (RATIO, _COARSE_SHARE)):
-            level = self._coarse_level(Refinement(factor), share)
-            if not level or self._sums[Refinement(factor)].is_rough.any():
+        for refinement in map(_rung, range(2)):
+            level = self._coarse_level(refinement, _COARSE_SHARE)
+            if not level or self._sums[refinement].is_rough.any():
                 self._forget_levels()
                 return None
             levels.append(level)
-        best, sums, going = finer_of_two(*levels), self._sums[Refinement(RATIO)], self._all
-        for halvings in count():
-            allowed, refinement = (
-                self._tolerance.allowed(best.value),
-                Refinement(0.5 ** (halvings / 2)),
-            )
+        best, sums, going = finer_of_two(*levels), self._sums[refinement], self._all
+        for refinement in map(_rung, count(2)):
+            allowed, is_third = self._tolerance.allowed(best.value), len(levels) == 2
             # Samples that all agree may only have missed a rare event, which more paths would show.
-            is_unmet = (best.total_error > allowed) | ((best.standard_error == 0) & (halvings == 0))
-            going = going & is_unmet & ~(self._ran_out & (halvings > 0))
+            is_unmet = (best.total_error > allowed) | ((best.standard_error == 0) & is_third)
+            going = going & is_unmet & (is_third | ~self._ran_out)
             if not going.any() or refinement.default < _FINEST:
                 break
             is_last = (doubt_on_next(*levels[-2:]) <= _EXPECTED_SHARE * allowed)[going].all()
@@ -177,6 +176,11 @@ class Refiner:
 
     def _cap_message(self, missed: Bools) -> str:
         return cap_message(self._cap, missed)
+
+
+def _rung(number: int) -> Refinement:
+    """Each takes twice as many steps as the one before."""
+    return Refinement(0.5 ** ((number - _COARSEST) / 2))
 
 
 def cap_message(cap: int, missed: Bools) -> str:

@@ -240,25 +240,21 @@ class _Sampler:
         with Runner(
             options.workers, options.progress, int(wanted.max()) * int(points.sum())
         ) as runner:
-            sums, is_plain = Rounds(len(points), 1.0), self._starts_plain and bool(tolerance)
+            sums = Rounds(len(points), 1.0)
+            is_sorted = self.is_sorted and not (self._starts_plain and tolerance)
             while wanted.any():
-                if (
-                    self.is_sorted
-                    and not is_plain
-                    and self._on_trial
-                    and wanted.max() >= _TRIAL_FROM
-                ):
-                    self._on_trial, self.is_sorted = False, self._passes_trial(runner, wanted)
+                if is_sorted and self._on_trial and wanted.max() >= _TRIAL_FROM:
+                    self._on_trial = False
+                    self.is_sorted = is_sorted = self._passes_trial(runner, wanted)
                 if self.is_sorted and wanted.max() > _FINER_FROM and options.delta is None:
                     finer = max(_FINER_FROM / wanted.max(), 1e-3)
                     self._walk = self._make_walk(finer, refinement=refinement)[0]
-                is_sorted = self.is_sorted and not is_plain
                 sums.power = SORTED_POWER if is_sorted else 1.0
                 sums.add(self._round(runner, key, sums.count, wanted, is_sorted))
                 if not tolerance:
                     break
-                is_plain &= bool((sums.count * tolerance.shortfall(sums)).max() < self._sorted_from)
-                is_sorted = self.is_sorted and not is_plain
+                if (sums.count * tolerance.shortfall(sums)).max() >= self._sorted_from:
+                    is_sorted = self.is_sorted
                 wanted, runner.progress.total = tolerance.next_round(sums, cap, is_sorted)
         return sums
 

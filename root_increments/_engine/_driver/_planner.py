@@ -21,6 +21,7 @@ from ..._types import Floats
 from .._boundary._direction import warn_if_direction_matters
 from .._boundary._patches import patch_edges
 from .._exact._wave import ExactSteps
+from .._sde._time_scan import times_to_stop_at
 from .._sde._wave import SchemeSteps
 from ._scale_finder import ScaleFinder, Typical, samples_for
 from ._walker import Walk
@@ -41,7 +42,9 @@ class Planner:
     ) -> None:
         self._setting, self._is_scalar, self._vectorized = setting, is_scalar, vectorized
         self._dates = dates
+        # These take a search, which serves every refinement of the walk.
         self._patch_edges: dict[object, Floats] | None = None
+        self._stops: Floats | None = None
 
     def scale_finder(
         self, name: str, t: Floats, x: Floats, t_max: float
@@ -101,9 +104,11 @@ class Planner:
             sde = cast(Diffusion, setting.process)
             is_scalar = len(x) == 1 if self._is_scalar is None else self._is_scalar
             system = System(sde, Form(x[:, 0], t0, is_scalar), self._vectorized)
-            scales = find_scales(system.typical)
-            sde_scales = finder.for_an_sde(scales, system.sizes_at, delta is None)
-            steps = SchemeSteps(sde, system, region, scales, sde_scales, self._dates, setting.flux)
+            scales = find_scales(lambda *_: finder.sizes_at(system.coefficients_at, x[:, :1]))
+            sde_scales = finder.for_an_sde(scales, system.coefficients_at, delta is None)
+            if self._stops is None:
+                self._stops = times_to_stop_at(sde, system, region, scales, self._dates)
+            steps = SchemeSteps(sde, system, region, scales, sde_scales, self._stops, setting.flux)
             return Walk(steps, region, scales), x
         scales = find_scales(partial(model.typical, t0, x[:, :1]))
         model = model.within(region)
@@ -132,7 +137,8 @@ def free_walk(sde: Diffusion, system: System, dates: Floats, n_paths: int) -> Wa
     """Return the walk of an SDE that has no domain."""
     t0, t_max, nowhere = dates[0], dates[-1], Group(())
     scales = Scales(t0, t_max, t_max - t0, 0.0, 0.0, 0.0, samples_for(n_paths))
-    steps = SchemeSteps(sde, system, nowhere, scales, SdeScales(scales.span / 4), dates)
+    stops = times_to_stop_at(sde, system, nowhere, scales, dates)
+    steps = SchemeSteps(sde, system, nowhere, scales, SdeScales(scales.span / 4), stops)
     return Walk(steps, nowhere, scales)
 
 

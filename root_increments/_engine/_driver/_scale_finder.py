@@ -7,7 +7,7 @@ import numpy as np
 
 from ... import _checks
 from ..._callbacks._per_path import PathIndex, among
-from ..._curve._sampling import FEWEST_SAMPLES
+from ..._curve._sampling import FEWEST_SAMPLES, MOST_SAMPLES
 from ..._geometry._conditions import ends_paths
 from ..._geometry._groups import Group
 from ..._process._motion import HUGE
@@ -26,13 +26,13 @@ _CLOCK_RESOLUTION = 1e5 * 2.0**-52
 # The times after the start at which a moving wall is looked at.
 _AHEAD = np.r_[0.0, 2.0 ** np.arange(-90, 90, 3)]
 _ROOT_AHEAD = np.sqrt(_AHEAD)
-# A function of time gets about as many samples as there are paths, up to this many.
-_MOST_SAMPLES = 3 << 15
 
 # Given a length and the horizon, the typical size of the noise and of the drift.
 Typical = Callable[[float, float], tuple[float, float]]
-# The size of the noise and of the drift at a point.
-Sizes = Callable[[Floats], tuple[float, float]]
+# The size of an SDE's noise at a point (d, 1), and its drift (d, 1) there.
+Coefficients = Callable[[Floats], tuple[float, Floats]]
+# How a wall keeps up with the drift is seen over a move of this share of the distance to it.
+_GLANCE = 1e-3
 # The Péclet number from which the drift counts as stronger than the noise.
 _LEADING_DRIFT = 1.0
 
@@ -94,7 +94,23 @@ class ScaleFinder:
             face.check(scales, x)
         return scales
 
-    def for_an_sde(self, scales: Scales, sizes: Sizes, default_delta: bool) -> SdeScales:
+    def sizes_at(self, coefficients: Coefficients, x: Floats) -> tuple[float, float]:
+        """Return an SDE's noise and speed at x (d, 1). A wall that keeps up lowers the speed."""
+        noise, drift = coefficients(x)
+        speed, t = float(np.abs(drift).max()), self._t[:1]
+        if not (self._moves and speed):
+            return noise, speed
+        gap = self._walls.nearest(t, x, lenient=True, path_index=self._first).gap.item()
+        if not 0 < (time := min(_GLANCE * gap / speed, self._horizon)) < np.inf:
+            return noise, speed
+        later = self._walls.nearest(
+            t + time, x + time * drift, lenient=True, path_index=self._first
+        )
+        return noise, float(np.fmin(speed, abs(later.gap.item() - gap) / time))
+
+    def for_an_sde(
+        self, scales: Scales, coefficients: Coefficients, default_delta: bool
+    ) -> SdeScales:
         """Measure away from the wall, so that a start beside it does not shorten every step."""
         start = self._x[:, :1]
         gaps, points, is_bounded = ray_inwards(self._walls, self._t[:1], start, self._first)
@@ -104,7 +120,7 @@ class ScaleFinder:
         for i in range(max(len(gaps) - 1, 0) if is_bounded else 0, len(gaps)):
             if (length := gaps[i] / 2) <= scales.extent:
                 continue
-            noise, speed = sizes(points[:, [i]])
+            noise, speed = self.sizes_at(coefficients, points[:, [i]])
             if (crossing := _crossing(length, noise, speed)) == np.inf:
                 return found
             duration = max(min(crossing, self._horizon / 4), at_start.duration)
@@ -177,8 +193,9 @@ class ScaleFinder:
 
 
 def samples_for(n_paths: int) -> int:
+    """A function of time gets about as many samples as there are paths."""
     doublings = max((n_paths // FEWEST_SAMPLES).bit_length() - 1, 0)
-    return min(FEWEST_SAMPLES << doublings, _MOST_SAMPLES)
+    return min(FEWEST_SAMPLES << doublings, MOST_SAMPLES)
 
 
 def _reach(noise: float, speed: float, time: float) -> float:

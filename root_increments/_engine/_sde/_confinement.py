@@ -5,13 +5,14 @@ from functools import partial
 
 from ..._callbacks._callback import Callback
 from ..._callbacks._form import Place
+from ..._compilation._vectorise import each
 from ..._draw._landing import Wanted
 from ..._geometry._conditions import absorbs
 from ..._geometry._groups import Group
 from ..._geometry._located import Points
 from ..._geometry._regions import Region
 from ..._lanes._paths import Lanes, paths_at
-from ..._lanes._program import Program, copy_rows
+from ..._lanes._program import Program, copy_rows, lane_pass, run_passes
 from ..._lanes._rows import NO_ROWS
 from ..._scales._problem import Scales
 from ..._scheme._evaluator import Evaluator
@@ -72,10 +73,18 @@ class Confinement:
             parts or evaluator.noise_varies or any(face.moves for face in faces)
         )
         self._confine: Confiner = (
-            partial(add_folds, region, lanes.path_index)
+            self._add_folds
             if is_box and not region.has_union
             else partial(self._add_bounce, Bounce(lanes, region, scales))
         )
+
+    def _add_folds(self, program: Program, t: Floats, y: Floats) -> None:
+        lanes, folds = self._lanes, Program()
+        add_folds(self._region, lanes.path_index, folds, t, y)
+        if any(face.moves for face in self._region.faces()):
+            program.extend(folds)
+        else:
+            program.add(_if_any_could_be_out, lanes.x, y, self._gap, folds)
 
     def _add_bounce(self, bounce: Bounce, program: Program, t: Floats, y: Floats) -> None:
         bounce.add(program, Segment(self._lanes.t, self._lanes.x, self._gap, t, y))
@@ -136,6 +145,17 @@ class Confinement:
         across = add_across(program, contacts.normal, NO_ROWS, noise, with_covariance=True)
         program.add(copy_rows, across.variance[None], out.variance[None])
         program.add(copy_rows, across.covariance, out.covariance)
+
+
+@lane_pass
+def _if_any_could_be_out(n: int, x: Floats, y: Floats, gap: Floats, passes: Program) -> None:
+    """Run the passes if an entry of y (d, k) is further from x's than the box's nearest side is."""
+    count = 0
+    for i in range(len(x)):
+        for k in each(n):
+            count += abs(y[i, k] - x[i, k]) >= gap[k]
+    if count:
+        run_passes(passes, n)
 
 
 def _side_by_side(part: ReflectingPart) -> list[ReflectingPart]:

@@ -8,11 +8,9 @@ from math import sqrt
 from typing import NamedTuple
 
 from ..._compilation._vectorise import each, where
-from ..._draw._increment import Increment, Size, WordSource
-from ..._draw._keyed import DIRECTION, normals
+from ..._draw._increment import Increment, Size, WordSource, fill_normals
 from ..._draw._landing import Wanted, add_bounded_draw
 from ..._draw._laws import GAUSSIAN
-from ..._lanes._paths import PathState
 from ..._lanes._program import lane_pass
 from ..._scheme._second_order import stage_time
 from ..._scheme._stages import Stages, Trial
@@ -49,7 +47,8 @@ def add_fitted_draw(
         program.add(_fit, wanted, lanes.t, times, eps := lanes.rows())
         add_bounded_draw(program, lanes, wanted._replace(eps=eps), size, increment, words)
     else:
-        program.add(_gaussian_step, wanted, times, lanes.state, size, lanes.rows(), increment)
+        program.add(fill_normals, lanes.state, lanes.rows(), step.dw)
+        program.add(_gaussian_step, wanted, times, lanes.t, size, increment)
     program.add(_later, lanes.t, wanted.limit, step)
 
 
@@ -65,25 +64,16 @@ def _fit(n: int, wanted: Wanted, t: Floats, times: StepTimes, eps: Floats) -> No
 
 @lane_pass
 def _gaussian_step(
-    n: int,
-    wanted: Wanted,
-    times: StepTimes,
-    paths: PathState,
-    size: Size,
-    scratch: Floats,
-    increment: Increment,
+    n: int, wanted: Wanted, times: StepTimes, t: Floats, size: Size, increment: Increment
 ) -> None:
-    """dt = the longest time for eps, or the time left, and dw (m, k) = sqrt(dt) times normals."""
+    """dt = the longest time for eps, or the time left; the normals dw (m, k) *= sqrt(dt)."""
     dt, dw = increment
     for k in each(n):
-        dt[k] = max(min(times.longest * wanted.eps[k] ** 2, wanted.limit[k] - paths.t[k]), 0.0)
+        dt[k] = max(min(times.longest * wanted.eps[k] ** 2, wanted.limit[k] - t[k]), 0.0)
         size.law[k], size.eps_squared[k] = GAUSSIAN, dt[k]
-    for j in range(0, len(dw), 2):
-        first, second = dw[j], dw[j + 1] if j + 1 < len(dw) else scratch
+    for j in range(len(dw)):
         for k in each(n):
-            one, other = normals(paths.seed[k], paths.steps[k], DIRECTION + j)
-            root = sqrt(dt[k])
-            first[k], second[k] = root * one, root * other
+            dw[j, k] *= sqrt(dt[k])
 
 
 @lane_pass

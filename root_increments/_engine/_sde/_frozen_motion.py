@@ -9,7 +9,7 @@ from ..._compilation._vectorise import each, where
 from ..._geometry._located import Points
 from ..._lanes._program import Program, lane_pass
 from ..._lanes._rows import NO_ROWS
-from ..._process._motion import AxisBounds, Motion, Pace
+from ..._process._motion import AxisBounds, Motion
 from ..._scheme._evaluator import Evaluator
 from ..._scheme._noise import Dense, Noise
 from ..._types import Floats
@@ -30,8 +30,7 @@ def add_frozen_motion(points: Points, evaluator: Evaluator, in_any_direction: bo
     """Add the passes that bound the move along each axis and, if asked, in any direction."""
     program, rows, noise = points.program, points.rows, evaluator.noise
     sizes, constant = evaluator.noise_sizes(program), evaluator.system.constant
-    # A stage may take any share of the step's time, so nothing that recedes counts as such.
-    motion = Motion.of(rows, len(sizes))._replace(largest=rows(fill=1), pace=Pace(0.0, 1.0))
+    motion = Motion.of(rows, len(sizes))._replace(largest=rows(fill=1))
     motion = motion._replace(axes=motion.axes._replace(noise=sizes, scale=sizes))
     if isinstance(noise, Dense):
         axes = motion.axes._replace(scale=rows(len(sizes), fill=1))
@@ -58,11 +57,11 @@ def add_across(
 
 @lane_pass
 def _along_axes(n: int, drift: Floats, axes: AxisBounds, stop: Floats) -> None:
-    """The velocity lies between 0 and the drift (d, k). Reset `stop`."""
+    """The velocity is the drift (d, k). Reset `stop`."""
     for i in range(len(drift)):
         for k in each(n):
-            axes.down[i, k] = max(-drift[i, k], 0.0)
-            axes.up[i, k] = max(drift[i, k], 0.0)
+            axes.down[i, k] = -drift[i, k]
+            axes.up[i, k] = drift[i, k]
             stop[k] = inf
 
 

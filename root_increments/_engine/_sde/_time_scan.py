@@ -1,8 +1,7 @@
 """Searching f and G for jumps and pulses in time, which a step could otherwise pass over.
 
 They are followed at two fixed states, and cut into cubic cells as a wall is. Wherever the cells are
-far narrower than before, something happens. Steps stop there, and so the step rule sees
-it.
+far narrower than before, something happens. Steps stop there, and so the step rule sees it.
 """
 
 from collections.abc import Iterator
@@ -16,9 +15,10 @@ from ..._callbacks._callback import Callback
 from ..._callbacks._form import Place, as_rows
 from ..._curve._cells import LEFT
 from ..._curve._fit import Spans, Tolerance
-from ..._curve._sampling import FEWEST_SAMPLES, Budget, Sampler, scattered
+from ..._curve._sampling import FEWEST_SAMPLES, MOST_SAMPLES, Budget, Sampler, scattered
 from ..._curve._spans import NO_KNOTS, Recipe
 from ..._geometry._groups import Group
+from ..._process._diffusion import Diffusion
 from ..._scales._problem import Scales
 from ..._scheme._system import System
 from ..._types import Floats
@@ -29,8 +29,7 @@ _TOLERANCE = Tolerance(atol=1e-5, rtol=1e-5)
 # A function that needs more cells for one chunk changes all the time, which the step rule follows.
 _MOST_CELLS = 200_000
 # Functions that take blocks are probed for at least this many values, which takes milliseconds.
-# Once a probe has met a feature, they may be sampled at up to the second number of times.
-_CHEAP, _MOST_SAMPLES = 3 << 13, 3 << 15
+_CHEAP = 3 << 13
 # A walk without a horizon is searched for this many spans. Few paths live longer.
 _SPANS = 2.0**10
 # Cells make a dip if they get this many halvings narrower. Less is seen by the step rule anyway.
@@ -45,16 +44,17 @@ _PILOT_TIMES, _VALUES_AT_ONCE = 16, 1 << 18
 
 
 def times_to_stop_at(
-    system: System, region: Group, scales: Scales, dates: Floats, refine: float
+    sde: Diffusion, system: System, region: Group, scales: Scales, dates: Floats
 ) -> Floats:
-    """Return them in order. `region` is not bound to the scales."""
-    if not (system.drift_may_use_time or system.noise_may_use_time):
+    """Return them in order. There are none with a given eps. `region` is not bound to the scales."""
+    may_use_time = system.drift_may_use_time or system.noise_may_use_time
+    if not may_use_time or sde.eps is not None or scales.t_max <= scales.t0:
         return NO_KNOTS
     signal = _Signal(system, region, scales)
     recipe = Recipe(Callback("f or G", signal), scales, _TOLERANCE, NO_KNOTS)
     probes = max(scales.samples, 0 if system.goes_path_by_path else _CHEAP // signal.size)
-    probes = min(max(int(probes * refine**2), _PER_DATE * len(dates)), _MOST_SAMPLES)
-    budget, stops = Budget(FEWEST_SAMPLES, _MOST_SAMPLES, probes, leeway=2.0), [NO_KNOTS]
+    probes = min(max(int(probes * max(sde.refine, 1.0) ** 2), _PER_DATE * len(dates)), MOST_SAMPLES)
+    budget, stops = Budget(FEWEST_SAMPLES, MOST_SAMPLES, probes, leeway=2.0), [NO_KNOTS]
     gaps = np.diff(dates)
     for start, end in _chunks(scales, may_end_early=bool(region.members)):
         # A span's ends are sampled, so a pulse between two close dates is met if a span ends in it.

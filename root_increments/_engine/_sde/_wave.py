@@ -29,7 +29,6 @@ from .._stepper import MOST_STEPS, Extras, Stepper, remedy_in
 from ._confinement import Confinement
 from ._fitting import StepTimes, add_fitted_draw
 from ._stiffness import fastest_rate
-from ._time_scan import times_to_stop_at
 
 # With more noises a Root step has no advantage unless it must keep to a bound, and its barrier
 # would first have to be solved.
@@ -37,6 +36,8 @@ _MOST_FREE_ROOT_NOISES = 10
 
 
 class SchemeSteps(Stepper):
+    """Every path lands on the `stops`, the times at which f or G has a jump or a pulse."""
+
     takes_small_steps = True
 
     def __init__(
@@ -46,7 +47,7 @@ class SchemeSteps(Stepper):
         region: Group,
         scales: Scales,
         sde_scales: SdeScales,
-        dates: Floats,
+        stops: Floats,
         flux: float | Callback = 0.0,
     ) -> None:
         self._system, self._scales, self._flux = system, scales, flux
@@ -69,10 +70,7 @@ class SchemeSteps(Stepper):
         self._fineness = fineness_for(
             self._law, self._times.stage, self._scheme.is_second_order, refine
         )
-        self._breaks = system.breaks
-        if eps is None and horizon > 0:
-            stops = times_to_stop_at(system, region, scales, dates, max(diffusion.refine, 1.0))
-            self._breaks += [stops[None]] if stops.size else []
+        self._breaks = system.breaks + ([stops[None]] if stops.size else [])
 
         layers = [c.layer for face in self._region.faces() for c in face.conditions if c]
         self.has_default_bias = eps is None or None in layers
