@@ -30,8 +30,9 @@ _FEWEST, _FEWEST_WITH_SMALL_STEPS = 8, 64
 _MOST_AXES = 3
 # The bits of a path's place that hold its rank, and above those its steps since it was ranked.
 _RANK, _TURN_SHIFT, _RANK_AND_TURN = np.uint64(2**20 - 1), np.uint64(20), np.uint64(2**26 - 1)
-# The small steps to a round. More would spread the cost of sorting further, but gain less.
-_SMALL_STEPS_PER_ROUND = 12
+# A round of small steps lasts about this share of the time to cross the domain, and has between
+# these many. More would spread the cost of sorting further, but the order would be stale.
+_ROUND_SHARE, _FEWEST_TURNS, _MOST_TURNS = 0.05, 2, 12
 # From measured variances: how finely to sort by time, as a power of the cells along an axis. The
 # first two are for one axis and for more, and the last is for a problem that time does not change.
 _TIME_SHARE_ON_A_LINE, _TIME_SHARE, _TIME_SHARE_IF_STEADY = 1.0, 0.7, 0.4
@@ -46,6 +47,11 @@ _BUCKETS_PER_CELL, _MOST_BUCKETS = 32, 1 << 14
 def largest_group(dim: int) -> int:
     """Larger groups would gain more, but memory must stay bounded."""
     return max(min(1 << 18, (1 << 20) // dim), 1)
+
+
+def turns_for(steps_to_cross: float) -> int:
+    """Return the number of an SDE's steps that one round serves."""
+    return round(min(max(_ROUND_SHARE * steps_to_cross, _FEWEST_TURNS), _MOST_TURNS))
 
 
 # The most words that a step draws besides those of its increment.
@@ -78,7 +84,7 @@ class ArrayRqmc:
     """Group i is the paths from `bounds[i]` up to the next bound. `timed` says if time matters.
 
     A path's *place* holds the seed of its group's shifts and, in its last bits, its rank from 1.
-    With `small_steps`, no step is large enough for a round of its own.
+    A round serves `turns` steps. If that is over 1, no step is large enough for a round of its own.
     """
 
     def __init__(
@@ -88,13 +94,13 @@ class ArrayRqmc:
         scales: Scales,
         noise_dim: int,
         timed: bool,
-        small_steps: bool,
+        turns: int,
     ) -> None:
         self._lanes, self._bounds, self._rounds = lanes, bounds, 0
         paths, dim = lanes.paths, len(lanes.x)
         self._places = np.zeros(len(paths))
         self._place: Words = lanes.carry(self._places).view(np.uint64)
-        turns = _SMALL_STEPS_PER_ROUND if small_steps else 1
+        small_steps = turns > 1
         self._lattice = _lattice(noise_dim if noise_dim <= MOST_SMOOTH_DIM else 1, turns)
         lengths = [np.diff(bounds).max()] * 3 + [_MOST_BUCKETS] * 2
         self._space = _SortSpace(*(np.empty(length, np.uint32) for length in lengths))

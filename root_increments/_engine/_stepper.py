@@ -31,8 +31,8 @@ class Stepper(ABC):
     is_slow_to_start: bool
     # Whether a path's future depends on its time, as well as on its state.
     is_timed = True
-    # Whether a path takes hundreds of steps, each of which moves it only a little.
-    takes_small_steps = False
+    # The steps between two sortings of the paths. It is over 1 if each moves a path only a little.
+    steps_per_round = 1
     # If given, a time that steps must be able to cover. Those that could not are refused.
     duration: float | None = None
     # The most that a path's own delta may be, in deltas of the problem.

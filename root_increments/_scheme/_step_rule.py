@@ -40,6 +40,8 @@ from ._step_limits import Fineness, Limits, TrialSteps
 # Theta for a mean step of "srk". The bias goes as its square, and is 0.1% to 0.2% of a mean or a
 # variance. For as small a bias, a method of first order takes this share of that step.
 _THETA, _FIRST_ORDER_SHARE = 0.09, 0.02
+# However low `refine` is, a trial's theta is at most this, which keeps every method stable.
+_STABLE_THETA = 1.7
 # The spread from f's even change is remembered for 1 / (this theta) steps, which outlasts a passage
 # through 0. Under 1, it would outlast a decay as well.
 _FADING = 1.5
@@ -95,7 +97,7 @@ class _Components(NamedTuple):
 def add_step_rule(stages: Stages, fineness: Fineness, limits: Limits) -> tuple[Floats, Expected]:
     """Return the row of eps, which is 0 in a lane that must probe again, and what it expects."""
     program, evaluator, rows = stages.program, stages.evaluator, stages.lanes.rows
-    dim, theta = len(evaluator.start.y), fineness.theta
+    dim, theta = len(evaluator.start.y), min(fineness.theta, _STABLE_THETA)
     rho, fading = sqrt(2 * LEVER_SQUARED * theta), _FADING * theta * fineness.share
     targets = _Targets(theta, rho, fading, _WEAK_NOISE * theta if stages.law.is_root else HUGE)
     # Those of f and of G. Across a step that is just right, G changes by the share sqrt(theta).

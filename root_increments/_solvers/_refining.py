@@ -8,7 +8,8 @@ Elsewhere the order must be measured too, which takes the wider spacing of `_lev
 """
 
 from collections.abc import Callable
-from itertools import count
+from itertools import count, islice
+from math import sqrt
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -17,7 +18,7 @@ from .._scales._problem import Refinement
 from .._types import Bools, Floats, Ints
 from ._budget import Tolerance
 from ._levels import Comparison, Level
-from ._smooth_levels import doubt_on_next, extrapolated, finer_of_two
+from ._smooth_levels import Rung, best_of, doubt_on_next
 from ._sums import Rounds
 
 # Each level is sampled to this share of the tolerance, which leaves as much again for the bias.
@@ -25,10 +26,10 @@ _SAMPLING_SHARE = 0.7
 # The bias of a given setting cannot be lowered, so it is measured more finely, lest noise be
 # blamed.
 _SAMPLING_SHARE_IF_GIVEN = 0.45
-# With a known order, the shares for a coarse level and for one that should be the last. It should
-# if its bias is expected within the third share.
-_COARSE_SHARE, _LAST_SHARE, _EXPECTED_SHARE = 3.0, 0.8, 0.6
-# The climb starts so many levels above the default. Steps that are coarser still are barely stable.
+# With a known order, the share for a coarse rung, and the last one's share of what its bias leaves.
+# A rung should be the last if its bias is expected within the third share.
+_COARSE_SHARE, _LAST_SHARE, _MOST_DOUBT = 2.5, 0.85, 0.75
+# The climb starts so many rungs above the default. Steps that are coarser still are barely stable.
 _COARSEST = 3
 # The defaults are scaled by this at the least, where a path takes a thousand times its usual steps.
 _FINEST = 2.0**-5
@@ -63,8 +64,10 @@ class Refiner:
                 level, self._spent, self._sums[Refinement()], self._cap_message(self._all)
             )
         given = np.zeros(len(self._all))
-        if is_fourth_order and (found := self._climbed()):
-            return Outcome(found[0], self._spent, found[1], self._why_unmet(found[0], given))
+        if is_fourth_order:
+            if found := self._climbed():
+                return Outcome(found[0], self._spent, found[1], self._why_unmet(found[0], given))
+            self._forget_levels()
         level = self._level(Refinement(), self._all)
         sums = self._sums[Refinement()]
         if has_given_bias:
@@ -102,31 +105,30 @@ class Refiner:
         return np.abs(same.value - half.value) + Comparison([same, half, quarter]).bias(level=1)
 
     def _climbed(self) -> tuple[Level, Rounds] | None:
-        """Return None, and forget its levels, if the problem turns out not to be smooth."""
-        levels: list[Level] = []
-        for refinement in map(_rung, range(2)):
-            level = self._coarse_level(refinement, _COARSE_SHARE)
-            if not level or self._sums[refinement].is_rough.any():
-                self._forget_levels()
+        """Return None if the problem turns out not to be smooth."""
+        factors, rungs = (0.5 ** (k / 2) for k in count(-_COARSEST)), list[Rung]()
+        for factor in islice(factors, 2):
+            if not self._coarse_level(Refinement(factor), _COARSE_SHARE) or self._is_rough(factor):
                 return None
-            levels.append(level)
-        best, sums, going = finer_of_two(*levels), self._sums[refinement], self._all
-        for refinement in map(_rung, count(2)):
-            allowed, is_third = self._tolerance.allowed(best.value), len(levels) == 2
-            # Samples that all agree may only have missed a rare event, which more paths would show.
-            is_unmet = (best.total_error > allowed) | ((best.standard_error == 0) & is_third)
-            going = going & is_unmet & (is_third | ~self._ran_out)
-            if not going.any() or refinement.default < _FINEST:
-                break
-            is_last = (doubt_on_next(*levels[-2:]) <= _EXPECTED_SHARE * allowed)[going].all()
-            levels.append(self._level(refinement, going, _LAST_SHARE if is_last else _COARSE_SHARE))
-            if self._sums[refinement].is_rough.any():
-                self._forget_levels()
+            rungs.append(Rung.of(factor, sums := self._sums[Refinement(factor)]))
+        best = best_of(rungs)
+        # Samples that all agree may only have missed a rare event, which more paths would show.
+        going = self._is_unmet(best) | (best.standard_error == 0)
+        while going.any() and (factor := next(factors)) >= _FINEST:
+            doubts = doubt_on_next(*rungs[-2:]) / self._tolerance.allowed(best.value)
+            self._level(Refinement(factor), going, _share_beside(doubts[going].max()))
+            if self._is_rough(factor):
                 return None
-            found = extrapolated(levels[-3:])
-            best = Level(*(np.where(going, a, b) for a, b in zip(found, best, strict=True)))
-            sums = sums.replaced_by(self._sums[refinement])
+            rungs.append(Rung.of(factor, latest := self._sums[Refinement(factor)]))
+            best, sums = _merged(going, best_of(rungs), best), sums.replaced_by(latest)
+            going = going & self._is_unmet(best) & ~self._ran_out
         return best, sums
+
+    def _is_rough(self, factor: float) -> bool:
+        return bool(self._sums[Refinement(factor)].is_rough.any())
+
+    def _is_unmet(self, level: Level) -> Bools:
+        return level.total_error > self._tolerance.allowed(level.value)
 
     def _forget_levels(self) -> None:
         self._sums.clear()
@@ -141,7 +143,7 @@ class Refiner:
             if len(levels) >= 3:
                 found = Comparison(levels[-3:]).best()
                 found = found._replace(bias=found.bias + given)
-                best = Level(*(np.where(going, a, b) for a, b in zip(found, best, strict=True)))
+                best = _merged(going, found, best)
                 # Finer steps are no help where the paths ran out, or a given setting is to blame.
                 allowed = self._tolerance.allowed(best.value)
                 can_help = ~self._ran_out & (np.hypot(self._share * allowed, given) < allowed)
@@ -178,9 +180,13 @@ class Refiner:
         return cap_message(self._cap, missed)
 
 
-def _rung(number: int) -> Refinement:
-    """Each takes twice as many steps as the one before."""
-    return Refinement(0.5 ** ((number - _COARSEST) / 2))
+def _share_beside(doubt: float) -> float:
+    """Return the share to sample a rung to, if its bias is expected at this share."""
+    return _LAST_SHARE * sqrt(1 - doubt**2) if doubt <= _MOST_DOUBT else _COARSE_SHARE
+
+
+def _merged(points: Bools, there: Level, elsewhere: Level) -> Level:
+    return Level(*(np.where(points, a, b) for a, b in zip(there, elsewhere, strict=True)))
 
 
 def cap_message(cap: int, missed: Bools) -> str:

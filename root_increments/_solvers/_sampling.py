@@ -38,7 +38,7 @@ _SORTED_FROM = {1: 1 << 9, 2: 1 << 11, 3: 1 << 13}
 _TRIAL_FROM, _LEAST_GAIN = 1 << 17, 1.4
 # An SDE takes many small steps, and sorts before every few. That doubles its cost, and gains little
 # in small groups. So it needs more paths, in the trial too.
-_SDE_SORTED_FROM, _SDE_LEAST_GAIN = {1: 1 << 15, 2: 1 << 17}, 1.8
+_SDE_SORTED_FROM, _SDE_LEAST_GAIN = {1: 1 << 15, 2: 1 << 16}, 1.8
 _SDE_FEWEST_IN_TRIAL, _MOST_IN_TRIAL = 1 << 14, 1 << 15
 # Beyond this many sorted paths the error would near the bias from the default delta.
 _FINER_FROM = 1 << 20

@@ -128,6 +128,11 @@ class Rounds:
         return np.where(self._squares > 0, self._deviations**2 / (4 * self._squares), 0.0)
 
     @property
+    def standard_deviation(self) -> Floats:
+        """That of one sample."""
+        return np.sqrt(self._squares.clip(0) / self.count)
+
+    @property
     def standard_error(self) -> Floats:
         return np.sqrt(self._variance)
 

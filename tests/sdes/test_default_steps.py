@@ -83,8 +83,7 @@ def test_a_change_of_frame_changes_neither_law_nor_steps(seed, options):
 @EACH_METHOD
 @pytest.mark.parametrize("name", FRAMES)
 def test_nor_does_it_between_walls(name, options):
-    # A wall that moves in the solver's frame costs steps beside it, so this one is slow.
-    frame, n = Frame(speed=0.5) if name == "moving" else FRAMES[name], paths_for(options)
+    frame, n = FRAMES[name], paths_for(options)
     assert are_alike(OnALine(3).bias(n, frame, **options), OnALine(3).bias(n, **options))
 
 
@@ -208,6 +207,12 @@ def test_a_pulse_is_found_on_the_way_to_a_wall():
     kicked = ri.Diffusion(lambda y, t: 1e3 * ((t > 0.2) & (t < 0.21)), 0.1)
     exits = ri.first_exit(ri.Interval(-1, 1), 0, process=kicked, n_paths=2000, rng=1)
     assert_mean(exits.time, 0.201)
+
+
+def test_and_after_the_walls_have_swept_over_the_start():
+    kicked = ri.Diffusion(lambda y, t: 20 + 1e3 * ((t > 0.2) & (t < 0.21)), 0.1)
+    walls = ri.Interval(lambda t: 20 * t - 1, lambda t: 20 * t + 1)
+    assert_mean(ri.first_exit(walls, 0, process=kicked, n_paths=2000, rng=1).time, 0.201)
 
 
 def test_a_wall_is_met_on_time_by_what_starts_at_rest():

@@ -83,7 +83,7 @@ class Walker:
                 walk.scales,
                 steps.noise_dim,
                 steps.is_timed,
-                steps.takes_small_steps,
+                steps.steps_per_round,
             )
         )
         self._watchdog.add_pass(self._wave)

@@ -154,8 +154,9 @@ class Watchdog:
             self._steps.has_warned = True
             warnings.warn(
                 f"this run will be long: the equation is stiff, with a rate of about {rate:.2g} in "
-                f"f, so each path needs about {count:.1e} steps; shorten the run, or replace the "
-                "fast components by their equilibrium",
+                f"f, so each path needs about {count:.1e} steps; shorten the run, replace the "
+                "fast components by their equilibrium, or if only the slow ones matter, give "
+                "refine=0.3, which takes a tenth of the steps",
                 RuntimeWarning,
                 stacklevel=1,
             )

@@ -13,15 +13,17 @@ import numpy as np
 
 from ..._callbacks._callback import Callback
 from ..._callbacks._form import Place, as_rows
+from ..._callbacks._per_path import FIRST_PATH
 from ..._curve._cells import LEFT
 from ..._curve._fit import Spans, Tolerance
 from ..._curve._sampling import FEWEST_SAMPLES, MOST_SAMPLES, Budget, Sampler, scattered
 from ..._curve._spans import NO_KNOTS, Recipe
 from ..._geometry._groups import Group
+from ..._geometry._regions import Nearest
 from ..._process._diffusion import Diffusion
 from ..._scales._problem import Scales
 from ..._scheme._system import System
-from ..._types import Floats
+from ..._types import Bools, Floats
 
 # A feature must stand out by this share of a coefficient's size. Less would show the rounding of
 # single precision.
@@ -40,13 +42,16 @@ _EARLY = np.array([32.0**-2, 32.0**-1])
 _PER_DATE, _CLOSE_DATES = 32, 256
 # The second state is as far from the start as a path gets in this share of the span.
 _ASIDE = 1e-3
+# A state is put back this share of the extent inside a wall. The jump that this makes in the signal
+# is found to within the second share of the span.
+_DEPTH, _INSTANT = 0.1, 1e-6
 _PILOT_TIMES, _VALUES_AT_ONCE = 16, 1 << 18
 
 
 def times_to_stop_at(
     sde: Diffusion, system: System, region: Group, scales: Scales, dates: Floats
 ) -> Floats:
-    """Return them in order. There are none with a given eps. `region` is not bound to the scales."""
+    """Return them in order, or none for a given eps. `region` is not bound to the scales."""
     may_use_time = system.drift_may_use_time or system.noise_may_use_time
     if not may_use_time or sde.eps is not None or scales.t_max <= scales.t0:
         return NO_KNOTS
@@ -68,7 +73,8 @@ def times_to_stop_at(
         if len(cells) > len(spans.ends):
             stops.append(_ends_of_narrowest(np.append(cells[:, LEFT], end)))
     times = np.unique(np.concatenate(stops))
-    return times[(times > scales.t0) & (times < scales.t_max)]
+    times = times[(times > scales.t0) & (times < scales.t_max)]
+    return times[~signal.is_passed_by_a_wall(times)]
 
 
 def _chunks(scales: Scales, may_end_early: bool) -> Iterator[tuple[float, float]]:
@@ -111,11 +117,12 @@ class _Signal:
     """One function of time that changes whenever any entry of f or of G v does, for a fixed v.
 
     It sums their changes since the start, each in units of its own size. An entry counts as
-    unchanged where it is undefined, or where the state is not in the domain.
+    unchanged where it is undefined. A state that a wall has passed is put back inside.
     """
 
     def __init__(self, system: System, region: Group, scales: Scales) -> None:
         self._system, self._region = system, region
+        self._depth, self._instant = _DEPTH * scales.extent, _INSTANT * scales.span
         self._direction = (1 + scattered(system.noise_dim)) / sqrt(scales.span)
         start, t0 = system.form.y0[:, None], np.array([system.form.t0])
         drift, noise = np.nan_to_num(self._coefficients(start, t0), posinf=0.0, neginf=0.0)
@@ -143,25 +150,34 @@ class _Signal:
             total.append(np.where(np.isfinite(terms), terms, 0.0).sum(axis=(0, 1, 2)))
         return np.concatenate(total).reshape(np.shape(t))
 
+    def is_passed_by_a_wall(self, t: Floats) -> Bools:
+        """Say at which times the signal jumps only because a state is put back inside."""
+        is_passed = np.zeros(len(t), bool)
+        for state in self._states if self._region.members and len(t) else ():
+            before, after = (self._wall(state, t + side * self._instant).gap for side in (-1, 1))
+            is_passed |= before * after <= 0
+        return is_passed
+
+    def _wall(self, y: Floats, t: Floats) -> Nearest:
+        return self._region.nearest(t, y, normals=True, lenient=True, path_index=FIRST_PATH)
+
     def _entries(self, t: Floats) -> Floats:
         """Return shape (states, 2, d, k)."""
         dim = len(as_rows(self._states[0]))
         entries = np.full((len(self._states), 2, dim, len(t)), np.nan)
         for own, state in zip(entries, self._states, strict=True):
-            inside = np.ones(len(t), bool)
-            if self._region.members:
-                at = self._at(state, t)
-                inside = (
-                    self._region.nearest(t, at.y, lenient=True, path_index=at.path_index).gap >= 0
-                )
+            y, inside = state.repeat(len(t), axis=1), np.ones(len(t), bool)
+            if self._region.members and not (wall := self._wall(y, t)).gap.min() >= 0:
+                y = np.where(wall.gap < 0, y + (wall.gap - self._depth) * wall.normal, y)
+                inside = self._wall(y, t).gap >= 0
             if inside.any():
                 with suppress(ValueError, IndexError, ArithmeticError):  # no path may come there
-                    own[..., inside] = [*map(as_rows, self._coefficients(state, t[inside]))]
+                    own[..., inside] = [*map(as_rows, self._coefficients(y[:, inside], t[inside]))]
         return entries
 
-    def _coefficients(self, state: Floats, t: Floats) -> Floats:
+    def _coefficients(self, y: Floats, t: Floats) -> Floats:
         """Return f and G v, as (2, d, k)."""
-        system, at = self._system, self._at(state, t)
+        system, at = self._system, self._at(y, t)
         noise = system.noise(at, lenient=True)
         if system.is_diagonal:
             along = noise * self._direction[:, None]
@@ -170,5 +186,5 @@ class _Signal:
         return np.array([system.drift(at, lenient=True), along])
 
     @staticmethod
-    def _at(state: Floats, t: Floats) -> Place:
-        return Place(state.repeat(len(t), axis=1), t, np.zeros(len(t), np.int64))
+    def _at(y: Floats, t: Floats) -> Place:
+        return Place(y, t, np.zeros(len(t), np.int64))

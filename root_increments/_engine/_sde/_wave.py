@@ -8,6 +8,7 @@ import numpy as np
 from ..._barrier._radial import MAX_DIM
 from ..._callbacks._callback import Callback
 from ..._compilation._vectorise import each, where
+from ..._draw._array_rqmc import turns_for
 from ..._draw._increment import Size
 from ..._draw._landing import Wanted
 from ..._draw._laws import UNIFORM
@@ -37,8 +38,6 @@ _MOST_FREE_ROOT_NOISES = 10
 
 class SchemeSteps(Stepper):
     """Every path lands on the `stops`, the times at which f or G has a jump or a pulse."""
-
-    takes_small_steps = True
 
     def __init__(
         self,
@@ -70,6 +69,9 @@ class SchemeSteps(Stepper):
         self._fineness = fineness_for(
             self._law, self._times.stage, self._scheme.is_second_order, refine
         )
+        theta, share, max_time = self._fineness
+        self._usual_eps = sqrt(theta * share * self.duration / max_time)
+        self.steps_per_round = turns_for(self.duration / step if step else 1 / (theta * share))
         self._breaks = system.breaks + ([stops[None]] if stops.size else [])
 
         layers = [c.layer for face in self._region.faces() for c in face.conditions if c]
@@ -135,9 +137,7 @@ class SchemeSteps(Stepper):
     ) -> tuple[Wanted, Expected | None]:
         """Return the step to take, and what the step rule expects of it."""
         program, lanes, given = stages.program, stages.lanes, self._given
-        theta, share, max_time = self._fineness
-        usual_eps = sqrt(theta * share * self.duration / max_time)
-        eps = given.add_row(stages) if given else lanes.rows(fill=usual_eps)
+        eps = given.add_row(stages) if given else lanes.rows(fill=self._usual_eps)
         caps = walls.add_plans(stages, eps) if walls else []
         room = least_of(program, walls.largest_eps, *caps) if walls else lanes.rows(fill=inf)
         expected = None
