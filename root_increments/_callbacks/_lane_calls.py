@@ -91,6 +91,8 @@ def _for_one_lane(callback: Callback, form: Form, at: Place, out: Floats) -> Pyt
 
     def of_number(n: int) -> None:
         result = function(state(), t[0])
+        if type(result) is ndarray and result.size == 1 and result.dtype is _FLOAT:
+            result = result.item()
         first[0] = result if isinstance(result, float) else read(result).item()
 
     return of_number if target.size == 1 else of_array

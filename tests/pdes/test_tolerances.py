@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from generated_sdes import OnALine
 from numba import njit
 from scipy import stats
 from statistics_tools import LEVEL, LIMIT
@@ -67,6 +68,22 @@ def test_a_default_bias_far_over_the_tolerance_is_refined_away(options, rtol):
     u = ri.solve_parabolic(*problem, t_max=2, process=decay, rtol=rtol, rng=1)
     low, high = u.confidence_interval(0.9999)
     assert low < truth < high and abs(u.value / truth - 1) < LIMIT * rtol
+
+
+def test_a_bias_that_walls_make_alike_on_every_level_is_allowed_for():
+    # In so short an interval the walls cut most coarse steps, and three coarse levels agree.
+    problem = OnALine(3)
+    a, b, c, d, size, wave, phase = *problem.slopes, problem.size, problem.wave, problem.phase
+    process = diffusion(
+        lambda y, t: ((a * y + b) * y + c) * y + d,
+        lambda y, t: size * (1 + wave * np.sin(2 * y + phase)),
+    )
+    truth, rtol = problem.mean_time()(problem.start), 1e-3
+    found = [
+        mean_time(ri.Interval(-1, 1), problem.start, process, rtol=rtol, rng=k) for k in range(4)
+    ]
+    scores = [(u.value - truth) / np.hypot(u.standard_error, u.bias) for u in found]
+    assert np.sum(np.square(scores)) < stats.chi2.isf(1e-3, len(scores)), found
 
 
 def test_a_loose_tolerance_is_met_with_coarse_steps():

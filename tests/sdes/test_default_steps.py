@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from generated_sdes import METHODS, Frame, Linear, OnALine
 from numba import njit
-from scipy import integrate
+from scipy import integrate, linalg
 from statistics_tools import LIMIT, assert_mean, z_score
 
 import root_increments as ri
@@ -125,13 +125,14 @@ def test_a_far_start_does_not_spoil_a_small_variance():
 
 
 @pytest.mark.parametrize("walls", [False, True])
-@pytest.mark.parametrize("count", [1, 12, 300])
+@pytest.mark.parametrize("count", [1, 12, 500])
 def test_independent_components_do_not_add_to_each_others_error(count, walls):
     domain = ri.Box(-1e3, [1e3] * count) if walls else None
     options = {"domain": domain, "n_paths": 6000 // count, "vectorized": True, "rng": 1}
     tspan = np.r_[0, np.arange(3.0, 13)]
     y = ri.solve_sde(lambda y, t: -2 * np.sin(y), 1, np.zeros(count), tspan, **options).y[:, 1:]
-    assert_mean(np.cos(y).mean(axis=1), 0.863523)
+    assert_mean(means := np.cos(y).mean(axis=1), 0.863523)
+    assert z_score(0.987 * means, 0.863523) < -2 * LIMIT
 
 
 def test_nor_do_they_with_noise_that_varies_and_long_steps():
@@ -221,13 +222,36 @@ def test_a_wall_is_met_on_time_by_what_starts_at_rest():
     assert times.mean() == pytest.approx(0.1, rel=PROMISED)
 
 
-def test_a_fast_follower_is_stable_and_takes_steps_in_proportion_to_its_rate():
-    f = njit(lambda y, t, rate: (-y[1], rate * (y[0] - y[1])))
-    for rate in (1e3, 1e4):
-        paths = ri.solve_sde(f, [1, 0], [1, 1], [0, 0.1], args=(rate,), n_paths=4000, rng=1)
-        assert_mean(paths.y[:, -1, 0], np.exp(-0.1))
-        assert_mean(np.diff(paths.y[:, -1]) ** 2, 1 / (2 * rate))
-        assert paths.steps.mean() < 12 * 0.1 * rate
+def follower(rate, n, **options):
+    """Return the paths of dx = -y dt + dW, dy = rate (x - y) dt, less their mean; and its law."""
+    f, A = (
+        njit(lambda y, t, rate: (-y[1], rate * (y[0] - y[1]))),
+        np.array([[0, -1], [rate, -rate]]),
+    )
+    paths = ri.solve_sde(f, [1, 0], [1, 1], [0, 0.1], args=(rate,), n_paths=n, rng=1, **options)
+    flow, settled = linalg.expm(0.1 * A), linalg.solve_continuous_lyapunov(A, -np.diag([1, 0]))
+    return paths.y[:, -1] - flow.sum(axis=1), settled - flow @ settled @ flow.T, paths.steps.mean()
+
+
+@pytest.mark.parametrize("rate", [1e3, 1e4])
+def test_a_fast_follower_is_right_in_each_component_and_in_its_lag(rate):
+    y, covariance, steps = follower(rate, 10_000)
+    for weights in np.array([[1, 0], [0, 1], [1, -1]]):
+        assert_mean(y @ weights, 0)
+        assert_mean((y @ weights) ** 2, weights @ covariance @ weights)
+    assert steps < 10 * 0.1 * rate
+
+
+@pytest.mark.parametrize(
+    "options", [{"refine": 0.3}, {"refine": 0.01}, {"refine": 0.01, "method": "euler"}]
+)
+def test_a_low_refine_takes_about_the_steps_that_stability_needs(options):
+    y, covariance, steps = follower(1e4, 20_000, **options)
+    for i in range(2):
+        assert_mean(y[:, i], 0)
+        assert_mean(y[:, i] ** 2, covariance[i, i])
+    fewest_stable = 0.1 * 1e4 / 2
+    assert fewest_stable < steps < 2 * fewest_stable
 
 
 def test_stiffness_that_sets_in_late_is_resolved():

@@ -130,20 +130,26 @@ def test_only_an_argument_that_is_never_named_counts_as_ignored():
         assert not ignores(function, 0)
 
 
-def test_a_coupling_that_begins_away_from_the_start_keeps_the_order():
+@pytest.mark.parametrize("method", ["srk", "euler"])
+def test_a_coupling_that_begins_away_from_the_start_keeps_the_order(method):
     # y[1] gathers the variance max(W - 0.1, 0)**2, so E[W y[1]**2] is the integral of a known mean.
-    def moment(G, method="srk"):
-        y = solve(G, [0, 0], 2_000_000, lambda y, t: 0 * y, eps=0.5, method=method).y[:, -1]
-        return y[:, 0] * y[:, 1] ** 2
-
-    def G(y, t):
-        return [[1, 0], [0, np.maximum(y[0] - 0.1, 0)]]
-
     root, w = np.sqrt(np.linspace(5e-4, 1 - 5e-4, 1000))[:, None], np.linspace(-8, 8, 1601)
     weights = np.exp(-(w**2) / 2) / np.exp(-(w**2) / 2).sum()
     truth = np.mean((root * w * np.maximum(root * w - 0.1, 0) ** 2) @ weights)
-    assert_mean(moment(G), truth)
-    assert z_score(moment(G, "euler"), truth) < -2 * LIMIT
+    f, G = njit(lambda y, t: (0.0, 0.0)), njit(lambda y, t: ((1.0, 0.0), (0.0, max(y[0] - 0.1, 0))))
+
+    def errors(eps):
+        y = solve(G, [0, 0], 2_000_000, f, eps=eps, method=method).y[:, -1]
+        return y[:, 0] * y[:, 1] ** 2 - truth
+
+    # Halving the steps' time should leave a quarter of the bias, where order one leaves half.
+    coarse, fine = errors(1.0), errors(0.5**0.5)
+    assert z_score(coarse, 0) < -3 * LIMIT
+    if method == "srk":
+        assert_mean(fine - coarse / 4, 0)
+        assert_mean(errors(0.5), 0)
+    else:
+        assert z_score(fine, 0) < -4 * LIMIT and z_score(fine - coarse / 4, 0) < -2 * LIMIT
 
 
 def test_a_thousand_prices_each_with_its_own_noise():
@@ -189,7 +195,8 @@ def test_the_drop_in_is_more_accurate_than_sdeint_on_its_grid():
         return abs(np.cos(module.itoint(f, G, np.zeros(count), tspan, rng)[50:]).mean() - 0.863523)
 
     theirs = miss(sdeint, 50)
-    assert all(miss(ri.sdeint, count) < theirs / 3 for count in (5, 50, 500))
+    assert miss(ri.sdeint, 5) < theirs / 3
+    assert all(miss(ri.sdeint, count) < 0.002 + LIMIT * 0.001 < theirs for count in (50, 200, 500))
 
 
 @pytest.mark.parametrize(

@@ -26,7 +26,7 @@ def test_a_new_mutant_takes_about_as_many_steps_as_a_common_one():
     assert_mean(paths.exit_time, 39_999)
     assert max(new, rarer) < 1.1 * common
     # Climbing away from the wall takes steps of its own for each power of ten.
-    assert longer_climb - climb < 25 * np.log10(5e-5 / 1e-9)
+    assert longer_climb - climb < 22 * np.log10(5e-5 / 1e-9)
 
 
 @pytest.mark.parametrize(("domain", "end"), [(ri.Interval(0, 1), 100), (ri.Interval(0), 1)])
@@ -36,7 +36,7 @@ def test_a_start_beside_a_wall_that_repels_does_not_shorten_later_steps(domain, 
     )
     assert_mean(paths.y[:, -1, 0] ** 2 - 3 * np.minimum(paths.exit_time, end), 0)
     assert nearer < 1.1 * near
-    assert longer_climb - climb < 50 * np.log10(1e-2 / 1e-8)
+    assert longer_climb - climb < 35 * np.log10(1e-2 / 1e-8)
 
 
 @pytest.mark.parametrize(("below", "above"), [(0.2**0.5, 0.02**0.5), (1.0, 10.0)])
