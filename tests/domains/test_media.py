@@ -55,11 +55,13 @@ def test_mean_exit_times(case):
     assert_mean(ri.first_exit(domain, x0, process=medium, n_paths=6000, rng=1).time, truth)
 
 
-def test_ignoring_the_membrane_would_be_noticed():
-    times = ri.first_exit(
-        SLAB, -1, process=MEAN_TIMES["perfect contact"][2], n_paths=6000, rng=1
-    ).time
-    assert abs(z_score(times, 8.5)) > LIMIT
+def test_a_membrane_resists_as_its_permeability_says_and_a_tenth_more_would_be_noticed():
+    def times(permeability):
+        medium = Medium(1, Compartment(HALF, 0.25, permeability=permeability))
+        return ri.first_exit(SLAB, -1, process=medium, n_paths=200_000, rng=1).time
+
+    assert_mean(times(0.5), 8.5)
+    assert z_score(times(0.55), 8.5) < -2 * LIMIT
 
 
 def test_only_inexact_surfaces_have_a_bias_and_tolerances_measure_it():
