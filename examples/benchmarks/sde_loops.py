@@ -64,11 +64,15 @@ def euler_prices(n, steps):
 
 
 def prices():
-    """Euler's second moment has the bias 0.53 / steps, so 1,000 steps leave 0.05%."""
+    """Euler's second moment has the bias 0.53 / steps."""
     problem, n = (lambda y, t: -y, lambda y, t: 0.5 * y, np.ones(1000), [0, 1]), scaled(100)
     ours = partial(solve, *problem, noise="diagonal", n_paths=n)
-    times = median_times(ours, partial(euler_prices, n, 1000), rounds=3)
-    report("1,000 prices, time over an Euler loop's", times[0] / times[1], "")
+    coarse = ours(n_paths=scaled(10_000), refine=0.5).y[:, -1]
+    our_bias = abs(np.mean(coarse**2) / np.exp(-1.75) - 1) / 16
+    steps = 100 if QUICK else round(0.53 / our_bias)
+    times = median_times(ours, partial(euler_prices, n, steps), rounds=3)
+    detail = f"{steps} steps for a bias of {our_bias:.2%}"
+    report("1,000 prices, time over an Euler loop's", times[0] / times[1], detail)
 
 
 def follower_drift(y, t):
@@ -84,8 +88,12 @@ def euler_follower(n):
 
 def follower():
     n = scaled(4000)
-    for name, f in {"NumPy": follower_drift, "njit": njit(follower_drift)}.items():
-        ours = partial(solve, f, [[1], [0]], [1, 1], [0, 0.1], n_paths=n)
+    for name, (f, refine) in {
+        "NumPy": (follower_drift, 1.0),
+        "njit": (njit(follower_drift), 1.0),
+        "NumPy, refine 0.3": (follower_drift, 0.3),
+    }.items():
+        ours = partial(solve, f, [[1], [0]], [1, 1], [0, 0.1], n_paths=n, refine=refine)
         times = median_times(ours, partial(euler_follower, n), rounds=3)
         detail = f"{ours().steps.mean():.0f} steps"
         report(f"a stiff follower, {name}, time over an Euler loop's", times[0] / times[1], detail)

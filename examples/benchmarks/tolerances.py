@@ -63,6 +63,7 @@ def problems():
         "periodic f and G": on_a_line(
             lambda y, t: np.sin(2 * y), lambda y, t: 1 + 0.5 * np.cos(2 * y), -1, 0.3, 1.5
         ),
+        "kink in f": on_a_line(lambda y, t: 1 - 3 * np.abs(y), lambda y, t: 1.0, -1, 0, 1),
         "jump in f": on_a_line(lambda y, t: 0.5 - (y > 0.2), lambda y, t: 1.0, -1, 0, 1),
         "jump in G": on_a_line(lambda y, t: 0.0, lambda y, t: 1.0 + (y > 0.2), -1, 0, 1),
         "steep drift": on_a_line(lambda y, t: np.exp(y), lambda y, t: 0.3, -2, 0, 3),

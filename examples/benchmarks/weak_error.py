@@ -85,7 +85,7 @@ def bridge_times(heun):
 
 def our_times(solve):
     solve(rtol=0.05)
-    runs = [[partial(solve, rtol=each, rng=seed) for seed in range(3)] for each in TOLERANCES]
+    runs = [[partial(solve, rtol=each, rng=seed) for seed in range(5)] for each in TOLERANCES]
     return [np.median([timed(run)[0] for run in row]) for row in runs]
 
 
@@ -105,7 +105,7 @@ def no_walls(horizon=2.0):
     y = np.linspace(-4, 4, 801)
     truth = second_moment(y, horizon)
     process = ri.Diffusion(drift, SIGMA)
-    problem = ri.Interval(-1e3, 1e3), lambda t, x: x * x, 0, START
+    problem = ri.Interval(), lambda t, x: x * x, 0, START
     solve = partial(ri.solve_parabolic, *problem, t_max=horizon, process=process, progress=False)
     times = {"root_increments": our_times(solve)}
     if installed("diffrax"):

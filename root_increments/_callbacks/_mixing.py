@@ -33,6 +33,7 @@ def mixes_paths(
         return False
     lanes = np.arange(0, k, k // most + 1).repeat(9 if k < 16 else 1)
     for half in (lanes[: len(lanes) // 2], lanes[len(lanes) // 2 :]):
+        half = np.concatenate([half[::2], half[1::2]])  # new neighbours give np.roll away
         if _differ(values.take(half, -1, mode="clip"), evaluate(*(a.take(half, -1) for a in args))):
             return not _differ(values, evaluate(*args))  # a random function proves nothing
     return False
@@ -40,8 +41,8 @@ def mixes_paths(
 
 def mixing_error(name: str) -> ValueError:
     return ValueError(
-        f"{name} mixes the paths of a block, which lie on the last axis; give sums, norms, maxima "
-        "and the like axis=0"
+        f"{name} mixes the paths of a block, which lie on the last axis; give sums, norms, maxima, "
+        "np.roll and the like axis=0"
     )
 
 

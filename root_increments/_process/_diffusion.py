@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Literal, cast
@@ -73,6 +74,8 @@ class Diffusion:
         _checks.function("f", self.f, "f" + form, 2 + len(self.args))
         if callable(self.G):
             _checks.function("G", self.G, "G" + form, 2 + len(self.args))
+        for name, function in self._functions.items():
+            _warn_if_time_comes_first(name, function)
 
     def _checked_noise(self) -> Function | list[Function] | Floats:
         if callable(self.G):
@@ -107,3 +110,14 @@ class Diffusion:
 
     def _model(self, dim: int, t0: float) -> None:
         """It has no exact steps."""
+
+
+def _warn_if_time_comes_first(name: str, function: object) -> None:
+    """That is SciPy's order. With a scalar state it would run, and solve another equation."""
+    code = getattr(getattr(function, "py_func", function), "__code__", None)
+    if code and code.co_argcount >= 2 and code.co_varnames[:2] in (("t", "x"), ("t", "y")):
+        warnings.warn(
+            f"{name} names its arguments (t, {code.co_varnames[1]}), but is called as "
+            f"{name}(y, t), with the state first; swap them",
+            stacklevel=4,
+        )

@@ -44,6 +44,8 @@ def wrong_noise_shape(found: tuple[int, ...], dim: int, is_diagonal: bool) -> Va
         remedy = f"with noise='diagonal' it must return y's shape, ({dim},)"
         if found[:-1] == (dim,):
             remedy += "; for a matrix, leave noise= out"
+        elif not found:
+            remedy += "; multiply a size that all components share by np.ones_like(y)"
     elif dim == 1:
         remedy = "it must return a number or a (1, m) matrix"
     else:
@@ -55,7 +57,10 @@ def wrong_noise_shape(found: tuple[int, ...], dim: int, is_diagonal: bool) -> Va
                 "equation, give y0[:, None] (np.diag cannot build a matrix for a block of paths)"
             )
         elif not found:
-            remedy += "; for independent noises of one constant size, give that number as G"
+            remedy += (
+                "; for independent noises of one constant size, give that number as G; if the size "
+                "varies, multiply it by np.ones_like(y) and pass noise='diagonal'"
+            )
         elif found[1:] == (dim,):
             remedy += ", with a row for each component, so transpose it"
     return ValueError(f"G returned shape {found}, but for this state {remedy}; {HINT}")

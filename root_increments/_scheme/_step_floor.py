@@ -3,8 +3,8 @@
 A step need not be shorter than the *floor*, a small share of the path's longest step. Two things
 overrule that. They are looked for only when some lane asks for less than its floor.
 
-- Stiffness. Feedback that opposes its cause would make a longer step unstable. It is found by a
-  nudge of each outer probe, which is too small to meet a jump.
+- Fast feedback, with which a longer step would be unstable, or would fall behind a growth. It is
+  found by a nudge of each outer probe, which is too small to meet a jump.
 - A jump in f that is not small against a component's noise. That may take the step a little deeper.
 """
 
@@ -21,29 +21,31 @@ from ._stages import Stages
 # The floor's share. The bias from a jump in G goes as its root, and the steps spent beside that
 # jump as the inverse of its root.
 FLOOR = 1e-3
-# The change of f in a step may be this share of the noise, down to the second share of the floor.
-_DRIFT_JUMP, _DEEPER = 0.1, 1e-2
+# The change of f in a step may be this share of the noise.
+_DRIFT_JUMP = 0.1
+# For that, or for a growth, a step may be as short as this share of the floor.
+_DEEPER = 1e-2
 # The nudge, as a share of the step's changes. A smaller one would feel more of the rounding.
 _NUDGE = 1 / 32
 # Feedback does not count if it is under the noise of a step that lasts this share of the floor.
 # That lets a path touch a pole of f, beside which the rate has no bound.
 _POLE = 1e-5
-# A path that slides along a jump never takes a long step. So each step on the floor lifts it by
-# this share, until a step is the second factor above it.
+# A path that slides along a jump never takes a long step. So each trial on the floor lifts it by
+# the share _LIFT, until a step is _CLEAR times as long.
 _LIFT, _CLEAR = 1e-3, 10.0
 
 
 class Floor(NamedTuple):
     time: Floats  # the floor itself
     lift: Floats  # carried: the floor is 1 + lift times as high as usual
-    held: Ints  # (1,): the steps that it has kept longer than the rule asked
+    held: Ints  # (1,): the trials that it has kept longer than the rule asked
 
 
 class Yardsticks(NamedTuple):
     """What the rule has found for the step."""
 
     theta: float
-    shift: Floats  # (d, k): the step's changes are theta**2 times this
+    shift: Floats  # (d, k): f's even change is theta**2 times its part in this
     noise: Floats  # (d, k): the lengths of G's rows
     allowed: Floats  # (d, k)
 
@@ -60,7 +62,7 @@ def add_floor(
         look.inside(nudged, reach.end, may_be_far=True)
         values = Pair(evaluator.add_drift(look.program, nudged, reach.end), value)
         points = Pair(nudged, point)
-        look.program.add(_weigh_damping, points, values, reach, yardsticks, floor.time, overruling)
+        look.program.add(_weigh_feedback, points, values, reach, yardsticks, floor.time, overruling)
     stages.program.add(_apply_floor, reach.time, floor, look.program, overruling, excess)
 
 
@@ -90,7 +92,7 @@ def _nudge(n: int, y: Floats, yardsticks: Yardsticks, nudged: Floats) -> None:
 
 
 @lane_pass
-def _weigh_damping(
+def _weigh_feedback(
     n: int,
     points: Pair,
     drifts: Pair,
@@ -99,15 +101,19 @@ def _weigh_damping(
     floor: Floats,
     overruling: Floats,
 ) -> None:
-    """feedback = H (the difference of the drifts) / _NUDGE. Raise `overruling` to its excess."""
-    for i in range(len(points.plus)):
+    """feedback = H (the difference of the drifts) / _NUDGE. Raise `overruling` to its excess.
+
+    A growth counts only down to the deeper floor, since a power of t has no bound on its rate at 0.
+    """
+    for i in range(len(drifts.plus)):
         for k in each(n):
-            nudge = points.plus[i, k] - points.minus[i, k]
             feedback = reach.time[k] * (drifts.plus[i, k] - drifts.minus[i, k]) * (1 / _NUDGE)
+            nudge = points.plus[i, k] - points.minus[i, k]
             opposes = ((nudge > 0) & (feedback < 0)) | ((nudge < 0) & (feedback > 0))
             counts = feedback**2 >= _POLE * floor[k] * yardsticks.noise[i, k] ** 2
-            excess = where(opposes & counts, abs(feedback) / yardsticks.allowed[i, k], 0.0)
-            overruling[k] = max(overruling[k], excess)
+            most = where(opposes, inf, (reach.time[k] / (_DEEPER * floor[k])) ** 2)
+            excess = min(abs(feedback) / yardsticks.allowed[i, k], most)
+            overruling[k] = max(overruling[k], where(counts, excess, 0.0))
 
 
 @device

@@ -2,10 +2,12 @@
 
 Steps are given as H, the furthest ahead in time that they may evaluate f.
 
-The *cap* is there because probes see only where they are. It is theta times the problem's duration,
-and so sets how narrow a feature in y can be and still be met. It is also theta / 2 times the
-stretch from the start, or the last break, to the next date, since the rule counts on many steps
-adding up.
+The *cap* is there because probes see only where they are. It is the lesser of two times:
+
+- theta times the problem's duration, or far from the walls, times the longest step that they allow.
+  That sets how narrow a feature in y can be and still be met.
+- theta / 2 times the stretch from the start, or the last break, to the next date, since the rule
+  counts on many steps adding up.
 
 The *floor* is there for jumps and poles, and is applied by `_step_floor.py`.
 """
@@ -23,13 +25,14 @@ from ._probes import LEVER_SQUARED, Probes, Reach
 from ._stages import Stages
 from ._step_floor import FLOOR, Floor, Yardsticks, add_floor
 
-# A step is this many times longer than the last at most, since one direction may miss a rate. The
-# second factor holds while the excess is under the third number.
-_GROWTH, _GROWTH_IF_IDLE, _IDLE = 1.3, 4.0, 1e-3
+# A step is this many times longer than the last at most, since one direction may miss a rate.
+_GROWTH = 1.3
+# Steps grow faster while the excess is under _IDLE.
+_GROWTH_IF_IDLE, _IDLE = 4.0, 1e-3
 # Probes with a larger excess than this say too little about the shorter step, and are made again.
 _MOST_EXCESS = 4.0
-# A step under this share of the cap is negligible. A path starts as if that were its longest, and
-# beside an absorbing wall the rule lets such a step pass.
+# A step under this share of the cap is negligible. So a new path counts that as its longest step,
+# and beside an absorbing wall the floor is raised to it.
 _NEGLIGIBLE = 1e-3
 # The lever of a step that lands is that of a Root step so many times as long: 3.5 deviations.
 _LANDING_REACH = 5.0
@@ -55,7 +58,7 @@ class Limits(NamedTuple):
     room, gap
         The largest eps that the walls allow, and the distance to the nearest that absorbs.
     floored
-        Of shape (1,). It counts the steps that the floor kept longer than the rule asked.
+        Of shape (1,). It counts the trials that the floor kept longer than the rule asked.
     beside
         The gap within which a path is beside a wall.
     add_crowding

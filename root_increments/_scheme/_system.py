@@ -1,5 +1,6 @@
 """A `Diffusion` at its start: the shapes of f and G, and the fastest way to call each."""
 
+import warnings
 from math import prod
 from typing import cast
 
@@ -63,6 +64,19 @@ class System:
             self.is_diagonal |= dim == self.noise_dim == 1 and self._G is not None
         self._functions = [c for c in (self.f, self._G, *self._columns) if c]
         self.calls_python = any(map(self.is_in_python, self._functions))
+        if diffusion.eps is None:
+            self._warn_if_random()
+
+    def _warn_if_random(self) -> None:
+        """The step rule would take the randomness for a fast change, and crawl."""
+        first, second = (self.coefficients_at(self.form.y0[:, None])[1] for _ in range(2))
+        if not np.allclose(first, second, 1e-6, 0.0):
+            warnings.warn(
+                "f is random: it gave two values at the same point, so its steps will be very "
+                "short; put the noise in G",
+                RuntimeWarning,
+                stacklevel=1,
+            )
 
     @property
     def is_vectorized(self) -> bool:

@@ -1,10 +1,12 @@
 """What the default step promises on problems that it was not tuned on."""
 
+from math import factorial
+
 import numpy as np
 import pytest
 from generated_sdes import METHODS, Frame, Linear, OnALine
 from numba import njit
-from scipy import integrate, linalg
+from scipy import integrate, linalg, stats
 from statistics_tools import LIMIT, assert_mean, z_score
 
 import root_increments as ri
@@ -178,6 +180,30 @@ def test_so_is_a_burst_of_noise_and_a_pulse_that_acts_only_away_from_the_start()
     assert z_score(squeezed.y[:, -1] ** 2, 1.0) < -LIMIT
 
 
+@pytest.mark.parametrize("domain", [None, ri.Interval(-50, 50)])
+@pytest.mark.parametrize("side", [-1, 1])
+def test_and_a_pulse_that_acts_only_beyond_a_threshold(side, domain):
+    # The excess over 1 of a standard normal shrinks by the factor e.
+    f = njit(lambda y, t, side: -side * 500 * max(side * y - 1, 0) * (1 < t < 1.002))
+    options = {"args": (side,), "domain": domain, "n_paths": 20_000, "rng": 1}
+    y = ri.solve_sde(f, lambda y, t, side: 1.0 * (t < 1), 0, [0, 2], vectorized=True, **options).y
+    assert_mean(side * y[:, -1], np.expm1(-1) * (stats.norm.pdf(1) - stats.norm.sf(1)))
+    late = ri.solve_sde(f, 1, 0, [0, 1.3], **options).y[:, -1]
+    assert z_score(side * late, 0) < -LIMIT
+
+
+def test_even_if_it_throws_the_pilots_paths_far_away():
+    def harvested(y, t):
+        return y * (1 - y / 1000) / 2 - 20 * np.maximum(y - 600, 0) * (abs(t % 5 - 4.025) < 0.025)
+
+    def ends(tspan):
+        options = {"n_paths": 4000, "vectorized": True, "rng": len(tspan)}
+        return ri.solve_sde(harvested, lambda y, t: y / 10, 50, tspan, **options).y[:, -1]
+
+    told = np.r_[0, (np.arange(4, 20, 5)[:, None] + [0, 0.05]).ravel(), 20]
+    assert_mean(ends(np.linspace(0, 20, 101)) - ends(told), 0)
+
+
 @pytest.mark.parametrize("vectorized", [False, True])
 def test_a_pulse_of_any_width_is_found_if_its_ends_are_in_tspan(vectorized):
     f, tspan = lambda y, t: 1e3 * ((t >= 6137) & (t <= 6137.001)), [0, 6137, 6137.001, 1e4]
@@ -274,6 +300,28 @@ def test_a_long_stiff_run_names_its_rate_early():
         ri.solve_sde(f, [1, 0], [1, 1], [0, 0.1], args=(1e8,), n_paths=1000, rng=1)
     with pytest.raises(ValueError, match=r"rate of about 1e\+14"):
         ri.solve_sde(f, [1, 0], [1, 1], [0, 0.1], args=(1e14,), n_paths=1000, rng=1)
+
+
+@pytest.mark.parametrize(("power", "hermite"), [(2, {2: 1}), (3, {1: 3, 3: 1}), (4, {2: 6, 4: 1})])
+def test_an_integral_along_the_path_is_right_and_costs_few_more_steps(power, hermite):
+    # y is stationary and standard normal, so its k-th Hermite part has the covariance k! exp(-k s).
+    f, n, end = njit(lambda y, t, p: (-y[0], y[0] ** p)), 200_000, 3.0
+    starts = np.c_[stats.norm.ppf((np.arange(n) + 0.5) / n), np.zeros(n)]
+    paths = ri.solve_sde(f, [2**0.5, 0], starts, [0, end], args=(power,), rng=1)
+    errors = paths.y[:, -1, 1] - end * stats.norm.moment(power)
+    parts = (
+        2 * c * c * factorial(k) * (k * end + np.expm1(-k * end)) / k**2 for k, c in hermite.items()
+    )
+    assert_mean(errors, 0)
+    assert_mean(errors**2, sum(parts))
+    alone = ri.solve_sde(njit(lambda y, t: -y), 2**0.5, 0, [0, end], n_paths=100, rng=1)
+    assert paths.steps.mean() < 5 * alone.steps.mean()
+
+
+def test_a_growth_that_is_faster_than_the_floor_is_followed():
+    f = njit(lambda y, t: (1.0, 1e10 * max(y[0] - 0.5, 0) * y[1]))
+    grown = ri.solve_sde(f, 0, [0, 1], [0, 0.5 + 2e-9**0.5], n_paths=50, rng=1).y[:, -1, 1]
+    assert np.log(grown).mean() == pytest.approx(10, rel=0.03)
 
 
 def test_a_chain_that_fills_from_one_end_does_not_stall():

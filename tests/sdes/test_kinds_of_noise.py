@@ -205,6 +205,7 @@ def test_the_drop_in_is_more_accurate_than_sdeint_on_its_grid():
         (lambda y, t: y, {}, r"shape \(3,\).*noise='diagonal'.*G\[:, None\]"),
         (lambda y, t: SIZES, {}, "noise='diagonal'"),
         (lambda y, t: 0.5, {}, "give that number as G"),
+        (lambda y, t: 1 + t, {"noise": "diagonal"}, "ones_like"),
         (lambda y, t: MIXING.T, {}, r"\(3, m\) matrix.*transpose"),
         (
             lambda y, t: np.outer(y, y),
@@ -224,6 +225,19 @@ def test_the_drop_in_is_more_accurate_than_sdeint_on_its_grid():
 def test_a_wrong_g_is_told_the_form_that_would_work(G, options, words):
     with pytest.raises((ValueError, TypeError), match=words):
         solve(G, **options)
+
+
+@pytest.mark.parametrize("n", [100, 4000])
+def test_a_roll_across_the_paths_is_refused(n):
+    with pytest.raises(ValueError, match=r"np\.roll and the like axis=0"):
+        solve(1, [1, 1], n, lambda y, t: np.roll(y, 1) - y)
+
+
+def test_scipys_order_of_arguments_and_a_random_drift_are_pointed_out():
+    with pytest.warns(UserWarning, match=r"f names its arguments \(t, y\)"):
+        ri.Diffusion(lambda t, y: -y, 1)
+    with pytest.raises(RuntimeWarning, match="f is random"):
+        ri.solve_sde(lambda y, t, rng: rng.normal(), 1, 0, [0, 1], args=(np.random.default_rng(1),))
 
 
 WELL = njit(lambda y, t, depth: depth * (y - y * y * y))

@@ -21,8 +21,8 @@ from ..._types import Floats
 from .._boundary._direction import warn_if_direction_matters
 from .._boundary._patches import patch_edges
 from .._exact._wave import ExactSteps
-from .._sde._time_scan import times_to_stop_at
 from .._sde._wave import SchemeSteps
+from ._pilot import stops_for
 from ._scale_finder import ScaleFinder, Typical, samples_for
 from ._walker import Walk
 
@@ -107,7 +107,7 @@ class Planner:
             scales = find_scales(lambda *_: finder.sizes_at(system.coefficients_at, x[:, :1]))
             sde_scales = finder.for_an_sde(scales, system.coefficients_at, delta is None)
             if self._stops is None:
-                self._stops = times_to_stop_at(sde, system, region, scales, self._dates)
+                self._stops = stops_for(sde, system, region, scales, sde_scales, self._dates)
             steps = SchemeSteps(sde, system, region, scales, sde_scales, self._stops, setting.flux)
             return Walk(steps, region, scales), x
         scales = find_scales(partial(model.typical, t0, x[:, :1]))
@@ -137,8 +137,9 @@ def free_walk(sde: Diffusion, system: System, dates: Floats, n_paths: int) -> Wa
     """Return the walk of an SDE that has no domain."""
     t0, t_max, nowhere = dates[0], dates[-1], Group(())
     scales = Scales(t0, t_max, t_max - t0, 0.0, 0.0, 0.0, samples_for(n_paths))
-    stops = times_to_stop_at(sde, system, nowhere, scales, dates)
-    steps = SchemeSteps(sde, system, nowhere, scales, SdeScales(scales.span / 4), stops)
+    sde_scales = SdeScales(scales.span / 4)
+    stops = stops_for(sde, system, nowhere, scales, sde_scales, dates)
+    steps = SchemeSteps(sde, system, nowhere, scales, sde_scales, stops)
     return Walk(steps, nowhere, scales)
 
 

@@ -1,7 +1,7 @@
 """Searching f and G for jumps and pulses in time, which a step could otherwise pass over.
 
-They are followed at two fixed states, and cut into cubic cells as a wall is. Wherever the cells are
-far narrower than before, something happens. Steps stop there, and so the step rule sees it.
+They are followed at a few fixed states, and cut into cubic cells as a wall is. Wherever the cells
+are far narrower than before, something happens. Steps stop there, and so the step rule sees it.
 """
 
 from collections.abc import Iterator
@@ -40,25 +40,26 @@ _DIP = 3
 _EARLY = np.array([32.0**-2, 32.0**-1])
 # There are at least this many probes for each date, and so many pairs of close dates are tried.
 _PER_DATE, _CLOSE_DATES = 32, 256
-# The second state is as far from the start as a path gets in this share of the span.
-_ASIDE = 1e-3
 # A state is put back this share of the extent inside a wall. The jump that this makes in the signal
 # is found to within the second share of the span.
 _DEPTH, _INSTANT = 0.1, 1e-6
 _PILOT_TIMES, _VALUES_AT_ONCE = 16, 1 << 18
 
 
-def times_to_stop_at(
-    sde: Diffusion, system: System, region: Group, scales: Scales, dates: Floats
-) -> Floats:
-    """Return them in order, or none for a given eps. `region` is not bound to the scales."""
+def needs_search(sde: Diffusion, system: System, scales: Scales) -> bool:
+    """A given eps is taken as it is."""
     may_use_time = system.drift_may_use_time or system.noise_may_use_time
-    if not may_use_time or sde.eps is not None or scales.t_max <= scales.t0:
-        return NO_KNOTS
-    signal = _Signal(system, region, scales)
+    return may_use_time and sde.eps is None and scales.t_max > scales.t0
+
+
+def times_to_stop_at(
+    system: System, states: Floats, region: Group, scales: Scales, dates: Floats, refine: float
+) -> Floats:
+    """Return them in order. `states` is (d, k), and `region` is not bound to the scales."""
+    signal = _Signal(system, states, region, scales)
     recipe = Recipe(Callback("f or G", signal), scales, _TOLERANCE, NO_KNOTS)
     probes = max(scales.samples, 0 if system.goes_path_by_path else _CHEAP // signal.size)
-    probes = min(max(int(probes * max(sde.refine, 1.0) ** 2), _PER_DATE * len(dates)), MOST_SAMPLES)
+    probes = min(max(int(probes * max(refine, 1.0) ** 2), _PER_DATE * len(dates)), MOST_SAMPLES)
     budget, stops = Budget(FEWEST_SAMPLES, MOST_SAMPLES, probes, leeway=2.0), [NO_KNOTS]
     gaps = np.diff(dates)
     for start, end in _chunks(scales, may_end_early=bool(region.members)):
@@ -120,24 +121,20 @@ class _Signal:
     unchanged where it is undefined. A state that a wall has passed is put back inside.
     """
 
-    def __init__(self, system: System, region: Group, scales: Scales) -> None:
+    def __init__(self, system: System, states: Floats, region: Group, scales: Scales) -> None:
         self._system, self._region = system, region
         self._depth, self._instant = _DEPTH * scales.extent, _INSTANT * scales.span
         self._direction = (1 + scattered(system.noise_dim)) / sqrt(scales.span)
-        start, t0 = system.form.y0[:, None], np.array([system.form.t0])
-        drift, noise = np.nan_to_num(self._coefficients(start, t0), posinf=0.0, neginf=0.0)
-        aside = (drift * _ASIDE + noise * sqrt(_ASIDE)) * scales.span
-        self._states = [start, start + aside]
-        self.size = prod(system.noise(self._at(start, t0)).shape)
+        self._states, t0 = np.hsplit(states, states.shape[1]), np.array([system.form.t0])
+        self.size = prod(system.noise(self._at(self._states[0], t0)).shape)
         self._at_once = max(_VALUES_AT_ONCE // self.size, 1)
 
         pilot = self._entries(t0 + scales.span * scattered(_PILOT_TIMES))
         pilot = np.nan_to_num(pilot, posinf=0.0, neginf=0.0)
         self._first = pilot[..., :1]
         # f and G v have the same units, so an entry that is 0 so far takes its size from the other.
-        sizes = np.abs(pilot).max(axis=(0, 3))
-        changes = np.ptp(pilot, axis=3).max(axis=0)
-        sizes = np.where(changes > 0, np.maximum(changes, sizes / 16), sizes.max(axis=0))
+        sizes, changes = np.abs(pilot).max(axis=3), np.ptp(pilot, axis=3)
+        sizes = np.where(changes > 0, np.maximum(changes, sizes / 16), sizes.max(axis=(0, 1)))
         shares = 1 + scattered(self._first.size).reshape(self._first.shape)
         self._weights = shares / np.where(sizes > 0, sizes, 1.0)[..., None]
 

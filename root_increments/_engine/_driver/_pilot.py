@@ -1,0 +1,84 @@
+"""A short, coarse walk of a few paths, which shows where an SDE's state goes.
+
+A pulse in f may act only beyond a threshold of the state. So time is searched at the start, and at
+the visited states that lie furthest from it and from each other.
+"""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from ..._callbacks._form import as_rows
+from ..._curve._spans import NO_KNOTS
+from ..._draw._keyed import path_seeds
+from ..._geometry._groups import Group
+from ..._lanes._paths import INSIDE, Paths
+from ..._process._diffusion import Diffusion
+from ..._scales._problem import Refinement, Scales, SdeScales
+from ..._scheme._system import System
+from ..._types import Floats
+from .._sde._time_scan import needs_search, times_to_stop_at
+from .._sde._wave import SchemeSteps
+from ._walker import Walk, Walker
+
+# More paths would reach rarer states. The second number is for functions called path by path.
+_PATHS, _FEW_PATHS = 64, 4
+# With many components there are fewer paths too, which hold about this many values.
+_VALUES = 2048
+# The states are noted at these shares of the run, until some path has taken so many steps.
+_LOOKS, _MOST_STEPS = np.geomspace(1e-6, 1, 28), 1000
+# A walk without a horizon is followed for this many spans.
+_SPANS = 4
+# Each state adds as much to the search as the start costs.
+_STATES = 3
+
+
+def stops_for(
+    sde: Diffusion,
+    system: System,
+    region: Group,
+    scales: Scales,
+    sde_scales: SdeScales,
+    dates: Floats,
+) -> Floats:
+    """Return the times at which f or G has a jump or a pulse, in order."""
+    if not needs_search(sde, system, scales):
+        return NO_KNOTS
+    coarse = replace(sde, method="srk", refine=0.5)
+    scales_there = replace(scales, refinement=Refinement())
+    steps = SchemeSteps(coarse, system, region, scales_there, sde_scales, NO_KNOTS)
+    steps.has_warned = True  # that is for the real walk to do
+    visited = _visited(Walk(steps, region, scales_there), system)
+    states = system.form.state(_far_apart(visited))
+    return times_to_stop_at(system, states, region, scales, dates, sde.refine)
+
+
+def _visited(walk: Walk, system: System) -> Floats:
+    """Return states (d, k), of which the first is the start. The draws are always the same."""
+    scales, start = walk.scales, as_rows(system.form.y0[:, None])
+    count = _FEW_PATHS if system.goes_path_by_path else min(_VALUES // len(start) + 1, _PATHS)
+    t0, first_path = np.array([system.form.t0]), {"path_index": np.zeros(count)}
+    paths, states = Paths(path_seeds(0, [0], [0], count), t0, start, first_path), [start]
+    length = scales.t_max - t0 if scales.t_max < np.inf else _SPANS * scales.span
+    with suppress(ValueError, IndexError, ArithmeticError):  # the real walk will report any fault
+        walker = Walker(walk, paths)
+        for time in t0 + length * _LOOKS:
+            walker.advance(min(time, scales.t_max))
+            states.append(paths.x.copy())
+            if paths.steps.max() > _MOST_STEPS or (paths.face != INSIDE).all():
+                break
+    return np.hstack(states)
+
+
+def _far_apart(states: Floats) -> Floats:
+    """Keep the first, and then each time the one that is furthest from those kept.
+
+    Distance goes by rank, since a pulse that the pilot did not expect may have thrown a path far.
+    """
+    ranks = states.argsort(axis=1, kind="stable").argsort(axis=1)
+    kept, distance = [0], np.full(states.shape[1], np.inf)
+    for _ in range(_STATES):
+        distance = np.minimum(distance, ((ranks - ranks[:, kept[-1:]]) ** 2).sum(axis=0))
+        kept.append(int(distance.argmax()))
+    return states[:, kept]
