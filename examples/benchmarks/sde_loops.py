@@ -64,14 +64,12 @@ def euler_prices(n, steps):
 
 
 def prices():
-    """Euler's second moment has the bias 0.53 / steps."""
+    """Euler's second moment has the bias 0.53 / steps, so 1,000 steps leave 0.05%."""
     problem, n = (lambda y, t: -y, lambda y, t: 0.5 * y, np.ones(1000), [0, 1]), scaled(100)
     ours = partial(solve, *problem, noise="diagonal", n_paths=n)
+    times = median_times(ours, partial(euler_prices, n, 1000), rounds=3)
     coarse = ours(n_paths=scaled(10_000), refine=0.5).y[:, -1]
-    our_bias = abs(np.mean(coarse**2) / np.exp(-1.75) - 1) / 16
-    steps = 100 if QUICK else round(0.53 / our_bias)
-    times = median_times(ours, partial(euler_prices, n, steps), rounds=3)
-    detail = f"{steps} steps for a bias of {our_bias:.2%}"
+    detail = f"our bias is about {abs(np.mean(coarse**2) / np.exp(-1.75) - 1) / 16:.3%}"
     report("1,000 prices, time over an Euler loop's", times[0] / times[1], detail)
 
 

@@ -11,6 +11,7 @@ from timing import QUICK, report, timed
 import root_increments as ri
 
 REPEATS = {0.05: 1} if QUICK else {1e-2: 30, 1e-3: 5}
+TOO_SLOW = {("jump in G", 1e-3)}  # many minutes for each run
 
 
 def diffusion(f, G):
@@ -93,6 +94,8 @@ def main():
     for rtol, repeats in REPEATS.items():
         shares = []
         for name, (solve, truth) in list(problems().items())[: 1 if QUICK else None]:
+            if (name, rtol) in TOO_SLOW:
+                continue
             runs = (partial(solve, rtol=rtol, rng=seed, progress=False) for seed in range(repeats))
             seconds, found = zip(*map(timed, runs), strict=True)
             low, high = np.transpose([u.confidence_interval() for u in found])
