@@ -1,6 +1,6 @@
 """Searching f and G for jumps and pulses in time, which a step could otherwise pass over.
 
-They are followed at a few fixed states, and cut into cubic cells as a wall is. Wherever the cells
+They are followed along a few states, and cut into cubic cells as a wall is. Wherever the cells
 are far narrower than before, something happens. Steps stop there, and so the step rule sees it.
 """
 
@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from itertools import pairwise
 from math import prod, sqrt
+from typing import NamedTuple
 
 import numpy as np
 
@@ -46,6 +47,13 @@ _DEPTH, _INSTANT = 0.1, 1e-6
 _PILOT_TIMES, _VALUES_AT_ONCE = 16, 1 << 18
 
 
+class Tracks(NamedTuple):
+    """The states at which time is searched are starts + velocity (t - t0)."""
+
+    starts: Floats  # (d, k)
+    velocity: Floats  # (d, 1)
+
+
 def needs_search(sde: Diffusion, system: System, scales: Scales) -> bool:
     """A given eps is taken as it is."""
     may_use_time = system.drift_may_use_time or system.noise_may_use_time
@@ -53,10 +61,10 @@ def needs_search(sde: Diffusion, system: System, scales: Scales) -> bool:
 
 
 def times_to_stop_at(
-    system: System, states: Floats, region: Group, scales: Scales, dates: Floats, refine: float
+    system: System, tracks: Tracks, region: Group, scales: Scales, dates: Floats, refine: float
 ) -> Floats:
-    """Return them in order. `states` is (d, k), and `region` is not bound to the scales."""
-    signal = _Signal(system, states, region, scales)
+    """Return them in order. `region` is not bound to the scales."""
+    signal = _Signal(system, tracks, region, scales)
     recipe = Recipe(Callback("f or G", signal), scales, _TOLERANCE, NO_KNOTS)
     probes = max(scales.samples, 0 if system.goes_path_by_path else _CHEAP // signal.size)
     probes = min(max(int(probes * max(refine, 1.0) ** 2), _PER_DATE * len(dates)), MOST_SAMPLES)
@@ -121,12 +129,12 @@ class _Signal:
     unchanged where it is undefined. A state that a wall has passed is put back inside.
     """
 
-    def __init__(self, system: System, states: Floats, region: Group, scales: Scales) -> None:
+    def __init__(self, system: System, tracks: Tracks, region: Group, scales: Scales) -> None:
         self._system, self._region = system, region
         self._depth, self._instant = _DEPTH * scales.extent, _INSTANT * scales.span
         self._direction = (1 + scattered(system.noise_dim)) / sqrt(scales.span)
-        self._states, t0 = np.hsplit(states, states.shape[1]), np.array([system.form.t0])
-        self.size = prod(system.noise(self._at(self._states[0], t0)).shape)
+        self._tracks, t0 = tracks, np.array([system.form.t0])
+        self.size = prod(system.noise(self._at(tracks.starts[:, :1], t0)).shape)
         self._at_once = max(_VALUES_AT_ONCE // self.size, 1)
 
         pilot = self._entries(t0 + scales.span * scattered(_PILOT_TIMES))
@@ -150,20 +158,25 @@ class _Signal:
     def is_passed_by_a_wall(self, t: Floats) -> Bools:
         """Say at which times the signal jumps only because a state is put back inside."""
         is_passed = np.zeros(len(t), bool)
-        for state in self._states if self._region.members and len(t) else ():
+        for state in self._states(t) if self._region.members and len(t) else ():
             before, after = (self._wall(state, t + side * self._instant).gap for side in (-1, 1))
             is_passed |= before * after <= 0
         return is_passed
+
+    def _states(self, t: Floats) -> Floats:
+        """Return shape (states, d, k)."""
+        starts, velocity = self._tracks
+        return starts.T[..., None] + velocity * (t - self._system.form.t0)
 
     def _wall(self, y: Floats, t: Floats) -> Nearest:
         return self._region.nearest(t, y, normals=True, lenient=True, path_index=FIRST_PATH)
 
     def _entries(self, t: Floats) -> Floats:
         """Return shape (states, 2, d, k)."""
-        dim = len(as_rows(self._states[0]))
-        entries = np.full((len(self._states), 2, dim, len(t)), np.nan)
-        for own, state in zip(entries, self._states, strict=True):
-            y, inside = state.repeat(len(t), axis=1), np.ones(len(t), bool)
+        states = self._states(t)
+        entries = np.full((len(states), 2, len(as_rows(states[0])), len(t)), np.nan)
+        for own, y in zip(entries, states, strict=True):
+            inside = np.ones(len(t), bool)
             if self._region.members and not (wall := self._wall(y, t)).gap.min() >= 0:
                 y = np.where(wall.gap < 0, y + (wall.gap - self._depth) * wall.normal, y)
                 inside = self._wall(y, t).gap >= 0
