@@ -2,10 +2,9 @@
 
 With unit noise, the distance d to the wall, the drift m towards it and the width L,
 
-    f(t) = exp(m d - m**2 t / 2) * sum over k of  (d + 2 k L) exp(-(d + 2 k L)**2 / 2t) / sqrt(2 pi
-    t**3)
-         = exp(m d - m**2 t / 2) * sum over k > 0 of  pi k sin(pi k d / L) exp(-(pi k)**2 t / 2L**2)
-         / L**2.
+    f(t) / exp(m d - m**2 t / 2)
+        = sum over k of  (d + 2 k L) exp(-(d + 2 k L)**2 / 2t) / sqrt(2 pi t**3)
+        = sum over k > 0 of  pi k sin(pi k d / L) exp(-(pi k)**2 t / 2L**2) / L**2.
 """
 
 from math import cos, exp, inf, log, pi, sin, sqrt
@@ -14,7 +13,7 @@ import numpy as np
 
 from .._compilation._jit import device, kernel
 from .._types import Floats, Ints
-from ._problem import Problem
+from ._problem import SIGNS, Problem
 from ._queries import EITHER
 
 # Below this t / L**2 the first series is used. Each then needs so many terms for full precision.
@@ -25,6 +24,16 @@ def has_closed_form(problem: Problem) -> bool:
     model = problem.model
     is_constant = model is not None and not problem.functions and not model.reversion.any()
     return is_constant and problem.only_absorbs
+
+
+def chances(problem: Problem, trials: Ints) -> Floats:
+    """Return those of each wall, (2, k): (1 - exp(-2 m (L - d))) / (1 - exp(-2 m L))."""
+    t, near = np.ones((len(trials), 1)), problem.gaps[:, trials]
+    pull = 2 * SIGNS[:, None] * (problem.forcing(trials, t) / problem.variance(trials, t)).T
+    far, width, rate = near[::-1], near.sum(axis=0), np.abs(pull)
+    share = np.where(rate > 0, np.expm1(-rate * far) / np.expm1(-rate * width), far / width)
+    found = np.exp(np.minimum(pull, 0.0) * near) * np.where(far < np.inf, share, 1.0)
+    return np.where(near < np.inf, found, 0.0)
 
 
 def log_density(problem: Problem, trials: Ints, t: Floats, side: Ints) -> Floats:

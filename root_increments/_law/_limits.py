@@ -1,4 +1,7 @@
-"""What takes a search in time: the chance of each wall, the mean, and quantiles."""
+"""What takes a search in time: quantiles, and the chance of each wall and the mean.
+
+The last two are searched for only where `_scale_and_speed.py` does not give them.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -6,9 +9,11 @@ from functools import partial
 import numpy as np
 
 from .._types import Bools, Floats, Ints
+from . import _images
 from ._answers import Answers, answer
 from ._problem import Problem
 from ._queries import EITHER, Quantity
+from ._scale_and_speed import outcomes_of
 
 # The horizon grows by this factor at a time, so many times at most: to 1e21 first guesses.
 _GROWTH, _MOST_GROWTHS = 4.0, 35
@@ -78,8 +83,31 @@ class Search:
         return np.abs(np.expm1(self._at(Quantity.EXITED, rows, t).logs))
 
     def probability(self, side: Ints) -> Floats:
-        if self._problem.is_closed:
+        problem, trials = self._problem, self._trials
+        if problem.is_closed:
             return np.zeros(len(side))
+        if _images.has_closed_form(problem):
+            lower, upper = _images.chances(problem, trials)
+        else:
+            lower, upper = outcomes_of(problem, self._rtol, trials).chances
+        known = np.select([side == 0, side == 1], [lower, upper], lower + upper).clip(max=1.0)
+        return self._completed(known, lambda rest, rows: rest._probability_by_horizon(side[rows]))
+
+    def mean(self) -> Floats:
+        if self._problem.is_closed:
+            return np.full(len(self._trials), np.inf)
+        known = outcomes_of(self._problem, self._rtol, self._trials).mean
+        return self._completed(known, lambda rest, _: rest._mean_by_horizon())
+
+    def _completed(self, known: Floats, search: Callable[["Search", Bools], Floats]) -> Floats:
+        """Fill in the NaNs, with a search of their own."""
+        if (rows := np.isnan(known)).any():
+            rest = Search(self._problem, self._rtol, self._trials[rows])
+            known[rows] = search(rest, rows)
+            self.missed[rows] = rest.missed
+        return known
+
+    def _probability_by_horizon(self, side: Ints) -> Floats:
         rtol, still = self._rtol / 2, np.zeros(len(side), int)
         is_bounded = self._problem.gaps[:, self._trials].max(axis=0) < np.inf
         must_end = is_bounded & (self._problem.has_fixed_walls and self._problem.model is not None)
@@ -100,9 +128,7 @@ class Search:
         )
         return found.clip(max=1.0)
 
-    def mean(self) -> Floats:
-        if self._problem.is_closed:
-            return np.full(len(self._trials), np.inf)
+    def _mean_by_horizon(self) -> Floats:
         diverges = np.zeros(len(self._trials), bool)
 
         def is_final(

@@ -79,6 +79,14 @@ class Problem:
         return not self._moving
 
     @property
+    def is_steady(self) -> bool:
+        """Whether nothing can depend on time."""
+        system = self._system
+        if system and (system.drift_may_use_time or system.noise_may_use_time):
+            return False
+        return not (self.functions or any(map(callable, self._reactivities.values())))
+
+    @property
     def only_absorbs(self) -> bool:
         return not self._reactivities
 
