@@ -51,11 +51,7 @@ def _for_blocks(
             return
         callback.calls += 1
         result, part = function(y[..., :n].copy(), t[:n].copy(), *args), target[..., :n]
-        if type(result) is np.ndarray and has_path_axis:
-            fits = result.shape == part.shape and result.dtype is _FLOAT
-        else:
-            fits = is_number and isinstance(result, float)
-        if fits:
+        if is_number and isinstance(result, float):
             part[...] = result
         elif not (has_path_axis and _copy_entries(result, part)):
             out[..., :n] = callback.from_settled_block(result, n)
@@ -64,7 +60,7 @@ def _for_blocks(
 
 
 def _copy_entries(result: object, out: Floats) -> bool:
-    """Copy nested lists of rows and numbers into `out` (..., k), and say if they were just that."""
+    """Copy an array, or nested lists of rows and numbers, into `out` (..., k). Say if it fits."""
     if type(result) is np.ndarray:
         if fits := result.shape == out.shape and result.dtype is _FLOAT:
             out[...] = result

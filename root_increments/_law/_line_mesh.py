@@ -10,11 +10,11 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from .._types import Bools, Floats, Ints
-from ._panels import POINTS, Panels, refined
+from ._panels import POINTS, Panels, refined, to_coefficients
 from ._problem import SIGNS, Problem
 
+_TO_COEFFICIENTS = to_coefficients(POINTS)
 # Row i integrates from a panel's left end to its i-th point, for a panel of width 1.
-_TO_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(2 * POINTS - 1, len(POINTS) - 1))
 _RUNNING = chebyshev.chebval(2 * POINTS - 1, chebyshev.chebint(_TO_COEFFICIENTS, lbnd=-1)).T / 2
 # The panels stop this share of the gap from a wall, or the second share of the wall's level, where
 # rounding would spoil the distance to it.

@@ -55,6 +55,12 @@ class Panels(NamedTuple):
 Signals: TypeAlias = Callable[[Panels], list[Floats]]
 
 
+def to_coefficients(points: Floats) -> Floats:
+    """Return the matrix that takes values at these shares of a panel to their Chebyshev series."""
+    vandermonde = np.polynomial.chebyshev.chebvander(2 * points - 1, len(points) - 1)
+    return np.linalg.inv(vandermonde).astype(np.float64)
+
+
 class Roughness:
     """How far functions are from polynomials on each panel, given their values at `points`.
 
@@ -64,8 +70,7 @@ class Roughness:
 
     def __init__(self, points: Floats, group: Ints) -> None:
         self._group, self._typical = group, list[Floats]()
-        vandermonde = np.polynomial.chebyshev.chebvander(2 * points - 1, len(points) - 1)
-        self._last_coefficients = np.linalg.inv(vandermonde)[-3:].T
+        self._last_coefficients = to_coefficients(points)[-3:].T
 
     def __call__(self, panels: Panels, signals: list[Floats]) -> tuple[Floats, Floats]:
         (locally, overall), group = np.zeros((2, len(panels.owner))), self._group[panels.owner]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._types import Floats
+from .._types import Bools, Floats
 
 _ORDERS = np.array([1.0, 1.5, 2.0, 3.0, 4.0])
 # An order is ruled out if the means miss it by this many standard errors.
@@ -32,6 +32,9 @@ class Level(NamedTuple):
     @property
     def total_error(self) -> Floats:
         return np.hypot(self.standard_error, self.bias)
+
+    def where(self, points: Bools, otherwise: "Level") -> "Level":
+        return Level(*(np.where(points, a, b) for a, b in zip(self, otherwise, strict=True)))
 
 
 class PowerLaws:
@@ -114,4 +117,4 @@ class Comparison:
         correction = np.maximum(np.abs(value - plain.value), plain.bias)
         extrapolated = Level(value, self._laws.noise(chosen), others + _DOUBT * correction)
         pays = self._fits & (extrapolated.total_error < plain.total_error)
-        return Level(*(np.where(pays, a, b) for a, b in zip(extrapolated, plain, strict=True)))
+        return extrapolated.where(pays, plain)

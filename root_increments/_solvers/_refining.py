@@ -120,7 +120,7 @@ class Refiner:
             if self._is_rough(factor):
                 return None
             rungs.append(Rung.of(factor, latest := self._sums[Refinement(factor)]))
-            best, sums = _merged(going, best_of(rungs), best), sums.replaced_by(latest)
+            best, sums = best_of(rungs).where(going, best), sums.replaced_by(latest)
             going = going & self._is_unmet(best) & ~self._ran_out
         return best, sums
 
@@ -143,11 +143,11 @@ class Refiner:
             if len(levels) >= 3:
                 found = Comparison(levels[-3:]).best()
                 found = found._replace(bias=found.bias + given)
-                best = _merged(going, found, best)
+                best = found.where(going, best)
                 # Finer steps are no help where the paths ran out, or a given setting is to blame.
                 allowed = self._tolerance.allowed(best.value)
                 can_help = ~self._ran_out & (np.hypot(self._share * allowed, given) < allowed)
-                going = going & (best.total_error > allowed) & can_help
+                going = going & self._is_unmet(best) & can_help
                 if not going.any() or factor <= _FINEST:
                     return best, sums
             factor /= 2
@@ -155,9 +155,8 @@ class Refiner:
             sums = sums.replaced_by(self._sums[Refinement(factor)])
 
     def _why_unmet(self, level: Level, given: Floats) -> str:
-        allowed = self._tolerance.allowed(level.value)
         is_unsure = self._ran_out & (level.standard_error == 0)
-        if not (missed := (level.total_error > allowed) | is_unsure).any():
+        if not (missed := self._is_unmet(level) | is_unsure).any():
             return ""
         if self._ran_out[missed].all():
             return (
@@ -183,10 +182,6 @@ class Refiner:
 def _share_beside(doubt: float) -> float:
     """Return the share to sample a rung to, if its bias is expected at this share."""
     return _LAST_SHARE * sqrt(1 - doubt**2) if doubt <= _MOST_DOUBT else _COARSE_SHARE
-
-
-def _merged(points: Bools, there: Level, elsewhere: Level) -> Level:
-    return Level(*(np.where(points, a, b) for a, b in zip(there, elsewhere, strict=True)))
 
 
 def cap_message(cap: int, missed: Bools) -> str:

@@ -80,5 +80,4 @@ def extrapolated(levels: Sequence[Level]) -> Level:
     noise = laws.noise(laws.for_truth[1]) * (levels[2].standard_error > 0)
     fitted = Level(truths[1], noise, np.abs(truths - truths[1]).max(axis=0))
     plain = levels[2]._replace(bias=np.abs(levels[1].value - levels[2].value))
-    fits = laws.allowed.any(axis=0)
-    return Level(*(np.where(fits, a, b) for a, b in zip(fitted, plain, strict=True)))
+    return fitted.where(laws.allowed.any(axis=0), plain)
